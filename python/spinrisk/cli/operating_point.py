@@ -1,0 +1,40 @@
+"""The options that say which units run, and at what loading."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from spinrisk.cli.fleet_source import FleetState
+from spinrisk.cli.options import Load, Units
+from spinrisk.decide.economic import economic_dispatch
+from spinrisk.decide.n_minus_1 import commit_n_minus_1
+from spinrisk.model import checks
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.errors import bad
+from spinrisk.model.fleet import Fleet
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    load_mw: Load = None
+    units: Units = None
+
+    def committed(self, state: FleetState) -> Fleet:
+        """The first --units; else those that N-1 needs for --load; else those that the file has online."""
+        fleet = state.fleet
+        if self.units is not None:
+            return fleet[: checks.whole("--units", self.units, at_least=1, at_most=len(fleet))]
+        if self.load_mw is not None:
+            return commit_n_minus_1(fleet, load_mw=self.load_mw)
+        if state.online is not None and not state.online.any():
+            raise bad("online", "no unit is online")
+        return fleet if state.online is None else fleet[state.online]
+
+    def dispatch(self, state: FleetState) -> Dispatch:
+        """The committed units, loaded economically for --load, or else as the file has them."""
+        committed = self.committed(state)
+        if self.load_mw is not None:
+            return economic_dispatch(committed, load_mw=self.load_mw)
+        if state.loading_mw is None:
+            raise bad("loading_mw", "the fleet has no loadings: give --load MW, or add a loading_mw column")
+        return Dispatch(committed, state.loading_mw[state.fleet._select(committed.names)])

@@ -1,0 +1,1 @@
+"""Decisions: which units run, at what loading, and with how much reserve."""

@@ -1,0 +1,59 @@
+"""Economic dispatch: the cheapest loadings that serve a load, with no regard to risk."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+
+import numpy as np
+
+from spinrisk.model import checks
+from spinrisk.model.checks import MAX_MW, TIE_MW, Floats
+from spinrisk.model.cost import Costs
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.errors import bad
+from spinrisk.model.fleet import Fleet
+
+
+def economic_dispatch(fleet: Fleet, *, load_mw: float) -> Dispatch:
+    """Serve the load at the least cost with every unit of the fleet running. Exact, not iterated.
+
+    Units whose incremental cost is flat and equal share their part in proportion to their ranges.
+    """
+    checks.instance("fleet", fleet, Fleet)
+    load = checks.number("load_mw", load_mw, at_least=-MAX_MW, at_most=MAX_MW)
+    return Dispatch(fleet, cheapest_loading(fleet._costs, load, fleet.min_mw, fleet.capacity_mw))
+
+
+def cheapest_loading(costs: Costs, load_mw: float, low_mw: Floats, high_mw: Floats) -> Floats:
+    """The loadings of least cost that sum to the load, each within limits inside the unit's own range."""
+    costs.require_convex()
+    least, most = float(low_mw.sum()), float(high_mw.sum())
+    if load_mw > most + TIE_MW:
+        raise bad("load_mw", f"{load_mw:.10g} MW is more than the {most:.10g} MW that the units can give")
+    if load_mw < least - TIE_MW:
+        raise bad("load_mw", f"{load_mw:.10g} MW is less than the units' minimum output of {least:.10g} MW")
+
+    low, high = low_mw[costs.unit], high_mw[costs.unit]
+    start = np.clip(costs.start_mw, low, high)
+    length = np.clip(costs.end_mw, low, high) - start
+    first_price = costs.slope + 2 * costs.curvature * (start - costs.start_mw)
+    last_price = first_price + 2 * costs.curvature * length
+    flat = last_price <= first_price
+    rise = np.where(flat, 1.0, last_price - first_price)
+
+    def supply(price: float, *, flat_taken: bool) -> Floats:
+        reached = price >= first_price if flat_taken else price > first_price
+        return length * np.where(flat, reached, np.clip(price - first_price, 0.0, rise) / rise)
+
+    # Supply is linear in the price between the segments' end prices, and jumps at a flat segment's price.
+    need = load_mw - least
+    prices = np.unique(np.concatenate([first_price, last_price]))
+    place = bisect_left(prices, need, hi=len(prices) - 1, key=lambda p: supply(p, flat_taken=True).sum())
+    below, above = supply(prices[place], flat_taken=False), supply(prices[place], flat_taken=True)
+    if place > 0 and below.sum() > need:
+        below, above = supply(prices[place - 1], flat_taken=True), below
+    span = above.sum() - below.sum()
+    share = min(max((need - below.sum()) / span, 0.0), 1.0) if span > 0 else 0.0
+    taken = np.add.reduceat(below + share * (above - below), costs.first)
+    loading: Floats = np.minimum(low_mw + taken, high_mw)
+    return loading

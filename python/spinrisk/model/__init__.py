@@ -1,0 +1,1 @@
+"""Data models and their validation. Nothing here calls the extension."""

@@ -1,0 +1,107 @@
+"""Committed units and their loadings."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spinrisk.model import checks
+from spinrisk.model.checks import MAX_MW, TIE_MW, Flags, Floats
+from spinrisk.model.errors import InputError, Problems, warn
+from spinrisk.model.fields import per_unit
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.immutable import Immutable
+from spinrisk.model.result import ROWS_SHOWN, Result, Table, show_mw
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+OVERLOAD_SHARE = 0.05
+"""Telemetry may show a unit this far above its capacity."""
+
+
+class Dispatch(Immutable, Result):
+    """A loading for each unit of a fleet. Every unit in it is committed."""
+
+    fleet: Fleet
+    loading_mw: Floats
+
+    def __init__(self, fleet: Fleet, loading_mw: ArrayLike) -> None:
+        checks.instance("fleet", fleet, Fleet)
+        problems = Problems()
+        loading = per_unit("loading_mw", loading_mw, fleet.names, problems)
+        if loading is None:
+            raise InputError(problems.found)
+        overloaded = check_loadings(fleet, loading, problems)
+        problems.raise_any()
+        warn_overloaded(fleet, overloaded)
+        self._set(fleet=fleet, loading_mw=loading)
+
+    @property
+    def load_mw(self) -> float:
+        """The sum of the loadings."""
+        return float(self.loading_mw.sum())
+
+    @property
+    def cost_per_h(self) -> float:
+        """The running cost. Raises InputError if a unit has no cost."""
+        return float(self.fleet._costs.per_unit(self.loading_mw).sum())
+
+    def margin_mw(self, *, response_time_min: float = 10.0) -> Floats:
+        """What each unit can add within the response time: the lesser of its ramp and its headroom."""
+        minutes = checks.number("response_time_min", response_time_min, at_least=0, at_most=1e9)
+        return np.clip(self.fleet.capacity_mw - self.loading_mw, 0.0, self.fleet._reach_mw(minutes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Names, loadings and totals. The cost is None if a unit has none."""
+        return {
+            "names": list(self.fleet.names),
+            "loading_mw": self.loading_mw.tolist(),
+            "load_mw": self.load_mw,
+            "cost_per_h": self._known_cost(),
+        }
+
+    def _known_cost(self) -> float | None:
+        try:
+            return self.cost_per_h
+        except InputError:
+            return None
+
+    def _tables(self) -> list[Table]:
+        fleet, cost = self.fleet, self._known_cost()
+        title = f"Dispatch of {show_mw(self.load_mw)} MW on {len(fleet):,} units"
+        rows = [
+            (name, show_mw(fleet.capacity_mw[i]), show_mw(self.loading_mw[i]))
+            for i, name in enumerate(fleet.names[:ROWS_SHOWN])
+        ]
+        title += "" if cost is None else f", costing {cost:,.2f} an hour"
+        return [
+            Table(title, ("name", "capacity_mw", "loading_mw"), rows, rows_left_out=len(fleet) - len(rows))
+        ]
+
+
+def check_loadings(fleet: Fleet, loading_mw: Floats, problems: Problems, *, row: int | None = None) -> Flags:
+    """Add a problem for each loading that cannot be true. Returns which units are above capacity."""
+    capacity = fleet.capacity_mw
+    ceiling = capacity * (1 + OVERLOAD_SHARE) + TIE_MW
+    for index in np.flatnonzero(~((loading_mw <= ceiling) & (loading_mw >= -MAX_MW))):
+        value = loading_mw[index]
+        if not np.isfinite(value):
+            cause = f"must be a finite number, not {'NaN' if np.isnan(value) else value}"
+        elif value < 0:
+            cause = f"must be at least {-MAX_MW:g}, not {value:g}"
+        else:
+            cause = (
+                f"{value:g} MW is more than {OVERLOAD_SHARE:.0%} above the capacity of {capacity[index]:g} MW"
+            )
+        problems.add(cause, row=row, unit=fleet.names[index], field="loading_mw")
+    return loading_mw > capacity + TIE_MW
+
+
+def warn_overloaded(fleet: Fleet, overloaded: Flags) -> None:
+    """One warning for all the units that are a little above capacity."""
+    names = [repr(fleet.names[index]) for index in np.flatnonzero(overloaded)]
+    if names:
+        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        warn(f"loading_mw is above capacity, so the margin is taken as 0, for {listed}")

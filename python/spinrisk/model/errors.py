@@ -1,0 +1,108 @@
+"""The error and the warning that spinrisk raises, and a collector that reports all problems at once."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import FrameType, ModuleType
+
+_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
+_PROBLEMS_SHOWN = 25
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with the input, and its place. `row` counts a file's lines from 1."""
+
+    message: str
+    file: str | None = None
+    row: int | None = None
+    unit: str | None = None
+    field: str | None = None
+
+    def __str__(self) -> str:
+        place = [
+            self.file,
+            None if self.row is None else f"row {self.row}",
+            None if self.unit is None else f"unit {self.unit!r}",
+            self.field,
+        ]
+        where = ", ".join(part for part in place if part)
+        return f"{where}: {self.message}" if where else self.message
+
+
+class InputError(ValueError):
+    """Bad input. `problems` lists each fault with its `file`, `row`, `unit`, `field` and `message`."""
+
+    __module__ = "spinrisk"
+
+    def __init__(self, problems: str | Problem | Iterable[Problem]) -> None:
+        if isinstance(problems, str):
+            problems = Problem(problems)
+        self.problems: tuple[Problem, ...] = (problems,) if isinstance(problems, Problem) else tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return str(self.problems[0])
+        lines = [f"{len(self.problems)} problems:"]
+        lines += [f"  - {problem}" for problem in self.problems[:_PROBLEMS_SHOWN]]
+        if len(self.problems) > _PROBLEMS_SHOWN:
+            lines.append(f"  ... and {len(self.problems) - _PROBLEMS_SHOWN} more")
+        return "\n".join(lines)
+
+
+class SpinriskWarning(UserWarning):
+    """The answer stands, but something about it or its input deserves a look."""
+
+    __module__ = "spinrisk"
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+class Problems:
+    """Collects problems, so that one error can list them all."""
+
+    def __init__(self, file: str | None = None) -> None:
+        self.file = file
+        self.found: list[Problem] = []
+
+    def add(
+        self, message: str, *, row: int | None = None, unit: str | None = None, field: str | None = None
+    ) -> None:
+        self.found.append(Problem(message, self.file, row, unit, field))
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(self.found)
+
+
+def bad(field: str, message: str) -> InputError:
+    """The error for one bad argument."""
+    return InputError(Problem(message, field=field))
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's own line, however deep in spinrisk the cause was found."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, SpinriskWarning, stacklevel=level)
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module.partition('.')[0]}: install spinrisk with its [{extra}] extra"
+        ) from error

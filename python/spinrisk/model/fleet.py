@@ -1,0 +1,217 @@
+"""A set of generating units."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spinrisk.model import checks
+from spinrisk.model.checks import TIE_MW, Flags, Floats, Indices
+from spinrisk.model.cost import QUADRATIC_FIELDS, Costs, read_curves
+from spinrisk.model.errors import InputError, Problem, Problems, bad
+from spinrisk.model.fields import FIELDS, read_field, read_flags
+from spinrisk.model.immutable import Immutable
+from spinrisk.model.result import ROWS_SHOWN, Result, Table, plain
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    Optional = ArrayLike | Sequence[float | None] | None
+
+MAX_UNITS = 50_000
+
+
+class Fleet(Immutable, Result):
+    """Generating units, in priority order.
+
+    Each field takes a value for each unit, or one value for all. An optional field may hold None for some
+    units, and reads as NaN there. A unit's cost is quadratic (`cost_per_h`, `cost_per_mwh`, `cost_per_mw2h`)
+    or piecewise linear (`cost_curve`, a list of (MW, money per hour) points). A unit whose `responds` is
+    false can trip but holds no margin.
+
+    Select units with a slice, a mask, or a list of names or positions: `fleet[:13]`.
+    """
+
+    names: tuple[str, ...]
+    capacity_mw: Floats
+    failure_rate_per_year: Floats
+    ramp_mw_per_min: Floats | None
+    min_mw: Floats
+    repair_time_h: Floats | None
+    responds: Flags
+    postponable_share: Floats
+    start_time_min: Floats | None
+    start_cost: Floats | None
+    cost_per_h: Floats | None
+    cost_per_mwh: Floats | None
+    cost_per_mw2h: Floats | None
+    cost_curve: tuple[Floats | None, ...] | None
+
+    def __init__(
+        self,
+        capacity_mw: ArrayLike,
+        failure_rate_per_year: ArrayLike,
+        *,
+        names: Iterable[str] | None = None,
+        ramp_mw_per_min: Optional = None,
+        min_mw: Optional = None,
+        repair_time_h: Optional = None,
+        responds: ArrayLike | None = None,
+        postponable_share: Optional = None,
+        start_time_min: Optional = None,
+        start_cost: Optional = None,
+        cost_per_h: Optional = None,
+        cost_per_mwh: Optional = None,
+        cost_per_mw2h: Optional = None,
+        cost_curve: Sequence[ArrayLike | None] | None = None,
+    ) -> None:
+        given = locals()
+        problems = Problems()
+        labels = _read_names(names, _count(capacity_mw), problems)
+        columns = {name: read_field(field, given[name], labels, problems) for name, field in FIELDS.items()}
+        flags = read_flags("responds", True if responds is None else responds, labels, problems)
+        curves = read_curves(cost_curve, [columns[name] for name in QUADRATIC_FIELDS], labels, problems)
+        least, most = columns["min_mw"], columns["capacity_mw"]
+        if least is not None and most is not None:
+            for index in np.flatnonzero((least > most + TIE_MW) & (most >= 0)):
+                cause = f"{least[index]:g} MW is above the unit's capacity_mw of {most[index]:g}"
+                problems.add(cause, unit=labels[index], field="min_mw")
+            columns["min_mw"] = np.minimum(least, most)
+        problems.raise_any()
+        self._set(names=labels, **columns, responds=flags, cost_curve=curves)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, units: Any) -> Fleet:
+        chosen = self._select(units)
+        state: dict[str, Any] = {}
+        for name, column in self.__getstate__().items():
+            if isinstance(column, tuple):
+                state[name] = tuple(column[index] for index in chosen)
+            else:
+                state[name] = None if column is None else column[chosen]
+        subset = object.__new__(Fleet)
+        subset._set(**state)
+        return subset
+
+    __iter__ = None
+
+    def replace(self, **changes: Any) -> Fleet:
+        """A copy with some fields changed."""
+        fields = self.__getstate__()
+        unknown = [name for name in changes if name not in fields]
+        if unknown:
+            raise InputError(Problem("is not a field of Fleet", field=name) for name in unknown)
+        for name, old in fields.items():
+            new = changes.get(name, old)
+            # What was missing stays missing through arithmetic such as 2 * fleet.ramp_mw_per_min.
+            if name in FIELDS and isinstance(new, np.ndarray) and np.shape(old) == new.shape != ():
+                gaps = np.isnan(old) & (new != new)
+                new = np.where(gaps, np.array(None), new) if gaps.any() else new
+            fields[name] = new
+        return Fleet(**fields)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields that are present, as lists; `Fleet(**fleet.to_dict())` is the same fleet."""
+        return {name: plain(column) for name, column in self.__getstate__().items() if column is not None}
+
+    def _require(self, field: str, purpose: str, where: Flags | None = None) -> Floats:
+        """An optional field, or an error that names the units (among `where`) that lack it."""
+        column: Floats | None = getattr(self, field)
+        if column is None:
+            if where is None or where.any():
+                raise bad(field, f"the fleet has none, and {purpose} needs it")
+            return np.full(len(self), np.nan)
+        lacking = np.flatnonzero(np.isnan(column) if where is None else np.isnan(column) & where)
+        if lacking.size:
+            cause = f"is missing, and {purpose} needs it"
+            raise InputError(Problem(cause, unit=self.names[index], field=field) for index in lacking)
+        return column
+
+    def _reach_mw(self, minutes: float) -> Floats:
+        """How far each unit can ramp in that time; 0 for a unit that does not respond."""
+        ramp = self._require("ramp_mw_per_min", "the regulating margin", self.responds)
+        return np.where(self.responds, ramp * minutes, 0.0)
+
+    @cached_property
+    def _costs(self) -> Costs:
+        """The units' cost functions, or an error that names the units without one."""
+        return Costs(self)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    def _select(self, units: Any, field: str = "units") -> Indices:
+        """The positions that a slice, a mask, or names or positions stand for."""
+        count = len(self)
+        if isinstance(units, slice):
+            chosen = np.arange(count)[units]
+        else:
+            items = list(units) if isinstance(units, Iterable) and not isinstance(units, str) else [units]
+            if all(isinstance(item, str) for item in items):
+                unknown = [str(item) for item in items if item not in self._positions]
+                if unknown:
+                    raise InputError(Problem("is not in the fleet", unit=u, field=field) for u in unknown)
+                chosen = np.array([self._positions[item] for item in items], dtype=np.intp)
+            elif all(isinstance(item, (bool, np.bool_)) for item in items):
+                if len(items) != count:
+                    raise bad(field, f"the mask has {len(items)} values for {count} units")
+                chosen = np.flatnonzero(items)
+            else:
+                places = [checks.whole(field, item, at_least=-count, at_most=count - 1) for item in items]
+                chosen = np.array(places, dtype=np.intp) % count
+        if chosen.size == 0:
+            raise bad(field, "selects no unit")
+        repeated = np.flatnonzero(np.bincount(chosen) > 1)
+        if repeated.size:
+            raise InputError(Problem("is selected twice", unit=self.names[i], field=field) for i in repeated)
+        return chosen
+
+    def _tables(self) -> list[Table]:
+        shown = ("capacity_mw", "min_mw", "ramp_mw_per_min", "failure_rate_per_year")
+        columns = {name: getattr(self, name) for name in shown if getattr(self, name) is not None}
+        rows = [
+            [name, *("" if np.isnan(column[i]) else f"{column[i]:g}" for column in columns.values())]
+            for i, name in enumerate(self.names[:ROWS_SHOWN])
+        ]
+        title = f"Fleet of {len(self):,} units, {self.capacity_mw.sum():,g} MW"
+        return [Table(title, ("name", *columns), rows, rows_left_out=len(self) - len(rows))]
+
+
+def _count(capacity_mw: Any) -> int:
+    try:
+        count = len(capacity_mw)
+    except TypeError:
+        raise bad("capacity_mw", "must be a list with a value for each unit") from None
+    if count == 0:
+        raise bad("capacity_mw", "a fleet needs at least one unit")
+    if count > MAX_UNITS:
+        raise bad("capacity_mw", f"has {count:,} units; the limit is {MAX_UNITS:,}")
+    return count
+
+
+def _read_names(names: Iterable[str] | None, count: int, problems: Problems) -> tuple[str, ...]:
+    numbered = tuple(f"G{place}" for place in range(1, count + 1))
+    if names is None:
+        return numbered
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        problems.add("must be a list with a name for each unit", field="names")
+        return numbered
+    given = list(names)
+    if len(given) != count:
+        problems.add(f"has {len(given)} values for {count} units", field="names")
+        return numbered
+    labels = tuple(map(str, given))
+    for place, (name, label) in enumerate(zip(given, labels, strict=True), 1):
+        if not isinstance(name, (str, int, np.integer)) or not label.strip():
+            problems.add(f"entry {place} must be text that is not blank, not {name!r}", field="names")
+    for label, times in Counter(labels).items():
+        if times > 1:
+            problems.add(f"duplicate name, used {times} times", unit=label, field="names")
+    return labels

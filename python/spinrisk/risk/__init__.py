@@ -1,0 +1,1 @@
+"""Risk indices. Each turns models into weights and calls the extension."""
