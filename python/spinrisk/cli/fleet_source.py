@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from spinrisk import cases
+from spinrisk.cli.table_options import TableOptions
 from spinrisk.model.checks import Flags, Floats
 from spinrisk.model.errors import bad
 from spinrisk.model.fleet import Fleet
@@ -27,6 +28,7 @@ class FleetState:
 @dataclass(frozen=True)
 class FleetSource:
     fleet_name: Annotated[str, typer.Argument(metavar="FLEET", help="A file, rts79 or rbts.")]
+    table: TableOptions = TableOptions()  # noqa: RUF009
 
     def read(self) -> FleetState:
         if self.fleet_name not in _BUILT_IN:

@@ -1,0 +1,217 @@
+"""The one reader behind every table input: CSV, TSV and xlsx, however they were saved.
+
+    table = read_table(path, TableFormat(), known=lambda heading: squash(heading) in {"load", "forecast"})
+    problems = Problems(table.file)
+    column = table.find("load", "demand")        # None if there is none; table.headings lists them all
+    load_mw = table.megawatts(column, problems)  # NaN for a blank, NA, MISSING or EMPTY
+    times = table.times(problems)                # datetime64[s]
+    problems.raise_any()
+
+`known` says whether a heading is one that the caller looks for. It tells the header from title rows, and
+picks a workbook's sheet. Columns are given by position. A cell that cannot be read adds a problem with its
+row and heading, and reads as a gap, so that all of a file's problems can be raised at once.
+`table_stream.open_table` gives the same rows one at a time.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from datetime import timezone
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from spinrisk.io import cells
+from spinrisk.io.cells import AmbiguousCellError, CellError, shown
+from spinrisk.io.csv_text import cell_text
+from spinrisk.io.layout import Known
+from spinrisk.io.limits import MAX_CELLS, MAX_PROBLEMS
+from spinrisk.io.source import FilePath, Source
+from spinrisk.io.table_format import TableFormat
+from spinrisk.io.table_stream import TableStream, open_table
+from spinrisk.io.times import Clock, is_time_heading
+from spinrisk.io.units import MW, Unit, split_brackets, split_power, squash
+from spinrisk.model.checks import Floats
+from spinrisk.model.errors import InputError, Problem, Problems
+
+__all__ = ["InputTable", "TableFormat", "read_table", "squash"]
+
+
+def read_table(
+    path: FilePath | Source,
+    table_format: TableFormat | None = None,
+    *,
+    known: Known = is_time_heading,
+    max_rows: int = MAX_CELLS,
+) -> InputTable:
+    """A whole table, with at least one row."""
+    source = path if isinstance(path, Source) else Source(path)
+    source.require_small()
+    return InputTable(open_table(source, table_format or TableFormat(), known), max_rows)
+
+
+class InputTable:
+    """`rows` holds the cells as written, `lines` each row's number in the file."""
+
+    def __init__(self, stream: TableStream, max_rows: int = MAX_CELLS) -> None:
+        self._stream = stream
+        self.file = stream.file
+        self.headings = stream.headings
+        self.notes = stream.notes
+        self.rows: list[list[str]] = []
+        self.lines: list[int] = []
+        self.names: Sequence[str] | None = None
+        """The unit that each row is about, if the caller sets it. Problems then name it."""
+        problems = Problems(self.file)
+        limit = min(max_rows, MAX_CELLS // len(self.headings))
+        for count, row in enumerate(stream.rows()):
+            if count == limit:
+                raise InputError(Problem(f"has more rows than the limit of {limit:,}", self.file))
+            if row.fault is not None and len(problems.found) < MAX_PROBLEMS:
+                problems.add(row.fault, row=row.line)
+            self.rows.append(row.cells)
+            self.lines.append(row.line)
+        if not self.rows:
+            problems.add("has no rows below its header", row=stream.layout.header.line)
+        problems.raise_any()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def find(self, *names: str) -> int | None:
+        """The column for the first of these names that is there, whatever its case, spacing and unit."""
+        keys = [
+            {squash(text) for text in (heading, split_brackets(heading)[0], split_power(heading)[0])}
+            for heading in self.headings
+        ]
+        for name in names:
+            found = [column for column, heading in enumerate(self.headings) if heading == name]
+            found = found or [column for column, key in enumerate(keys) if squash(name) in key]
+            if len(found) > 1:
+                listed = ", ".join(shown(self.headings[column]) for column in found)
+                raise InputError(Problem(f"has several columns for {name!r}: {listed}", self.file))
+            if found:
+                return found[0]
+        return None
+
+    def text(self, column: int) -> list[str]:
+        return [cell_text(row[column]) for row in self.rows]
+
+    def is_empty(self, column: int) -> bool:
+        return all(cells.is_gap(row[column]) for row in self.rows)
+
+    def megawatts(self, column: int, problems: Problems, *, required: bool = False) -> Floats:
+        """Amounts of power, converted if the heading or a cell says kW or GW."""
+        given = split_power(self.headings[column])[1] or MW
+        return self.numbers(column, problems, required=required, unit=MW, given=given)
+
+    def numbers(
+        self,
+        column: int,
+        problems: Problems,
+        *,
+        required: bool = False,
+        unit: Unit | None = None,
+        given: Unit | None = None,
+        finite: bool = True,
+    ) -> Floats:
+        """NaN for a gap, which is a problem if `required`.
+
+        With `unit`, values are converted to it from the unit written in the cell, or else from `given`.
+        Without, a cell that holds a unit is a problem.
+        """
+        marks = cache(lambda: self._marks(column))
+        plain_point = self._stream.delimiter in (",", None)
+
+        def read(cell: str) -> float:
+            value, own = cells.read_number(cell, marks, plain_point=plain_point)
+            if finite and math.isinf(value):
+                raise CellError(f"{shown(cell)} is not a finite number")
+            if own is not None and (unit is None or not own.fits(unit)):
+                raise CellError(f"{shown(cell)} is not a number" + (f" of {unit.text}" if unit else ""))
+            written = own or given
+            if unit is None or value == 0 or math.isnan(value):
+                return value
+            if written is None:
+                raise CellError(f"{shown(cell)} has no unit, though other cells of its column have one")
+            return written.convert(value, unit)
+
+        return self.read_column(column, read, problems, required=required)
+
+    def flags(self, column: int, problems: Problems, *, required: bool = False) -> Floats:
+        """1 for yes, 0 for no, NaN for a gap."""
+        return self.read_column(column, cells.read_flag, problems, required=required)
+
+    def read_column(
+        self, column: int, read: Callable[[str], float], problems: Problems, *, required: bool = False
+    ) -> Floats:
+        read_once = cache(read)
+
+        def read_row(row: Sequence[str]) -> float:
+            cell = row[column]
+            # An Exact is equal to the same text typed in, but is read differently.
+            value = read(cell) if isinstance(cell, cells.Exact) else read_once(cell)
+            if required and math.isnan(value):
+                raise CellError("is missing")
+            return value
+
+        return np.array(self.read_rows(read_row, math.nan, self.headings[column], problems), dtype=np.float64)
+
+    def read_rows(
+        self, read: Callable[[Sequence[str]], Any], gap: Any, field: str, problems: Problems
+    ) -> list[Any]:
+        """What `read` makes of each row, or `gap` and a problem where it raises CellError."""
+        values = []
+        room, asked = MAX_PROBLEMS, False
+        for index, row in enumerate(self.rows):
+            try:
+                values.append(read(row))
+            except CellError as error:
+                values.append(gap)
+                ambiguous = isinstance(error, AmbiguousCellError)
+                if room and not (ambiguous and asked):
+                    name = self.names[index] or None if self.names else None
+                    problems.found.append(Problem(str(error), self.file, self.lines[index], name, field))
+                    room, asked = room - 1, asked or ambiguous
+        return values
+
+    @property
+    def time_columns(self) -> list[int]:
+        """A time column, or Date and Hour, or Year, Month, Day and Period. Empty if there is none."""
+        return self._clock.columns
+
+    def times(self, problems: Problems) -> np.ndarray[Any, np.dtype[np.datetime64]]:
+        """When each row's interval starts, in UTC if it has an offset. NaT after a problem."""
+        if not self.time_columns:
+            raise InputError(Problem("has no time column", self.file))
+
+        def read(row: Sequence[str]) -> Any:
+            moment = self._clock.moment(row)
+            if moment is None:
+                raise AmbiguousCellError(
+                    f"{shown(self._clock.as_written(row))} is not a date and time such as 2020-07-05 18:00"
+                )
+            offset = moment.utcoffset() or timezone.utc.utcoffset(None)
+            return np.datetime64(moment.replace(tzinfo=None), "s") - np.timedelta64(offset, "s")
+
+        return np.array(self.read_rows(read, "NaT", "time", problems), dtype="datetime64[s]")
+
+    @cached_property
+    def _clock(self) -> Clock:
+        return Clock(self.headings, lambda: iter(self.rows), self._stream.format.date_order)
+
+    def _marks(self, column: int) -> set[str]:
+        """A column's own numbers speak first, then the whole table's."""
+        if self._stream.format.decimal is not None:
+            return {self._stream.format.decimal}
+        return cells.marks_shown(_distinct(row[column] for row in self.rows)) or self._all_marks
+
+    @cached_property
+    def _all_marks(self) -> set[str]:
+        return cells.marks_shown(_distinct(cell for row in self.rows for cell in row))
+
+
+def _distinct(texts: Iterable[str]) -> set[str]:
+    return {text for text in texts if not isinstance(text, cells.Exact)}
