@@ -7,8 +7,11 @@ import unicodedata
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
+from typing import TypeVar
 
-from spinrisk.model.checks import HOURS_PER_YEAR
+from spinrisk.model.checks import HOURS_PER_YEAR, Floats
+
+_Amount = TypeVar("_Amount", float, Floats)
 
 _SYMBOLS = str.maketrans({"/": "per", "%": "percent", "#": "no"} | dict.fromkeys("$€£¥₹", "money"))
 _POWER = {"w": Fraction(1, 10**6), "kw": Fraction(1, 1000), "mw": Fraction(1), "gw": Fraction(1000)}
@@ -44,7 +47,7 @@ class Unit:
     def fits(self, other: Unit) -> bool:
         return self.exponents == other.exponents
 
-    def convert(self, value: float, target: Unit) -> float:
+    def convert(self, value: _Amount, target: Unit) -> _Amount:
         ratio = self.scale / target.scale
         return value * ratio.numerator / ratio.denominator
 

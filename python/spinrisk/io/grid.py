@@ -1,0 +1,79 @@
+"""What the layouts of a schedule share: one value for each step and unit, read a block at a time."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from spinrisk.io import cells
+from spinrisk.io.cells import CellError, shown
+from spinrisk.io.csv_text import tidy
+from spinrisk.io.table_stream import TableStream
+from spinrisk.io.units import MW, Unit
+from spinrisk.model.checks import Flags, Floats
+from spinrisk.model.errors import Problem
+from spinrisk.model.fleet import Fleet
+
+
+@dataclass
+class Block:
+    """`values` is steps x units: megawatts, or 1 and 0 for a commitment. It is 0 where nothing was read."""
+
+    time: list[str]
+    lines: list[int]
+    values: Floats
+    problems: dict[int, list[Problem]]
+    share_read: float | None
+
+
+class Grid(ABC):
+    file: str
+    present: Flags
+    """The fleet's units that it has values for."""
+
+    @abstractmethod
+    def blocks(self, steps: int) -> Iterator[Block]:
+        """Every block but the last has exactly `steps` steps."""
+
+
+class UnitFinder:
+    """Finds a unit by its name, or failing that by its name in another case or spacing."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.names = fleet.names
+        self._exact = fleet._positions
+        keys = [loose(name) for name in fleet.names]
+        counts = Counter(keys)
+        self._loose = {key: index for index, key in enumerate(keys) if counts[key] == 1}
+
+    def __call__(self, name: str) -> int | None:
+        found = self._exact.get(name)
+        return self._loose.get(loose(name)) if found is None else found
+
+
+def loose(name: str) -> str:
+    return " ".join(tidy(name).casefold().replace("_", " ").split())
+
+
+def read_value(stream: TableStream, cell: str, given: Unit | None) -> float:
+    """Megawatts from a cell in the given unit, or with None a commitment."""
+    if given is None:
+        value = cells.read_flag(cell)
+    else:
+        value, own = cells.read_number(cell, stream.marks, plain_point=stream.delimiter in (",", None))
+        if math.isinf(value) or not (own is None or own.fits(MW)):
+            raise CellError(f"{shown(cell)} is not a finite number of MW")
+        if (own or given) is not MW:
+            value = (own or given).convert(value, MW)
+    if math.isnan(value):
+        raise CellError("is missing")
+    return value
+
+
+def some_of(names: Iterable[str]) -> str:
+    """The first few names, for a message."""
+    listed: Sequence[str] = list(names)
+    return ", ".join(map(shown, listed[:5])) + (f" and {len(listed) - 5:,} more" if len(listed) > 5 else "")

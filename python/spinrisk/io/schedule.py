@@ -1,0 +1,163 @@
+"""Reads a schedule: loadings, and perhaps a commitment, joined to a fleet by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from spinrisk.io.column_map import ColumnMap, renamed
+from spinrisk.io.frame_rows import FrameRows, is_frame
+from spinrisk.io.grid import Block, Grid, UnitFinder, some_of
+from spinrisk.io.schedule_long import LongGrid, LongRows, find_role, is_long_heading
+from spinrisk.io.schedule_wide import WideGrid, find_column_unit
+from spinrisk.io.source import Source
+from spinrisk.io.table_format import TableFormat
+from spinrisk.io.table_stream import TableStream, open_table
+from spinrisk.io.times import is_time_heading
+from spinrisk.model import checks
+from spinrisk.model.checks import TIE_MW
+from spinrisk.model.errors import InputError, Problem, warn
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.schedule import Chunk, Schedule, spoil_loaded_offline
+
+
+def read_schedule(
+    fleet: Fleet,
+    generation: Any,
+    commitment: Any = None,
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> Schedule:
+    """The loadings of a fleet's units over time, from a file or a pandas frame. A text file is streamed.
+
+    A table is wide (the time, then a column for each unit) or long (time, unit, MW, and perhaps online).
+    Units that it lacks are offline. Without a commitment, a unit is online when its loading is not zero.
+    `columns` renames headings, or drops those mapped to None. A cell that cannot be read spoils only its step.
+    """
+    checks.instance("fleet", fleet, Fleet)
+    table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
+    find, mapping = UnitFinder(fleet), ColumnMap(columns)
+    loadings, flags = _open(generation, "generation", table_format, mapping, find)
+    if commitment is not None:
+        flags = _open(commitment, "commitment", table_format, mapping, find)[0]
+    schedule = _TableSchedule(fleet, loadings, flags)
+    schedule.check_start()
+    if not loadings.present.all():
+        absent = some_of(compress(fleet.names, ~loadings.present))
+        warn(f"{loadings.file} lacks these units, which are taken as offline: {absent}")
+    if flags is not None and (loadings.present & ~flags.present).any():
+        absent = some_of(compress(fleet.names, loadings.present & ~flags.present))
+        warn(f"{flags.file} lacks these units, which are taken as online whenever they are loaded: {absent}")
+    return schedule
+
+
+def _open(
+    table: Any, role: str, table_format: TableFormat, mapping: ColumnMap, find: UnitFinder
+) -> tuple[Grid, Grid | None]:
+    """The table's values, and the commitment that a long table may hold beside its loadings."""
+
+    def known(heading: str) -> bool:
+        named = find_column_unit(heading, find)[0] is not None
+        return named or heading in mapping or is_time_heading(heading) or is_long_heading(heading)
+
+    stream: TableStream
+    if is_frame(table):
+        stream = FrameRows(table, f"the {role} frame", table_format, index_heading="")
+    else:
+        stream = open_table(Source(table), table_format, known, line_by_line=True)
+    headings = renamed(stream.headings, mapping)
+    flags = role == "commitment"
+    if find_role("unit", headings, find) is None:
+        return WideGrid(stream, headings, find, flags=flags), None
+    rows = LongRows(stream, headings, find, flags=flags)
+    grids = [LongGrid(rows, field) for field in rows.fields]
+    return grids[0], grids[1] if len(grids) > 1 else None
+
+
+class _TableSchedule(Schedule):
+    def __init__(self, fleet: Fleet, loadings: Grid, flags: Grid | None) -> None:
+        self.fleet = fleet
+        self._loadings = loadings
+        self._flags = flags
+
+    def __repr__(self) -> str:
+        return f"Schedule of {len(self.fleet):,} units from {self._loadings.file!r}"
+
+    def check_start(self) -> None:
+        """What is wrong from the first step on is wrong with the files, not with a step."""
+        firsts = []
+        for grid in filter(None, (self._loadings, self._flags)):
+            firsts.append(next(grid.blocks(1), None))
+            if firsts[-1] is None:
+                raise InputError(Problem("has no rows below its header", grid.file))
+        first, other = firsts[0], firsts[-1]
+        if first and other and not (first.problems or other.problems):
+            for problem in self._misaligned(first, other).values():
+                raise InputError(problem)
+
+    def chunks(self, steps: int) -> Iterator[Chunk]:
+        steps = checks.whole("steps", steps, at_least=1)
+        flags = self._flags
+        commitments = iter(()) if flags is None else flags.blocks(steps)
+        longer = False
+        for block in self._loadings.blocks(steps):
+            online = np.abs(block.values) > TIE_MW
+            chunk = Chunk(block.time, block.values, online, block.problems, block.share_read)
+            if flags is not None:
+                other = next(commitments, None)
+                longer = other is not None and len(other.time) > len(block.time)
+                self._commit(chunk, block, flags, other)
+            yield chunk
+        if flags is not None and (longer or next(commitments, None) is not None):
+            warn(f"{flags.file} goes on after the last step of {self._loadings.file}; the rest is not used")
+
+    def _commit(self, chunk: Chunk, block: Block, flags: Grid, other: Block | None) -> None:
+        def spoil(step: int, problem: Problem) -> None:
+            if problem not in chunk.problems.setdefault(step, []):
+                chunk.problems[step].append(problem)
+
+        count = 0 if other is None else min(len(other.time), len(block.time))
+        for step in range(count, len(block.time)):
+            spoil(step, Problem(f"ends before {block.time[step]}", flags.file))
+        if other is None:
+            return
+        np.copyto(chunk.online[:count], other.values[:count] != 0, where=flags.present)
+        for step, found in other.problems.items():
+            for problem in found if step < count else ():
+                spoil(step, problem)
+        for step, problem in self._misaligned(block, other).items():
+            spoil(step, problem)
+        unloaded = np.flatnonzero(~self._loadings.present)
+        for step, place in np.argwhere(chunk.online[:count, unloaded]).tolist():
+            cause = f"is online, but {self._loadings.file} has no loading for it"
+            spoil(step, Problem(cause, flags.file, other.lines[step], self.fleet.names[unloaded[place]]))
+        spoil_loaded_offline(chunk, self.fleet, self._loadings.file, block.lines)
+
+    def _misaligned(self, block: Block, other: Block) -> dict[int, Problem]:
+        if self._flags is None or block.time == other.time:
+            return {}
+        return {
+            step: Problem(
+                f"the time is {theirs}, where {self._loadings.file} has {ours}",
+                self._flags.file,
+                other.lines[step],
+            )
+            for step, (ours, theirs) in enumerate(zip(block.time, other.time, strict=False))
+            if not _same_time(ours, theirs)
+        }
+
+
+def _same_time(left: str, right: str) -> bool:
+    try:
+        return left == right or datetime.fromisoformat(left) == datetime.fromisoformat(right)
+    except ValueError:
+        return False
