@@ -50,8 +50,8 @@ class Dispatch(Immutable, Result):
 
     def margin_mw(self, *, response_time_min: float = 10.0) -> Floats:
         """What each unit can add within the response time: the lesser of its ramp and its headroom."""
-        minutes = checks.number("response_time_min", response_time_min, at_least=0, at_most=1e9)
-        return np.clip(self.fleet.capacity_mw - self.loading_mw, 0.0, self.fleet._reach_mw(minutes))
+        headroom = np.maximum(self.fleet.capacity_mw - self.loading_mw, 0.0)
+        return np.minimum(headroom, self.fleet._reach_mw(response_time_min))
 
     def to_dict(self) -> dict[str, Any]:
         """Names, loadings and totals. The cost is None if a unit has none."""

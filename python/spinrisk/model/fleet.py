@@ -133,8 +133,9 @@ class Fleet(Immutable, Result):
             raise InputError(Problem(cause, unit=self.names[index], field=field) for index in lacking)
         return column
 
-    def _reach_mw(self, minutes: float) -> Floats:
+    def _reach_mw(self, response_time_min: float) -> Floats:
         """How far each unit can ramp in that time; 0 for a unit that does not respond."""
+        minutes = checks.number("response_time_min", response_time_min, at_least=0, at_most=1e9)
         ramp = self._require("ramp_mw_per_min", "the regulating margin", self.responds)
         return np.where(self.responds, ramp * minutes, 0.0)
 

@@ -1,0 +1,21 @@
+//! `spinrisk._core`: converts arguments, releases the GIL, calls the core and maps its errors.
+
+#![forbid(unsafe_code)]
+
+mod call;
+mod kernel;
+mod response;
+mod runtime;
+mod simulate;
+mod well_being;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    kernel::register(module)?;
+    response::register(module)?;
+    simulate::register(module)?;
+    well_being::register(module)?;
+    runtime::register(module)
+}

@@ -1,0 +1,79 @@
+from collections.abc import Sequence
+from typing import Any, final
+
+import numpy as np
+from typing_extensions import Self
+
+from spinrisk.model.checks import Floats
+
+__all__ = [
+    "DEBUG_BUILD",
+    "VERSION",
+    "Response",
+    "Spread",
+    "by_order",
+    "curve",
+    "likeliest",
+    "outage_table",
+    "set_threads",
+    "set_vector_ceiling",
+    "tail",
+    "tails",
+    "threads",
+    "vector_level",
+    "without_each",
+]
+
+VERSION: str
+DEBUG_BUILD: bool
+
+def set_threads(count: int) -> None: ...
+def threads() -> int: ...
+def set_vector_ceiling(name: str) -> None: ...
+def vector_level() -> str: ...
+
+@final
+class Spread:
+    def __new__(cls, terms: Sequence[tuple[Floats, Floats]], normal_sd: float) -> Self: ...
+
+def tail(
+    weight: Floats, probability: Floats, spread: Spread, threshold: float, rtol: float, engine: str
+) -> tuple[float, float, bool]: ...
+def tails(
+    weight: Floats, probability: Floats, spread: Spread, thresholds: Floats, rtol: float
+) -> tuple[Floats, Floats, bool]: ...
+def curve(
+    weight: Floats,
+    probability: Floats,
+    spread: Spread,
+    top_mw: float,
+    checks: Floats,
+    rtol: float,
+    floor: float,
+) -> tuple[float, float, float, Floats, Floats]: ...
+def by_order(
+    weight: Floats, probability: Floats, threshold: float, max_order: int
+) -> tuple[list[float], float, float]: ...
+def likeliest(
+    weight: Floats, probability: Floats, threshold: float, count: int
+) -> list[tuple[list[int], float]]: ...
+def without_each(
+    weight: Floats, probability: Floats, spread: Spread, threshold: float, rtol: float
+) -> tuple[Floats, Floats, Floats, Floats]: ...
+def outage_table(weight: Floats, probability: Floats) -> tuple[Floats, Floats, Floats] | None: ...
+
+@final
+class Response:
+    def __new__(
+        cls,
+        capacity_mw: Floats,
+        reach_mw: Floats,
+        probability: Floats,
+        spread: Spread,
+        ties_fail: bool,
+        rtol: float,
+    ) -> Self: ...
+    def upper(self, loading_mw: object, online: object) -> float | tuple[float, float] | None: ...
+    def rows(
+        self, loading_mw: Floats, online: np.ndarray[Any, np.dtype[np.uint8]] | None
+    ) -> tuple[Floats, Floats, Floats, bool, bool]: ...

@@ -1,0 +1,106 @@
+"""What lies behind a response risk."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from spinrisk.model.result import Result, Table, show_mw
+from spinrisk.model.risk import Risk
+
+_UNITS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Contingency:
+    """The state in which just these `units` are out. `shortfall_mw` is below zero if margin is left over."""
+
+    units: tuple[str, ...]
+    probability: float
+    outage_mw: float
+    lost_loading_mw: float
+    surviving_margin_mw: float
+    shortfall_mw: float
+    fails: bool
+
+
+@dataclass(frozen=True)
+class UnitRisk:
+    """How much the risk would fall if this unit could not fail, with bounds."""
+
+    name: str
+    outage_probability: float
+    reduction: float
+    reduction_lower: float
+    reduction_upper: float
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation(Result):
+    """The response risk, taken apart.
+
+    `contingencies` are the likeliest failing states, or every state if that was asked for. `risk_by_order[k]`
+    comes from exactly k units out, and `risk_of_higher_orders` from more than the list covers. `units` has the
+    greatest reduction first. `expected_shortfall_mw` is the mean over all outcomes, the good ones too.
+    """
+
+    risk: Risk
+    margin_mw: float
+    contingencies: tuple[Contingency, ...]
+    risk_by_order: tuple[float, ...]
+    risk_of_higher_orders: float
+    units: tuple[UnitRisk, ...]
+    expected_shortfall_mw: float
+    expected_shortfall_lower_mw: float
+    expected_shortfall_upper_mw: float
+
+    def _share(self, part: float) -> str:
+        share = part / self.risk.value if self.risk.value > 0 else 0.0
+        return "<0.1%" if 0 < share < 0.0005 else f"{min(share, 1):.1%}"
+
+    def _tables(self) -> list[Table]:
+        summary = [
+            ("CGRR", str(self.risk)),
+            ("margin, MW", show_mw(self.margin_mw)),
+            ("expected shortfall, MW", f"{self.expected_shortfall_mw:.4g}"),
+        ]
+        return [Table("Response risk", (), summary), *self._causes()]
+
+    def _causes(self) -> list[Table]:
+        states = [
+            (
+                " + ".join(state.units) or "no unit",
+                f"{state.probability:.3e}",
+                self._share(state.probability) if state.fails else "",
+                show_mw(state.lost_loading_mw),
+                show_mw(state.surviving_margin_mw),
+                show_mw(max(state.shortfall_mw, 0)) if state.fails else "covered",
+            )
+            for state in self.contingencies
+        ]
+        orders = [(str(order), part) for order, part in enumerate(self.risk_by_order)]
+        orders.append((f"{len(orders)} or more", self.risk_of_higher_orders))
+        units = [unit for unit in self.units if unit.reduction > 0]
+        tables = [
+            Table(
+                "The likeliest ways to fail"
+                if all(state.fails for state in self.contingencies)
+                else "Every state",
+                ("units out", "probability", "of the risk", "MW lost", "MW margin left", "MW short"),
+                states,
+            ),
+            Table(
+                "Risk by the number of units out",
+                ("units out", "risk", "of the risk"),
+                [(label, f"{part:.3e}", self._share(part)) for label, part in orders if part > 0],
+            ),
+            Table(
+                "If one unit could not fail",
+                ("unit", "its chance to trip", "the risk falls by", "of the risk"),
+                [
+                    (u.name, f"{u.outage_probability:.3e}", f"{u.reduction:.3e}", self._share(u.reduction))
+                    for u in units[:_UNITS_SHOWN]
+                ],
+                rows_left_out=max(len(units) - _UNITS_SHOWN, 0),
+            ),
+        ]
+        return [table for table in tables if table.rows]

@@ -1,0 +1,158 @@
+//! The tail probability in its several shapes.
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use spinrisk_core::{self as core, Engine, Error, Problem, Unit};
+
+use crate::call::{detached, to_python};
+
+pub type Floats<'py> = PyReadonlyArray1<'py, f64>;
+pub type Column<'py> = Bound<'py, PyArray1<f64>>;
+
+/// Independent discrete terms, each a pair of arrays (MW, probability), and a centred normal one.
+#[pyclass(frozen, module = "spinrisk._core")]
+pub struct Spread(pub core::Spread);
+
+#[pymethods]
+impl Spread {
+    #[new]
+    fn new(terms: Vec<(Floats<'_>, Floats<'_>)>, normal_sd: f64) -> PyResult<Self> {
+        let terms = terms.iter().map(|(mw, probability)| pairs(mw, probability, |mw, p| (mw, p)));
+        core::Spread::new(terms.collect::<PyResult<_>>()?, normal_sd).map(Self).map_err(to_python)
+    }
+}
+
+fn pairs<T>(left: &Floats<'_>, right: &Floats<'_>, join: impl Fn(f64, f64) -> T) -> PyResult<Vec<T>> {
+    let (left, right) = (left.as_array(), right.as_array());
+    if left.len() != right.len() {
+        return Err(to_python(Error::Invalid("the arrays differ in length".into())));
+    }
+    Ok(left.iter().zip(&right).map(|(&a, &b)| join(a, b)).collect())
+}
+
+pub fn units(weight: &Floats<'_>, probability: &Floats<'_>) -> PyResult<Vec<Unit>> {
+    pairs(weight, probability, |weight, probability| Unit { weight, probability })
+}
+
+pub fn column<'py, T>(py: Python<'py>, rows: &[T], pick: impl Fn(&T) -> f64) -> Column<'py> {
+    PyArray1::from_iter(py, rows.iter().map(pick))
+}
+
+#[pyfunction]
+fn tail(
+    py: Python<'_>,
+    weight: Floats<'_>,
+    probability: Floats<'_>,
+    spread: &Spread,
+    threshold: f64,
+    rtol: f64,
+    engine: &str,
+) -> PyResult<(f64, f64, bool)> {
+    let engine = match engine {
+        "auto" => Engine::Auto,
+        "enumeration" => Engine::Enumeration,
+        "convolution" => Engine::Convolution,
+        _ => return Err(to_python(Error::Invalid(format!("no engine is called {engine:?}")))),
+    };
+    let units = units(&weight, &probability)?;
+    let tail = detached(py, |control| core::tail(&Problem::new(units, &spread.0)?, threshold, rtol, engine, control))?;
+    Ok((tail.bounds.lower, tail.bounds.upper, tail.converged))
+}
+
+#[pyfunction]
+fn tails<'py>(
+    py: Python<'py>,
+    weight: Floats<'_>,
+    probability: Floats<'_>,
+    spread: &Spread,
+    thresholds: Floats<'_>,
+    rtol: f64,
+) -> PyResult<(Column<'py>, Column<'py>, bool)> {
+    let (units, thresholds) = (units(&weight, &probability)?, thresholds.as_array().to_vec());
+    let tails = detached(py, |control| core::tails(&Problem::new(units, &spread.0)?, &thresholds, rtol, control))?;
+    let converged = tails.iter().all(|tail| tail.converged);
+    Ok((column(py, &tails, |tail| tail.bounds.lower), column(py, &tails, |tail| tail.bounds.upper), converged))
+}
+
+#[pyfunction]
+fn curve<'py>(
+    weight: Floats<'py>,
+    probability: Floats<'_>,
+    spread: &Spread,
+    top_mw: f64,
+    checks: Floats<'_>,
+    rtol: f64,
+    floor: f64,
+) -> PyResult<(f64, f64, f64, Column<'py>, Column<'py>)> {
+    let (py, units, checks) = (weight.py(), units(&weight, &probability)?, checks.as_array().to_vec());
+    let curve =
+        detached(py, |control| core::curve(&Problem::new(units, &spread.0)?, top_mw, &checks, rtol, floor, control))?;
+    Ok((curve.origin_mw, curve.step_mw, curve.most_mw, curve.lower.into_pyarray(py), curve.upper.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn by_order(
+    py: Python<'_>,
+    weight: Floats<'_>,
+    probability: Floats<'_>,
+    threshold: f64,
+    max_order: usize,
+) -> PyResult<(Vec<f64>, f64, f64)> {
+    let units = units(&weight, &probability)?;
+    let orders = detached(py, |control| core::by_order(&units, threshold, max_order, control))?;
+    Ok((orders.risk, orders.bounds.lower, orders.bounds.upper))
+}
+
+#[pyfunction]
+fn likeliest(
+    py: Python<'_>,
+    weight: Floats<'_>,
+    probability: Floats<'_>,
+    threshold: f64,
+    count: usize,
+) -> PyResult<Vec<(Vec<usize>, f64)>> {
+    let units = units(&weight, &probability)?;
+    let states = detached(py, |control| core::likeliest(&units, threshold, count, control))?;
+    Ok(states.iter().map(|state| (state.units().collect(), state.probability)).collect())
+}
+
+#[pyfunction]
+fn without_each<'py>(
+    py: Python<'py>,
+    weight: Floats<'_>,
+    probability: Floats<'_>,
+    spread: &Spread,
+    threshold: f64,
+    rtol: f64,
+) -> PyResult<(Column<'py>, Column<'py>, Column<'py>, Column<'py>)> {
+    let units = units(&weight, &probability)?;
+    let each = detached(py, |control| core::without_each(&units, &spread.0, threshold, rtol, control))?;
+    Ok((
+        column(py, &each, |given| given.up.lower),
+        column(py, &each, |given| given.up.upper),
+        column(py, &each, |given| given.out.lower),
+        column(py, &each, |given| given.out.upper),
+    ))
+}
+
+#[pyfunction]
+fn outage_table<'py>(
+    py: Python<'py>,
+    weight: Floats<'_>,
+    probability: Floats<'_>,
+) -> PyResult<Option<(Column<'py>, Column<'py>, Column<'py>)>> {
+    let units = units(&weight, &probability)?;
+    let table = detached(py, |control| core::outage_table(units, control))?;
+    Ok(table.map(|t| (t.outage_mw.into_pyarray(py), t.probability.into_pyarray(py), t.cumulative.into_pyarray(py))))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Spread>()?;
+    module.add_function(wrap_pyfunction!(tail, module)?)?;
+    module.add_function(wrap_pyfunction!(tails, module)?)?;
+    module.add_function(wrap_pyfunction!(curve, module)?)?;
+    module.add_function(wrap_pyfunction!(by_order, module)?)?;
+    module.add_function(wrap_pyfunction!(likeliest, module)?)?;
+    module.add_function(wrap_pyfunction!(without_each, module)?)?;
+    module.add_function(wrap_pyfunction!(outage_table, module)?)
+}

@@ -1,0 +1,8 @@
+//! Walks over contingencies, heaviest unit first.
+
+mod guide;
+pub(crate) mod likeliest;
+mod meter;
+pub(crate) mod order;
+mod ranges;
+pub(crate) mod walk;

@@ -1,0 +1,100 @@
+//! The committed generators' response risk of one fleet, for any number of loadings.
+
+use crate::error::require;
+use crate::{Control, Engine, Problem, Result, Spread, TIE_MW, Tail, Unit, tail};
+
+/// Telemetry may show a unit this far above its capacity.
+const OVERLOAD_SHARE: f64 = 0.05;
+const LEAST_LOADING_MW: f64 = -1e9;
+
+pub struct Response {
+    capacity_mw: Vec<f64>,
+    /// How far each unit can ramp within the response time.
+    reach_mw: Vec<f64>,
+    probability: Vec<f64>,
+    spread: Spread,
+    ties_fail: bool,
+    rtol: f64,
+}
+
+/// One set of loadings, as a question for the kernel.
+pub struct Snapshot {
+    units: Vec<Unit>,
+    pub margin_mw: f64,
+    /// Some unit is a little above its capacity.
+    pub overloaded: bool,
+}
+
+impl Response {
+    pub fn new(
+        capacity_mw: Vec<f64>,
+        reach_mw: Vec<f64>,
+        probability: Vec<f64>,
+        spread: Spread,
+        ties_fail: bool,
+        rtol: f64,
+    ) -> Result<Self> {
+        let count = capacity_mw.len();
+        require(reach_mw.len() == count && probability.len() == count, "the arrays differ in length")?;
+        Ok(Self { capacity_mw, reach_mw, probability, spread, ties_fail, rtol })
+    }
+
+    pub fn unit_count(&self) -> usize {
+        self.capacity_mw.len()
+    }
+
+    /// Whether every evaluation is over within microseconds.
+    pub fn is_quick(&self) -> bool {
+        self.unit_count() <= 16 && self.spread.is_constant()
+    }
+
+    /// None if a length is wrong, or the loading of an online unit cannot be true.
+    pub fn snapshot(&self, loading_mw: &[f64], online: Option<&[u8]>) -> Option<Snapshot> {
+        let count = self.unit_count();
+        if loading_mw.len() != count || online.is_some_and(|online| online.len() != count) {
+            return None;
+        }
+        let mut snapshot = Snapshot { units: Vec::with_capacity(count), margin_mw: 0.0, overloaded: false };
+        for (index, (&loading, &capacity)) in loading_mw.iter().zip(&self.capacity_mw).enumerate() {
+            if online.is_some_and(|online| online[index] == 0) {
+                continue;
+            }
+            if !(LEAST_LOADING_MW..=capacity * (1.0 + OVERLOAD_SHARE) + TIE_MW).contains(&loading) {
+                return None;
+            }
+            snapshot.overloaded |= loading > capacity + TIE_MW;
+            let margin = (capacity - loading).min(self.reach_mw[index]).max(0.0);
+            snapshot.margin_mw += margin;
+            snapshot.units.push(Unit { weight: loading.max(0.0) + margin, probability: self.probability[index] });
+        }
+        Some(snapshot)
+    }
+
+    pub fn risk(&self, snapshot: Snapshot, control: &Control) -> Result<Tail> {
+        let margin = snapshot.margin_mw;
+        // With no margin at all, something must still be lost before the response can fail.
+        let threshold = if self.ties_fail { (margin - TIE_MW).max(TIE_MW) } else { margin + TIE_MW };
+        tail(&Problem::new(snapshot.units, &self.spread)?, threshold, self.rtol, Engine::Auto, control)
+    }
+
+    /// For each row of loadings: its risk, margin and whether it is overloaded, or None if it cannot be true.
+    pub fn risk_of_rows(
+        &self,
+        loading_mw: &[f64],
+        online: Option<&[u8]>,
+        control: &Control,
+    ) -> Result<Vec<Option<(Tail, f64, bool)>>> {
+        let count = self.unit_count();
+        require(count > 0 && loading_mw.len().is_multiple_of(count), "each row needs a loading for each unit")?;
+        require(online.is_none_or(|online| online.len() == loading_mw.len()), "the arrays differ in shape")?;
+        control.each(200.0 * loading_mw.len() as f64, loading_mw.len() / count, |row| {
+            let cells = row * count..(row + 1) * count;
+            let snapshot = self.snapshot(&loading_mw[cells.clone()], online.map(|online| &online[cells]));
+            let assess = |snapshot: Snapshot| {
+                let (margin_mw, overloaded) = (snapshot.margin_mw, snapshot.overloaded);
+                Ok((self.risk(snapshot, control)?, margin_mw, overloaded))
+            };
+            snapshot.map(assess).transpose()
+        })
+    }
+}

@@ -1,0 +1,256 @@
+//! The tail probability, by whichever engine is forecast to finish first.
+//!
+//! Every choice rests on counts and fixed costs, never on a clock or the number of threads, so the same
+//! question always gets the same bits.
+
+use crate::convolve::grid::Grid;
+use crate::convolve::point::Point;
+use crate::enumerate::order;
+use crate::enumerate::walk::{NODE_NS, Walk};
+use crate::error::require;
+use crate::{Bounds, Control, Problem, Result, curve, states};
+
+/// Up to this many units the answer is exact, whatever `rtol` allows.
+const SMALL_FLEET: usize = 20;
+/// Enumeration walks the units once for each outcome of the spread, up to this many.
+const WALKED_OUTCOMES: usize = 32;
+const MAX_WALK_NS: f64 = 2e9;
+const FIRST_CELLS: f64 = 512.0;
+/// Rounding alone leaves the bounds of a large fleet about this far apart.
+const LEAST_RTOL: f64 = 1e-10;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Engine {
+    #[default]
+    Auto,
+    Enumeration,
+    Convolution,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Tail {
+    pub bounds: Bounds,
+    /// False if the limits on memory and time left the bounds wider than `rtol`.
+    pub converged: bool,
+}
+
+/// `P(sum >= threshold)`, with bounds no further apart than `rtol` times the lower one.
+pub fn tail(problem: &Problem, threshold: f64, rtol: f64, engine: Engine, control: &Control) -> Result<Tail> {
+    require(!threshold.is_nan(), "the threshold must be a number")?;
+    require(rtol >= 0.0, "rtol must not be negative")?;
+    let (rtol, spread) = (rtol.max(LEAST_RTOL), problem.spread);
+    let walkable = spread.is_plain() && spread.base.len() <= WALKED_OUTCOMES;
+    require(walkable || engine != Engine::Enumeration, "enumeration takes only a few discrete outcomes")?;
+    let smooth = spread.normal_sd > 0.0;
+    let bounds = if threshold <= problem.least() {
+        if smooth { Bounds::exactly(1.0).padded(0) } else { Bounds::exactly(1.0) }
+    } else if threshold > problem.most() {
+        if smooth { Bounds::default().padded(0) } else { Bounds::default() }
+    } else {
+        let solver = Solver {
+            problem,
+            threshold,
+            rtol,
+            point: Point::new(problem, threshold),
+            may_walk: walkable && engine != Engine::Convolution,
+            may_convolve: engine != Engine::Enumeration,
+            control,
+        };
+        match solver.exact()? {
+            Some(bounds) => bounds,
+            None => solver.race()?,
+        }
+    };
+    Ok(Tail { bounds, converged: bounds.meets(rtol) })
+}
+
+/// [`tail`] at each threshold, from one shared table where that is cheaper.
+pub fn tails(problem: &Problem, thresholds: &[f64], rtol: f64, control: &Control) -> Result<Vec<Tail>> {
+    let small = problem.units.len() <= SMALL_FLEET;
+    let top = thresholds.iter().copied().fold(f64::MIN, f64::max);
+    let shared =
+        if thresholds.len() > 8 && !small { Some(curve(problem, top, thresholds, rtol, 0.0, control)?) } else { None };
+    let cost_ns = 1e3 * (thresholds.len() * (problem.units.len() + 1)) as f64;
+    control.each(cost_ns, thresholds.len(), |index| match shared.as_ref().map(|curve| curve.at(thresholds[index])) {
+        Some(bounds) if bounds.meets(rtol) => Ok(Tail { bounds, converged: true }),
+        _ => tail(problem, thresholds[index], rtol, Engine::Auto, control),
+    })
+}
+
+struct Solver<'a> {
+    problem: &'a Problem<'a>,
+    threshold: f64,
+    rtol: f64,
+    point: Point<'a>,
+    may_walk: bool,
+    may_convolve: bool,
+    control: &'a Control<'a>,
+}
+
+/// Where convolution stands: its last grid, and by what factor the bounds from it have yet to narrow.
+#[derive(Clone, Copy)]
+struct Refinement {
+    grid: Grid,
+    factor: f64,
+}
+
+impl Solver<'_> {
+    /// The answer to rounding, for a small fleet or whole megawatts.
+    fn exact(&self) -> Result<Option<Bounds>> {
+        let Self { problem, threshold, point, control, .. } = self;
+        let small = problem.units.len() <= SMALL_FLEET;
+        let grid = point.exact.filter(|grid| {
+            let cheap = small && point.cost_ns(*grid) < 1e6;
+            self.may_convolve && (cheap || grid.has_whole_megawatts()) && grid.per_mw <= point.extent.finest().per_mw
+        });
+        let grid_ns = grid.map_or(f64::MAX, |grid| point.cost_ns(grid));
+        // A walk also wins on a larger fleet whose table is vast, if nearly all its branches close.
+        if self.may_walk && (small || (grid.is_some() && grid_ns > 1e7)) {
+            let budget_ns = if small { grid_ns } else { 1e6 };
+            let round = Walk::exact(problem, *threshold).round(0.0, 0.0, budget_ns, control)?;
+            if let Some(round) = round.filter(|round| round.bounds.meets(LEAST_RTOL)) {
+                return Ok(Some(round.bounds));
+            }
+        }
+        let first = self.first_grid();
+        let known = || Ok(point.pass(first, 0.0, control)?.lower);
+        if let Some(grid) = grid {
+            // Knowing the size of the answer lets a long table drop cells that cannot show in it.
+            let slack = if grid_ns > 8.0 * point.cost_ns(first) { 1e-17 * known()? } else { 0.0 };
+            return point.pass(grid, slack, control).map(Some);
+        }
+        if small && problem.spread.others.is_empty() && !problem.spread.is_constant() {
+            return states::tail(problem, *threshold, known()?, f64::MAX, control);
+        }
+        Ok(None)
+    }
+
+    fn first_grid(&self) -> Grid {
+        let grid = Grid::at_least(FIRST_CELLS / self.point.extent.span_mw);
+        self.point.exact.filter(|exact| exact.per_mw <= 2.0 * grid.per_mw).unwrap_or(grid)
+    }
+
+    fn refinement(&self, grid: Grid, bounds: Bounds) -> Refinement {
+        // The logarithm of the bounds' ratio, more than their width, falls in step with the grid.
+        let ratio = (bounds.upper / bounds.lower).min(1e6);
+        Refinement { grid, factor: 1.12 * ratio.ln() / self.rtol.ln_1p() }
+    }
+
+    /// The next grid, and the forecast time of the one that will meet `rtol`.
+    fn convolution_forecast(&self, state: Option<Refinement>) -> Option<(Grid, f64)> {
+        let point = &self.point;
+        let Some(Refinement { grid, factor }) = state else {
+            return Some((self.first_grid(), point.cost_ns(self.first_grid())));
+        };
+        let next = point.extent.refine(grid, factor, point.exact)?;
+        let last = Grid { per_mw: (grid.per_mw * factor).max(next.per_mw) };
+        let exact_ns = point.exact.map_or(f64::MAX, |exact| point.cost_ns(exact));
+        Some((next, point.cost_ns(last).min(exact_ns)))
+    }
+
+    /// Takes a step with the engine that is forecast to finish sooner, until the bounds meet `rtol`.
+    fn race(&self) -> Result<Bounds> {
+        let Self { problem, point, control, rtol, .. } = self;
+        let mut best = Bounds::UNKNOWN;
+        let mut refinement = None;
+        let mut walker = self.may_walk.then(|| Walker::new(Walk::guided(problem, self.threshold), problem));
+        if let Some(walker) = &walker {
+            let (per_mw, bounds) = walker.walk.first_look();
+            (best, refinement) = (bounds, Some(self.refinement(Grid { per_mw }, bounds)));
+        }
+        while !best.meets(*rtol) {
+            let convolution = self.convolution_forecast(refinement).filter(|_| self.may_convolve);
+            let rival_ns = convolution.map_or(f64::MAX, |(_, cost_ns)| cost_ns);
+            let target = rtol * best.lower.max(1e-3 * best.upper);
+            if let Some(active) = walker.as_mut().filter(|w| convolution.is_none() || w.forecast_ns(target) < rival_ns)
+            {
+                let next_ns = convolution.map_or(MAX_WALK_NS, |(grid, _)| 8.0 * point.cost_ns(grid));
+                match active.step(target, rival_ns.min(next_ns).min(MAX_WALK_NS), control)? {
+                    Some(bounds) => best = best.intersect(bounds),
+                    None if convolution.is_none() => walker = None,
+                    None => {}
+                }
+                continue;
+            }
+            let Some((grid, _)) = convolution else { break };
+            let pass = point.pass(grid, 0.02 * rtol * best.lower, control)?;
+            if point.exact == Some(grid) {
+                return Ok(best.intersect(pass));
+            }
+            best = best.intersect(pass);
+            refinement = Some(self.refinement(grid, pass));
+            if !best.meets(*rtol) {
+                let next = self.convolution_forecast(refinement);
+                let budget_ns = next.map_or(MAX_WALK_NS, |(grid, _)| point.cost_ns(grid) / 4.0);
+                if let Some(settled) = self.settle_ties(grid, pass, best.lower, budget_ns)? {
+                    best = best.intersect(settled);
+                    refinement = Some(self.refinement(grid, settled));
+                }
+            }
+        }
+        Ok(best)
+    }
+
+    /// Before a costly grid, tries what a grid does badly: many equal units, and contingencies on a tie.
+    fn settle_ties(&self, grid: Grid, pass: Bounds, known: f64, budget_ns: f64) -> Result<Option<Bounds>> {
+        let (problem, count) = (self.problem, self.problem.units.len());
+        if problem.spread.others.is_empty() && budget_ns > 1e5 {
+            let listed = states::tail(problem, self.threshold, known, budget_ns, self.control)?;
+            if listed.is_some() {
+                return Ok(listed);
+            }
+        }
+        let affordable = |&k: &usize| 3.0 * (order::cost_ns(count, k) + 40.0 * (k * count) as f64) <= budget_ns;
+        match (2..=count.min(12)).take_while(affordable).last() {
+            Some(order) if problem.spread.is_constant() => self.point.mend(grid, pass, order, self.control).map(Some),
+            _ => Ok(None),
+        }
+    }
+}
+
+/// Rounds of enumeration with a falling cutoff, and a power law fitted to them.
+struct Walker<'a> {
+    walk: Walk<'a>,
+    cutoff: f64,
+    width: f64,
+    nodes: f64,
+    /// The nodes grow by the narrowing of the bounds to this power.
+    growth: f64,
+    /// A round with this budget was abandoned.
+    abandoned_ns: f64,
+}
+
+impl<'a> Walker<'a> {
+    fn new(walk: Walk<'a>, problem: &Problem) -> Self {
+        let width = walk.first_look().1.width();
+        let nodes = (problem.units.len() * problem.spread.base.len()) as f64 / 4.0;
+        let expected_failures: f64 = problem.units.iter().map(|unit| unit.probability).sum();
+        Self { walk, cutoff: width / 4.0, width, nodes, growth: 0.5 + expected_failures.min(2.0), abandoned_ns: 0.0 }
+    }
+
+    fn forecast_ns(&self, target: f64) -> f64 {
+        let needed = NODE_NS * self.nodes * (self.width / target).max(1.0).powf(self.growth);
+        needed.max(4.0 * self.abandoned_ns)
+    }
+
+    fn step(&mut self, target: f64, budget_ns: f64, control: &Control) -> Result<Option<Bounds>> {
+        let narrowing = (1.5 * self.width / target).clamp(2.0, 40f64.powf(1.0 / self.growth).max(2.0));
+        let more_nodes = narrowing.powf(self.growth);
+        let cutoff = self.cutoff / (narrowing * more_nodes);
+        let budget_ns = budget_ns.max(4.0 * self.abandoned_ns).min(MAX_WALK_NS);
+        let expected_ns = (NODE_NS * self.nodes * more_nodes).max(self.abandoned_ns);
+        let expected_ns = if budget_ns > 2e7 { expected_ns.max(crate::control::LARGE_NS) } else { expected_ns };
+        let round = self.walk.round(cutoff, expected_ns, budget_ns, control)?;
+        // At the least cutoff only the limit on depth still holds the bounds apart.
+        let Some(round) = round.filter(|_| self.cutoff > 0.0) else {
+            self.abandoned_ns = if budget_ns >= MAX_WALK_NS { f64::MAX } else { budget_ns };
+            return Ok(None);
+        };
+        let (narrowed, grown) = (self.width / round.bounds.width(), round.nodes / self.nodes);
+        if narrowed > 1.0 && grown > 1.0 {
+            self.growth = 0.5 * self.growth + 0.5 * (grown.ln() / narrowed.ln()).clamp(0.25, 3.0);
+        }
+        (self.cutoff, self.width, self.nodes) = (cutoff, round.bounds.width(), round.nodes.max(1.5 * self.nodes));
+        Ok(Some(round.bounds))
+    }
+}

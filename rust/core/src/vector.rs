@@ -1,0 +1,141 @@
+//! The inner loops of convolution, compiled once for each vector width and picked at run time.
+//!
+//! Multiplies and adds are never fused, so every level gives the same bits. The loops wait on loads and
+//! stores, not on arithmetic.
+
+use std::sync::atomic::{AtomicU8, Ordering};
+
+use crate::NEGLIGIBLE;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Portable,
+    Avx2,
+    Avx512,
+}
+
+static CEILING: AtomicU8 = AtomicU8::new(Level::Avx512 as u8);
+
+/// Uses nothing wider than this from now on.
+pub fn set_ceiling(level: Level) {
+    CEILING.store(level as u8, Ordering::Relaxed);
+}
+
+/// The widest level that the processor has and the ceiling allows.
+pub fn level() -> Level {
+    #[cfg(target_arch = "x86_64")]
+    {
+        let ceiling = CEILING.load(Ordering::Relaxed);
+        if ceiling >= Level::Avx512 as u8 && is_x86_feature_detected!("avx512f") {
+            return Level::Avx512;
+        }
+        if ceiling >= Level::Avx2 as u8 && is_x86_feature_detected!("avx2") {
+            return Level::Avx2;
+        }
+    }
+    Level::Portable
+}
+
+macro_rules! dispatched {
+    ($(#[$doc:meta])* $visible:vis fn $name:ident($($argument:ident: $kind:ty),*) $body:block) => {
+        $(#[$doc])*
+        #[allow(unsafe_code)]
+        $visible fn $name($($argument: $kind),*) {
+            #[inline(always)]
+            fn portable($($argument: $kind),*) $body
+
+            #[cfg(target_arch = "x86_64")]
+            {
+                #[target_feature(enable = "avx2")]
+                fn avx2($($argument: $kind),*) {
+                    portable($($argument),*)
+                }
+                #[target_feature(enable = "avx512f")]
+                fn avx512($($argument: $kind),*) {
+                    portable($($argument),*)
+                }
+                // SAFETY: the functions are safe code; calling one is unsafe only on a processor without its
+                // instructions, and `level` has just detected them.
+                match level() {
+                    Level::Avx512 => return unsafe { avx512($($argument),*) },
+                    Level::Avx2 => return unsafe { avx2($($argument),*) },
+                    Level::Portable => {}
+                }
+            }
+            portable($($argument),*)
+        }
+    };
+}
+
+dispatched! {
+    /// `cells[i] += factor * cells[i - shift]` for every `i >= shift`, always reading the old values.
+    pub fn shift_add(cells: &mut [f64], shift: usize, factor: f64) {
+        downward(cells, shift, |own, other| own + factor * other);
+    }
+}
+
+dispatched! {
+    /// As [`shift_add`], but a result too small to matter becomes 0 before it can become subnormal.
+    pub(crate) fn shift_add_flushing(cells: &mut [f64], shift: usize, factor: f64) {
+        downward(cells, shift, |own, other| {
+            let sum = own + factor * other;
+            if sum < NEGLIGIBLE { 0.0 } else { sum }
+        });
+    }
+}
+
+dispatched! {
+    pub(crate) fn add_constant(cells: &mut [f64], constant: f64) {
+        for cell in cells {
+            *cell += constant;
+        }
+    }
+}
+
+dispatched! {
+    pub(crate) fn add_scaled(cells: &mut [f64], source: &[f64], factor: f64) {
+        for (cell, other) in cells.iter_mut().zip(source) {
+            *cell += factor * other;
+        }
+    }
+}
+
+/// Going from the top, no cell is read after it is written, however short the shift.
+#[inline(always)]
+fn downward(cells: &mut [f64], shift: usize, update: impl Fn(f64, f64) -> f64 + Copy) {
+    // Single cells first, until the blocks end on cache lines: a store that straddles two costs double.
+    let ragged = cells.as_ptr_range().end.addr() % 64 / size_of::<f64>();
+    let end = blocks::<1>(cells, cells.len(), shift.max(cells.len().saturating_sub(ragged)), shift, update);
+    let end = blocks::<32>(cells, end, shift, shift, update);
+    let end = blocks::<8>(cells, end, shift, shift, update);
+    blocks::<1>(cells, end, shift, shift, update);
+}
+
+/// Updates whole blocks from `end` down to no lower than `floor`, and returns where they stop.
+#[inline(always)]
+fn blocks<const N: usize>(
+    cells: &mut [f64],
+    end: usize,
+    floor: usize,
+    shift: usize,
+    update: impl Fn(f64, f64) -> f64,
+) -> usize {
+    let count = end.saturating_sub(floor) / N;
+    let stop = end - count * N;
+    if count > 0 {
+        // Cells let the two overlapping views be walked in step, with no bounds check for each block.
+        let shared = std::cell::Cell::from_mut(cells).as_slice_of_cells();
+        let (own, _) = shared[stop..end].as_chunks::<N>();
+        let (other, _) = shared[stop - shift..end - shift].as_chunks::<N>();
+        for (own, other) in own.iter().zip(other).rev() {
+            let mut block = [0.0; N];
+            for lane in 0..N {
+                block[lane] = update(own[lane].get(), other[lane].get());
+            }
+            for lane in 0..N {
+                own[lane].set(block[lane]);
+            }
+        }
+    }
+    stop
+}
