@@ -58,6 +58,12 @@ def looks_like_number(cell: str) -> bool:
     return parts is not None and (not parts[3] or find_unit(parts[3]) is not None)
 
 
+def unit_of(cell: str) -> Unit | None:
+    """The unit written after a number, as in '20 MW'."""
+    parts = None if cell[-1:].isdigit() else _split(cell)
+    return None if parts is None else find_unit(parts[3])
+
+
 def marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove: '1.5' and '1,200.5' prove the point, '1,200' nothing."""
     shown: set[str] = set()

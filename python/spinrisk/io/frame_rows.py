@@ -52,9 +52,7 @@ class FrameRows(TableStream):
     def column_cells(self, column: int, start: int, stop: int) -> list[str]:
         own = column - len(self._levels)
         values = self._levels[column][start:stop] if own < 0 else self._frame.iloc[start:stop, own]
-        return [
-            "" if gap else _cell(value) for value, gap in zip(values.tolist(), values.isna(), strict=True)
-        ]
+        return ["" if gap else _cell(value) for value, gap in zip(values.tolist(), values.isna(), strict=True)]
 
     def numbers(self, columns: list[int]) -> np.ndarray[Any, Any] | None:
         """These columns as one array, if they hold only numbers."""

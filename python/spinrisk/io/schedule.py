@@ -41,7 +41,7 @@ def read_schedule(
 
     A table is wide (the time, then a column for each unit) or long (time, unit, MW, and perhaps online).
     Units that it lacks are offline. Without a commitment, a unit is online when its loading is not zero.
-    `columns` renames headings, or drops those mapped to None. A cell that cannot be read spoils only its step.
+    `columns` renames headings, or drops those mapped to None. An unreadable cell spoils only its step.
     """
     checks.instance("fleet", fleet, Fleet)
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)

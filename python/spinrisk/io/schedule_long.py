@@ -51,18 +51,14 @@ def _key(heading: str) -> str:
 class LongRows:
     """`fields` are the values that the table gives: 'loading_mw', 'online' or both."""
 
-    def __init__(
-        self, stream: TableStream, headings: Sequence[str | None], find: UnitFinder, *, flags: bool
-    ) -> None:
+    def __init__(self, stream: TableStream, headings: Sequence[str | None], find: UnitFinder, *, flags: bool) -> None:
         self.file = stream.file
         self.names = find.names
         self.present = np.zeros(len(find.names), dtype=bool)
         self._stream, self._find = stream, find
         self._name_column = find_role("unit", headings, find) or 0
         taken = [self._name_column, *(column for column, heading in enumerate(headings) if heading is None)]
-        self._clock = Clock(
-            [heading or "" for heading in headings], stream.cells, stream.format.date_order, taken
-        )
+        self._clock = Clock([heading or "" for heading in headings], stream.cells, stream.format.date_order, taken)
         loading, online = (find_role(role, headings, find) for role in ("loading_mw", "online"))
         if flags and online is None and loading is not None and _key(headings[loading] or "") == "value":
             online = loading

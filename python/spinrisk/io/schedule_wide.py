@@ -34,18 +34,14 @@ def find_column_unit(heading: str, find: UnitFinder) -> tuple[int | None, Unit]:
 class WideGrid(Grid):
     """Ordinary lines go through NumPy's parser, and the rest a cell at a time. Both give the same values."""
 
-    def __init__(
-        self, stream: TableStream, headings: Sequence[str | None], find: UnitFinder, *, flags: bool
-    ) -> None:
+    def __init__(self, stream: TableStream, headings: Sequence[str | None], find: UnitFinder, *, flags: bool) -> None:
         self.file = stream.file
         self._stream = stream
         self._names = find.names
         self._flags = flags
         found = [(None, MW) if not heading else find_column_unit(heading, find) for heading in headings]
         taken = [c for c, heading in enumerate(headings) if heading is None or found[c][0] is not None]
-        self._clock = Clock(
-            [heading or "" for heading in headings], stream.cells, stream.format.date_order, taken
-        )
+        self._clock = Clock([heading or "" for heading in headings], stream.cells, stream.format.date_order, taken)
         self._columns: list[int] = []
         self._units: list[int] = []
         self._given: list[Unit | None] = []
@@ -77,7 +73,11 @@ class WideGrid(Grid):
     def blocks(self, steps: int) -> Iterator[Block]:
         held: list[Block] = []
         count = 0
-        for piece in self._pieces(lambda: min(self._at_once, steps - count)):
+
+        def wanted() -> int:
+            return min(self._at_once, steps - count)
+
+        for piece in self._pieces(wanted):
             held.append(piece)
             count += len(piece.time)
             if count == steps:

@@ -91,9 +91,7 @@ class Source:
             try:
                 yield file
             except UnicodeError:
-                raise self.error(
-                    f"is not {chosen} text: name its encoding with {option('encoding')}"
-                ) from None
+                raise self.error(f"is not {chosen} text: name its encoding with {option('encoding')}") from None
 
     def require_short_lines(self) -> None:
         length = 0

@@ -33,7 +33,7 @@ from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import TableStream, open_table
 from spinrisk.io.times import Clock, is_time_heading
 from spinrisk.io.units import MW, Unit, split_brackets, split_power, squash
-from spinrisk.model.checks import Floats
+from spinrisk.model.checks import Flags, Floats
 from spinrisk.model.errors import InputError, Problem, Problems
 
 __all__ = ["InputTable", "TableFormat", "read_table", "squash"]
@@ -102,6 +102,14 @@ class InputTable:
     def is_empty(self, column: int) -> bool:
         return all(cells.is_gap(row[column]) for row in self.rows)
 
+    def filled(self, column: int) -> Flags:
+        return np.array([not cells.is_gap(row[column]) for row in self.rows])
+
+    def may_hide_percentages(self, column: int) -> bool:
+        """Whether a workbook's numbers are all so small that they may be formatted as percentages."""
+        stored = [abs(float(row[column])) for row in self.rows if isinstance(row[column], cells.Exact)]
+        return self._stream.formats_percentages and 0 < max(stored, default=0) <= 1
+
     def megawatts(self, column: int, problems: Problems, *, required: bool = False) -> Floats:
         """Amounts of power, converted if the heading or a cell says kW or GW."""
         given = split_power(self.headings[column])[1] or MW
@@ -159,9 +167,7 @@ class InputTable:
 
         return np.array(self.read_rows(read_row, math.nan, self.headings[column], problems), dtype=np.float64)
 
-    def read_rows(
-        self, read: Callable[[Sequence[str]], Any], gap: Any, field: str, problems: Problems
-    ) -> list[Any]:
+    def read_rows(self, read: Callable[[Sequence[str]], Any], gap: Any, field: str, problems: Problems) -> list[Any]:
         """What `read` makes of each row, or `gap` and a problem where it raises CellError."""
         values = []
         room, asked = MAX_PROBLEMS, False

@@ -27,6 +27,8 @@ class TableStream:
 
     delimiter: str | None = None
     """None unless the table is a text file."""
+    formats_percentages = False
+    """Whether it comes from a workbook in which some cells show 0.05 as 5%."""
 
     def __init__(self, file: str, layout: Layout | None, table_format: TableFormat) -> None:
         if layout is None:
@@ -71,9 +73,7 @@ class TableStream:
         fault = row.fault
         extra = cells[width:]
         if self.delimiter is not None and (filled(extra) or len(extra) > self.layout.spare):
-            fault = (
-                f"has {len(cells)} cells for {width} headings; a {self.delimiter!r} in a value needs quotes"
-            )
+            fault = f"has {len(cells)} cells for {width} headings; a {self.delimiter!r} in a value needs quotes"
         return Row(row.line, cells[:width] + [""] * (width - len(cells)), fault)
 
     def may_be_aside(self, first: str) -> bool:
@@ -102,7 +102,7 @@ class TableStream:
 
 
 class HeldRows(TableStream):
-    """A worksheet or a data frame."""
+    """A worksheet."""
 
     def __init__(self, file: str, layout: Layout | None, table_format: TableFormat, rows: list[Row]) -> None:
         super().__init__(file, layout, table_format)
@@ -153,18 +153,14 @@ class TextRows(TableStream):
 
     def _raw_rows(self) -> Iterator[Row]:
         with self.body() as (file, before):
-            yield from (
-                self.split_lines(file, before) if self._line_by_line else _split(file, self.delimiter, before)
-            )
+            yield from (self.split_lines(file, before) if self._line_by_line else _split(file, self.delimiter, before))
 
 
-def open_table(
-    source: Source, table_format: TableFormat, known: Known, *, line_by_line: bool = False
-) -> TableStream:
+def open_table(source: Source, table_format: TableFormat, known: Known, *, line_by_line: bool = False) -> TableStream:
     """The table in a file. Of a workbook's sheets, it is the one with known headings."""
     if not source.is_workbook:
         return TextRows(source, table_format, known, line_by_line)
-    from spinrisk.io.workbook import read_sheets
+    from spinrisk.io.workbook import formats_percentages, read_sheets
 
     sheets = {
         name: [Row(line, cells) for line, cells in enumerate(rows, 1) if any(cells)]
@@ -185,6 +181,7 @@ def open_table(
             f"or add #{names[0]} to the file's name"
         )
     table = HeldRows(source.name, layouts[names[0]], table_format, sheets[names[0]])
+    table.formats_percentages = formats_percentages(source)
     table.notes.insert(0, f"Sheet {names[0]!r} of a workbook.")
     return table
 

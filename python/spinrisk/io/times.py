@@ -191,8 +191,7 @@ class Clock:
         order = self._given_order or ("dmy" if mark == "." else self._order_shown)
         if order not in ("dmy", "mdy"):
             raise AmbiguousCellError(
-                f"{shown(text)} may have the day or the month first: "
-                f"give dmy or mdy with {option('date_order')}"
+                f"{shown(text)} may have the day or the month first: give dmy or mdy with {option('date_order')}"
             )
         day, month = (int(first), int(second))[:: 1 if order == "dmy" else -1]
         return datetime(_year(third), month, day)

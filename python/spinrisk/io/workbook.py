@@ -51,6 +51,16 @@ def read_sheets(source: Source, wanted: str | None) -> dict[str, list[list[str]]
         return found
 
 
+def formats_percentages(source: Source) -> bool:
+    """Whether any cell style shows a percentage. Formats 9 and 10 are the built-in ones."""
+    with _as_input_error(source), source.binary() as file, zipfile.ZipFile(file) as archive:
+        if "xl/styles.xml" not in archive.namelist():
+            return False
+        styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    custom = {f.get("numFmtId") for f in styles.iterfind(".//{*}numFmt") if "%" in f.get("formatCode", "")}
+    return any(style.get("numFmtId") in {"9", "10", *custom} for style in styles.iterfind("{*}cellXfs/*"))
+
+
 def as_cell(value: object) -> str:
     """A typed value as the text of a cell."""
     if isinstance(value, bool):

@@ -81,15 +81,11 @@ class _ArraySchedule(Schedule):
         self.fleet = checks.instance("fleet", fleet, Fleet)
         for name, values in (("loading_mw", loading_mw), ("online", online)):
             if hasattr(values, "columns") and tuple(map(str, values.columns)) != fleet.names:  # type: ignore[union-attr]
-                raise bad(
-                    name, "has columns other than the fleet's units in order; read_schedule joins by name"
-                )
+                raise bad(name, "has columns other than the fleet's units in order; read_schedule joins by name")
         self._loading_mw = checks.frozen(checks.floats("loading_mw", loading_mw).copy())
         shape = self._loading_mw.shape
         if len(shape) != 2 or shape[0] == 0 or shape[1] != len(fleet):
-            raise bad(
-                "loading_mw", f"must have a row of {len(fleet)} values for each step, not shape {shape}"
-            )
+            raise bad("loading_mw", f"must have a row of {len(fleet)} values for each step, not shape {shape}")
         flags = checks.floats("online", np.abs(self._loading_mw) > TIE_MW if online is None else online)
         if flags.shape != shape:
             raise bad("online", f"has shape {flags.shape}, but loading_mw has {shape}")

@@ -1,0 +1,155 @@
+"""Turns a Draft, and what the user adds to it, into a Fleet and its state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spinrisk.io.column_map import ColumnMap
+from spinrisk.io.draft import Draft
+from spinrisk.io.failure_data import SUPPLY, disagree, note_fallback, settle_failure_rate
+from spinrisk.io.fleet_table import MAP_OPTION, open_fleet_table, read_units
+from spinrisk.io.frame_rows import FrameRows, is_frame
+from spinrisk.io.grid import some_of
+from spinrisk.io.source import Source
+from spinrisk.io.supplement import apply_supplement
+from spinrisk.io.table import InputTable, TableFormat
+from spinrisk.model import checks
+from spinrisk.model.checks import TIE_MW, Flags, Floats
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.errors import InputError, Problem
+from spinrisk.model.fields import FIELDS
+from spinrisk.model.fleet import MAX_UNITS, Fleet
+
+
+@dataclass(frozen=True)
+class FleetState:
+    """Every unit of a file, with the loadings and the commitment if the file gives them."""
+
+    fleet: Fleet
+    loading_mw: Floats | None = None
+    online: Flags | None = None
+
+
+class Additions:
+    """The keywords that every reader of fleets takes."""
+
+    def __init__(
+        self,
+        supplement: Any = None,
+        failure_rate_per_year: float | None = None,
+        ramp_mw_per_min: float | None = None,
+        columns: Any = None,
+        table_format: TableFormat | None = None,
+    ) -> None:
+        self.supplement = supplement
+        self.failure_rate, self.ramp = (
+            None if value is None else checks.number(name, value, at_least=0, at_most=FIELDS[name].at_most)
+            for name, value in (
+                ("failure_rate_per_year", failure_rate_per_year),
+                ("ramp_mw_per_min", ramp_mw_per_min),
+            )
+        )
+        self.mapping = ColumnMap(columns)
+        self.format = table_format or TableFormat()
+        self.second: Draft | None = None
+        """The supplement, once it is read."""
+
+
+def frame_table(frame: Any, label: str, table_format: TableFormat) -> InputTable:
+    """An index of text serves as the names if no column does."""
+    index_heading = None if frame.index.dtype.kind in "iu" else "label"
+    return InputTable(FrameRows(frame, label, table_format, index_heading), MAX_UNITS)
+
+
+def complete(draft: Draft, additions: Additions) -> FleetState:
+    """Raises every problem at once, each with its row."""
+    if not 0 < len(draft) <= MAX_UNITS:
+        draft.add(f"has {len(draft):,} units; a fleet has from 1 to {MAX_UNITS:,}")
+        raise InputError(draft.problems)
+    if additions.supplement is not None:
+        if is_frame(additions.supplement):
+            table = frame_table(additions.supplement, "the supplement", additions.format)
+        else:
+            table = open_fleet_table(Source(additions.supplement), additions.format, additions.mapping)
+        additions.second = read_units(table, additions.mapping, state=False, supplement=True)
+        apply_supplement(draft, additions.second)
+    for heading in additions.mapping.unused():
+        draft.add(f"has no column {heading!r}, which {MAP_OPTION} names")
+    _check_capacity(draft)
+    settle_failure_rate(draft, additions.failure_rate)
+    with np.errstate(all="ignore"):
+        capacity = np.where(np.isfinite(draft["capacity_mw"]), draft["capacity_mw"], np.nan)
+        for field, share in (("ramp_mw_per_min", "ramp_share_per_min"), ("min_mw", "min_share")):
+            from_share = draft[share] * capacity
+            draft.warn_for(
+                disagree(abs(draft[field]), abs(from_share)),
+                f"{field} disagrees with the same given as a share of capacity; the MW are used",
+            )
+            draft.fill(field, from_share)
+    if additions.ramp is not None:
+        note_fallback(draft, ~draft.has("ramp_mw_per_min"), "ramp rate")
+        draft.fill("ramp_mw_per_min", additions.ramp)
+    return _with_state(draft, _fleet(draft))
+
+
+def as_dispatch(state: FleetState, file: str) -> Dispatch:
+    """The units that are online."""
+    if state.loading_mw is None:
+        raise InputError(Problem("has no loadings", file, field="loading_mw"))
+    online = np.ones(len(state.fleet), dtype=bool) if state.online is None else state.online
+    if not online.any():
+        raise InputError(Problem("no unit is online", file, field="online"))
+    try:
+        return Dispatch(state.fleet[online], state.loading_mw[online])
+    except InputError as error:
+        raise InputError(replace(problem, file=file) for problem in error.problems) from None
+
+
+def _check_capacity(draft: Draft) -> None:
+    if "capacity_mw" not in draft.values and "capacity_mw" not in draft.spoiled:
+        headings = some_of(use.heading for use in draft.columns if use.heading)
+        draft.add(f"no column gives it, among {headings}: name one with {MAP_OPTION}", field="capacity_mw")
+        return
+    capacity = draft["capacity_mw"]
+    draft.add_for(np.isinf(capacity), "capacity_mw", f"there is no finite capacity: give one in {SUPPLY}")
+    draft.add_for(np.isnan(capacity) & ~draft.is_spoiled(["capacity_mw"]), "capacity_mw", "is missing")
+
+
+def _fleet(draft: Draft) -> Fleet:
+    """Stand-ins take the place of what is already reported, so that Fleet can find the rest."""
+    fields: dict[str, Any] = {
+        name: np.where(draft.has(name), draft[name], np.array(None)) for name in FIELDS if name in draft.values
+    }
+    capacity = draft["capacity_mw"]
+    fields["capacity_mw"] = np.where(np.isfinite(capacity), capacity, checks.MAX_MW)
+    fields["failure_rate_per_year"] = np.where(draft.has("failure_rate_per_year"), draft["failure_rate_per_year"], 0)
+    for index, name in enumerate(draft.names):
+        if not name.strip():
+            draft.add("is missing", index, "name")
+    names = [name if name.strip() else f"(row {index + 1})" for index, name in enumerate(draft.names)]
+    try:
+        fleet = Fleet(**fields, names=names, responds=draft["responds"] != 0, cost_curve=draft.curves)
+    except InputError as error:
+        lines = dict(zip(names, draft.lines, strict=True))
+        draft.problems += [replace(p, file=draft.file, row=lines.get(p.unit or "")) for p in error.problems]
+    if draft.problems:
+        raise InputError(sorted(draft.problems, key=lambda p: (p.file != draft.file, p.row or 0)))
+    return fleet
+
+
+def _with_state(draft: Draft, fleet: Fleet) -> FleetState:
+    online = draft["online"] == 1 if "online" in draft.values else None
+    if "loading_mw" not in draft.values:
+        return FleetState(fleet, None, online)
+    loading = draft["loading_mw"]
+    if online is None:
+        draft.warn_for(
+            np.abs(loading) <= TIE_MW,
+            "the loading is 0 and no column says what is online, so they count as online and hold margin",
+        )
+        return FleetState(fleet, loading)
+    draft.warn_for(~online & (np.abs(loading) > TIE_MW), "there is a loading although offline; it is not used")
+    return FleetState(fleet, np.where(online, loading, 0.0), online)

@@ -1,0 +1,260 @@
+"""A table with a row for each unit, read into a Draft."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from spinrisk.io import cells, heat_rates
+from spinrisk.io.cells import CellError, shown
+from spinrisk.io.column_map import ColumnMap
+from spinrisk.io.draft import ColumnUse, Draft
+from spinrisk.io.fleet_columns import Meaning, has_strange_unit, understand
+from spinrisk.io.grid import some_of
+from spinrisk.io.quantities import FORMAT_COLUMN, FORMAT_VERSION, QUANTITIES
+from spinrisk.io.source import Source
+from spinrisk.io.table import InputTable, TableFormat, read_table
+from spinrisk.io.units import Unit, squash
+from spinrisk.model.checks import Floats
+from spinrisk.model.errors import InputError, Problem, Problems, bad, warn
+from spinrisk.model.fleet import MAX_UNITS
+
+MAP_OPTION = "--column (columns= in Python)"
+STATE = ("loading_mw", "online")
+BARE_OUTAGE_RATE = "bare_outage_rate"
+"""A forced outage rate that may be a percentage or a fraction."""
+
+_MAPPED = -1
+
+
+def open_fleet_table(source: Source, table_format: TableFormat, mapping: ColumnMap) -> InputTable:
+    def known(heading: str) -> bool:
+        # One letter may be a cost coefficient, but is more often a name or a class.
+        return heading in mapping or (len(heading) > 1 and understand(heading) is not None)
+
+    return read_table(source, table_format, known=known, max_rows=MAX_UNITS)
+
+
+def read_units(table: InputTable, mapping: ColumnMap, *, state: bool, supplement: bool = False) -> Draft:
+    """Without `state`, loadings and commitment are not read. A `supplement` may have gaps anywhere."""
+    return _Reader(table, mapping, state, supplement).read()
+
+
+class _Reader:
+    def __init__(self, table: InputTable, mapping: ColumnMap, state: bool, supplement: bool) -> None:
+        self.table, self.supplement = table, supplement
+        self.problems = Problems(table.file)
+        self.uses = [ColumnUse(heading, None) for heading in table.headings]
+        self.claims: dict[str, list[tuple[int, Meaning]]] = defaultdict(list)
+        for column, heading in enumerate(table.headings):
+            meaning = self._meaning(column, mapping.meaning(heading, table.headings), heading in mapping)
+            if meaning is not None and (state or meaning.quantity not in STATE):
+                self.claims[meaning.quantity].append((column, meaning))
+        self.draft = Draft(table.file, [""] * len(table), table.lines, columns=self.uses, notes=table.notes)
+        self.draft.problems = self.problems.found
+
+    def read(self) -> Draft:
+        for column, _ in self.claims.pop(FORMAT_COLUMN, ()):
+            self._check_version(column)
+        named = self._read_names(self.claims.pop("name", []))
+        for column, _ in self.claims.pop("class", ()):
+            self._use(column, "class", "a second table can refer to it")
+            for labels, text in zip(self.draft.classes, self.table.text(column), strict=True):
+                labels += [text] if text else []
+        for quantity, claims in self.claims.items():
+            self._read_quantity(quantity, claims)
+        free = [column for column, use in enumerate(self.uses) if use.field is None and not use.remark]
+        heat_rates.read_costs(self.table, free, self.draft, self.problems)
+        if named is not None and not self.supplement and squash(self.table.headings[named]) == "genuid":
+            heat_rates.apply_rts_gmlc_conventions(self.table, self.draft)
+        if "count" in self.draft.values and not self.supplement:
+            self._repeat_rows()
+        return self.draft
+
+    def _use(self, column: int, field: str | None, remark: str = "") -> None:
+        self.uses[column] = ColumnUse(self.table.headings[column], field, remark)
+
+    def _meaning(self, column: int, text: str | None, mapped: bool) -> Meaning | None:
+        heading = self.table.headings[column]
+        if text is None:
+            self._use(column, None, "as asked")
+            return None
+        meaning = understand(text)
+        if meaning is not None and not meaning.written and (in_cells := self._unit_in_cells(column)):
+            meaning = meaning if in_cells == meaning.unit else understand(text, in_cells) or meaning
+        if text != heading or (mapped and meaning is not None):
+            if meaning is None:
+                cause = f"{text!r}, given for {heading!r}, is not a field such as capacity_mw or 'ramp MW/h'"
+                raise bad("columns", cause)
+            return replace(meaning, rank=_MAPPED)
+        if not heading and column == 0 and not all(map(cells.looks_like_number, self.table.text(0))):
+            return Meaning("name", 99)
+        if meaning is None and has_strange_unit(heading):
+            self._ignore_aloud(column, "its unit is not understood")
+        return meaning
+
+    def _unit_in_cells(self, column: int) -> Unit | None:
+        return next(filter(None, (cells.unit_of(row[column]) for row in islice(self.table.rows, 1000))), None)
+
+    def _ignore_aloud(self, column: int, why: str) -> None:
+        self._use(column, None, why)
+        heading = shown(self.table.headings[column])
+        warn(f"{self.table.file}: the column {heading} is ignored, as {why}; say what it is with {MAP_OPTION}")
+
+    def _check_version(self, column: int) -> None:
+        self._use(column, FORMAT_COLUMN, "the version of spinrisk's table format")
+        for line, text in zip(self.table.lines, self.table.text(column), strict=True):
+            if text and not re.fullmatch(rf"{FORMAT_VERSION}([.,]0*)?([eE]\+?0+)?", text):
+                cause = f"is {shown(text)}, but this spinrisk reads up to version {FORMAT_VERSION}: upgrade it"
+                raise InputError(Problem(cause, self.table.file, line, field=FORMAT_COLUMN))
+
+    def _read_names(self, claims: list[tuple[int, Meaning]]) -> int | None:
+        table, draft = self.table, self.draft
+        claims = [claim for claim in claims if any(table.text(claim[0]))]
+        claims.sort(key=lambda claim: claim[1].rank)
+        for column, meaning in list(claims):
+            numeric = all(map(cells.looks_like_number, table.text(column)))
+            if squash(table.headings[column]) == "units" and meaning.rank != _MAPPED and numeric:
+                claims.remove((column, meaning))
+                cause = f"may be names or a number of units: map it to name or count with {MAP_OPTION}"
+                if any(other.rank < meaning.rank for _, other in claims):
+                    self.claims["count"].append((column, Meaning("count", meaning.rank)))
+                else:
+                    self.problems.add(cause, field=table.headings[column])
+        if not claims:
+            if not self.supplement:
+                draft.names = [f"G{place}" for place in range(1, len(table) + 1)]
+                draft.notes.append("No column gives names, so the units are G1, G2, ... in row order.")
+            return None
+        column = claims[0][0]
+        self._use(column, "name")
+        draft.names = table.text(column)
+        table.names = draft.names
+        return column
+
+    def _read_quantity(self, quantity: str, claims: list[tuple[int, Meaning]]) -> None:
+        table, draft = self.table, self.draft
+        for column, _ in claims:
+            self._use(column, None, "it is empty")
+        claims = [claim for claim in claims if not table.is_empty(claim[0])]
+        claims.sort(key=lambda claim: (claim[1].rank, claim[1].needs_unit))
+        if not claims:
+            return
+        column, meaning = claims[0]
+        for other, _ in claims[1:]:
+            self._use(other, None, f"{shown(table.headings[column])} is used for {quantity}")
+        if meaning.needs_unit and not self._can_do_without_unit(column, meaning):
+            return
+        self._use(column, quantity, _remark(meaning))
+        if quantity == "cost_curve":
+            field = table.headings[column]
+            draft.curves = table.read_rows(lambda row: _read_curve(row[column]), None, field, self.problems)
+            return
+        before = len(self.problems.found)
+        values = self._values(column, meaning)
+        if len(self.problems.found) > before:
+            draft.spoil(quantity, np.isnan(values) & table.filled(column))
+        draft[BARE_OUTAGE_RATE if meaning.needs_unit else quantity] = values
+        rivals = [
+            table.headings[other]
+            for other, rival in claims[1:]
+            if (rival.rank, rival.needs_unit) == (meaning.rank, meaning.needs_unit)
+            and not np.allclose(self._values(other, rival), values, rtol=0.01, atol=0, equal_nan=True)
+        ]
+        if rivals:
+            listed = some_of([table.headings[column], *rivals])
+            self.problems.add(f"the columns {listed} differ: say which to use with {MAP_OPTION}", field=quantity)
+
+    def _can_do_without_unit(self, column: int, meaning: Meaning) -> bool:
+        heading, quantity = self.table.headings[column], QUANTITIES[meaning.quantity]
+        if quantity.name == "forced_outage_rate":
+            return True
+        if quantity.examples:
+            first = quantity.examples.partition(",")[0]
+            self._use(column, None, "it has no unit")
+            self.draft.spoil(quantity.name)
+            self.problems.add(
+                f"has no unit ({quantity.examples}): add it to the heading, or give "
+                f"--column '{heading}={quantity.name}' (columns= in Python) if it is {first}",
+                field=heading,
+            )
+        elif quantity.name.startswith("cost"):
+            self._use(column, None, "a cost needs its unit, such as $/MWh")
+        else:
+            self._ignore_aloud(column, "it has no unit")
+        return False
+
+    def _values(self, column: int, meaning: Meaning) -> Floats:
+        table, quantity = self.table, QUANTITIES[meaning.quantity]
+        heading = table.headings[column]
+        if quantity.name in ("responds", "online"):
+            return table.flags(column, self.problems, required=not self.supplement)
+        target = None if meaning.needs_unit else quantity.unit
+        finite = quantity.name not in ("mttf_h", "capacity_mw")
+        values = table.numbers(column, self.problems, unit=target, given=meaning.unit, finite=finite)
+        in_percent = meaning.unit is not None and squash(meaning.written).startswith(("percent", "pct"))
+        if in_percent and meaning.rank != _MAPPED and table.may_hide_percentages(column):
+            # A workbook stores a cell that shows 5% as 0.05.
+            self.problems.add(
+                f"may hold percentages, or fractions formatted as percentages: say which with {MAP_OPTION}, "
+                "giving the unit as % or as fraction",
+                field=heading,
+            )
+        wrong = (values < quantity.at_least) | ((values > quantity.at_most) & np.isfinite(values))
+        for index in np.flatnonzero(wrong).tolist():
+            low = values[index] < quantity.at_least
+            bound = f"be at {'least' if low else 'most'} {quantity.at_least if low else quantity.at_most:g}"
+            rule = "not be negative" if low and quantity.at_least == 0 else bound
+            cause = f"{quantity.name} must {rule}, but is {values[index]:g}"
+            self.draft.add(cause.removeprefix(f"{heading} "), index, heading)
+        return np.where(wrong, np.nan, values)
+
+    def _repeat_rows(self) -> None:
+        """A row with a count of 3 stands for NAME_1, NAME_2 and NAME_3."""
+        draft = self.draft
+        counts = draft.values.pop("count")
+        wrong = ~(counts == np.round(counts))
+        draft.add_for(wrong & ~draft.is_spoiled(["count"]), "count", "must be a whole number of units")
+        counts = np.minimum(np.where(wrong, 1, counts), MAX_UNITS + 1).astype(np.intp)
+        if counts.sum() > MAX_UNITS:
+            raise InputError(Problem(f"adds up to more than the limit of {MAX_UNITS:,} units", draft.file))
+        names = [
+            f"{name}_{copy}" if count > 1 and name else name
+            for name, count in zip(draft.names, counts, strict=True)
+            for copy in range(1, count + 1)
+        ]
+        draft.take(np.repeat(np.arange(len(draft)), counts))
+        draft.names = names
+
+
+def _remark(meaning: Meaning) -> str:
+    target = QUANTITIES[meaning.quantity].unit
+    if meaning.needs_unit:
+        return "percent or fraction is not stated, so it serves only as a check"
+    if target is None or (meaning.rank <= 0 and not meaning.written):
+        return ""
+    if not meaning.written:
+        return f"taken to be in {target.text}"
+    return "" if meaning.unit == target else f"converted from {meaning.written}"
+
+
+def _read_curve(cell: str) -> Sequence[Sequence[float]] | None:
+    """Points written as (8 1085.78) (20 2298.06), or as a JSON list of pairs."""
+    if cells.is_gap(cell):
+        return None
+    pairs = re.findall(r"[(\[]([^()\[\]]*)[)\]]", cell)
+    try:
+        if re.sub(r"[(\[][^()\[\]]*[)\]]", "", cell).strip("[](),; \t"):
+            raise ValueError
+        points = [[float(word) for word in pair.replace(",", " ").split()] for pair in pairs]
+        if not points or any(len(point) != 2 or not all(map(math.isfinite, point)) for point in points):
+            raise ValueError
+    except ValueError:
+        raise CellError(f"{shown(cell)} is not a list of (MW cost) points such as (8 1085.5) (20 2298)") from None
+    return points
