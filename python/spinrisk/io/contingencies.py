@@ -1,0 +1,84 @@
+"""Reads a table of contingencies."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from spinrisk.io.column_map import ColumnMap
+from spinrisk.io.column_roles import (
+    ColumnRoles,
+    check_all_used,
+    check_meanings,
+    check_range,
+    megawatts,
+    probabilities,
+    stem,
+)
+from spinrisk.io.grid import some_of
+from spinrisk.io.source import FilePath
+from spinrisk.io.table import InputTable, read_table
+from spinrisk.io.table_format import TableFormat
+from spinrisk.io.units import MW, split_power
+from spinrisk.model.checks import MAX_MW, Floats
+from spinrisk.model.contingency_table import MAX_CONTINGENCIES, ContingencyTable
+from spinrisk.model.errors import Problems, warn
+
+_HEADINGS = {
+    "name": "(contingency|event)?name|contingency|event|description",
+    "probability": "(occurrence|contingency)?probability|prob|p|chance|likelihood",
+    "tripped_mw": "(mw|generation|capacity)?(tripped|trip|lost|loss|outage)(mw|generation|capacity)?",
+    "load_margin_mw": "(load)?margin(mw)?",
+}
+
+
+def read_contingencies(
+    path: FilePath,
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> ContingencyTable:
+    """A table with the columns `probability` and `tripped_mw`, and perhaps `name` and `load_margin_mw`.
+
+    `columns` maps other headings to those names, or to None to drop them.
+    """
+    mapping = ColumnMap(columns)
+    check_meanings(mapping, tuple(_HEADINGS))
+    table = read_table(
+        path,
+        TableFormat(encoding, delimiter, decimal, sheet=sheet),
+        known=lambda heading: heading in mapping or _guess(heading) is not None,
+        max_rows=MAX_CONTINGENCIES,
+    )
+    roles, problems = ColumnRoles(table, mapping, _guess, "--contingency-column"), Problems(table.file)
+    check_all_used(mapping)
+    chances = probabilities(table, roles.require("probability"), problems)
+    tripped = megawatts(table, roles.require("tripped_mw"), problems, required=True)
+    margin_column = roles.find("load_margin_mw")
+    margins = None if margin_column is None else _margins(table, margin_column, problems)
+    problems.raise_any()
+    unknown = [table.headings[column] for column in roles.all(None) if not table.is_empty(column)]
+    if unknown and margins is None:
+        warn(f"{table.file} has no load_margin_mw, and these columns are not used: {some_of(unknown)}")
+    if margins is not None and (blank := np.isnan(margins)).any():
+        warn(f"{table.file}: {blank.sum():,} of the load margins are blank, and are taken as no limit; inf says so")
+        margins = np.where(blank, np.inf, margins)
+    texts = table.text(roles.all("name")[0]) if roles.all("name") else [""] * len(table)
+    names = [text or f"C{place}" for place, text in enumerate(texts, 1)]
+    return ContingencyTable(chances, tripped, load_margin_mw=margins, names=names)
+
+
+def _guess(heading: str) -> str | None:
+    return next((role for role, pattern in _HEADINGS.items() if re.fullmatch(pattern, stem(heading))), None)
+
+
+def _margins(table: InputTable, column: int, problems: Problems) -> Floats:
+    given = split_power(table.headings[column])[1] or MW
+    margins = table.numbers(column, problems, unit=MW, given=given, finite=False)
+    check_range(table, column, np.where(margins == np.inf, 0.0, margins), 0, MAX_MW, problems)
+    return margins

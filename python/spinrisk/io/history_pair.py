@@ -1,0 +1,90 @@
+"""A history whose forecasts are in one file and whose outcomes are in another."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spinrisk.io.column_map import ColumnMap
+from spinrisk.io.column_roles import megawatts, stem
+from spinrisk.io.grid import some_of
+from spinrisk.io.source import FilePath
+from spinrisk.io.table import read_table
+from spinrisk.io.table_format import TableFormat
+from spinrisk.io.times import is_time_heading
+from spinrisk.model.checks import Floats
+from spinrisk.model.errors import InputError, Problem, Problems
+
+
+class _Series(NamedTuple):
+    file: str
+    headings: list[str]
+    total_mw: Floats
+    time: np.ndarray[Any, Any] | None
+    """Rising, and `total_mw` with it."""
+
+
+def read_pair(
+    forecast_path: FilePath, actual_path: FilePath, table_format: TableFormat, mapping: ColumnMap
+) -> tuple[str, Floats, Floats]:
+    """A name for the pair, and each outcome with the forecast for the interval that it falls in. NaN is a gap."""
+    forecast = _read(forecast_path, "forecast_mw", table_format, mapping)
+    actual = _read(actual_path, "actual_mw", table_format, mapping)
+    name = f"{forecast.file} and {actual.file}"
+
+    def misaligned(cause: str) -> InputError:
+        return InputError(Problem(f"the history is misaligned: {cause}", name))
+
+    single = len(forecast.headings) == len(actual.headings) == 1
+    if not single and sorted(map(stem, forecast.headings)) != sorted(map(stem, actual.headings)):
+        raise misaligned(
+            f"the forecasts are of {some_of(forecast.headings)}, the outcomes of {some_of(actual.headings)}"
+        )
+    if forecast.time is None or actual.time is None:
+        if forecast.time is not None or actual.time is not None:
+            raise misaligned("only one of the files has a time column")
+        if len(forecast.total_mw) != len(actual.total_mw):
+            raise misaligned(
+                f"{len(forecast.total_mw):,} forecasts for {len(actual.total_mw):,} outcomes, and no times"
+            )
+        return name, forecast.total_mw, actual.total_mw
+    if not np.isin(forecast.time, actual.time).any():
+        spans = (f"{series[0]} to {series[-1]}" for series in (forecast.time, actual.time))
+        raise misaligned("no time is in both files: the forecasts run from {}, the outcomes from {}".format(*spans))
+    interval = np.maximum(np.searchsorted(forecast.time, actual.time, side="right") - 1, 0)
+    since = actual.time - forecast.time[interval]
+    inside = (since >= np.timedelta64(0, "s")) & (since < _step(forecast.time))
+    unanswered = np.full(len(forecast.time) - len(np.unique(interval[inside])), np.nan)
+    matched = np.where(inside, forecast.total_mw[interval], np.nan)
+    return name, np.append(matched, unanswered), np.append(actual.total_mw, unanswered)
+
+
+def _read(path: FilePath, role: str, table_format: TableFormat, mapping: ColumnMap) -> _Series:
+    table = read_table(path, table_format, known=lambda heading: heading in mapping or is_time_heading(heading))
+    problems = Problems(table.file)
+    others = [column for column in range(len(table.headings)) if column not in table.time_columns]
+    named = {c: mapping.meaning(table.headings[c], table.headings) for c in others if table.headings[c] in mapping}
+    chosen = [column for column, meaning in named.items() if meaning == role]
+    columns = chosen or [c for c in others if c not in named and (table.headings[c] or not table.is_empty(c))]
+    if not columns:
+        raise InputError(Problem("has no column of megawatts", table.file))
+    total = np.sum([megawatts(table, column, problems) for column in columns], axis=0)
+    time = table.times(problems) if table.time_columns else None
+    problems.raise_any()
+    # Columns that the user chose need not have the same names in both files.
+    headings = [role] if chosen else [table.headings[column] for column in columns]
+    if time is None:
+        return _Series(table.file, headings, total, None)
+    order = np.argsort(time, kind="stable")
+    for index in order[1:][time[order][1:] == time[order][:-1]][:100]:
+        cause = f"the history is misaligned: {time[index]} comes twice; if the clocks changed, give UTC or offsets"
+        problems.add(cause, row=table.lines[index])
+    problems.raise_any()
+    return _Series(table.file, headings, total[order], time[order])
+
+
+def _step(time: np.ndarray[Any, Any]) -> Any:
+    """The commonest distance between times, so that a missing row does not stretch the one before it."""
+    steps, counts = np.unique(np.diff(time), return_counts=True)
+    return steps[counts.argmax()] if steps.size else np.timedelta64(1, "s")
