@@ -79,8 +79,8 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
 def read_number(cell: str, marks: Callable[[], set[str]], *, plain_point: bool) -> tuple[float, Unit | None]:
     """A cell's value, NaN for a gap, and the unit written after it.
 
-    `marks` gives the decimal marks that the file is known to use. With none known, '1.200' is 1.2 only
-    if `plain_point`.
+    `marks` gives the decimal marks that the file is known to use. Unless it is known to use just one,
+    '1.200' is 1.2 only if `plain_point`.
     """
     if isinstance(cell, Exact) or _WHOLE.fullmatch(cell):
         return float(cell), None
@@ -100,7 +100,7 @@ def read_number(cell: str, marks: Callable[[], set[str]], *, plain_point: bool) 
         known = marks()
         if len(known) == 1:
             readings = {mark: text for mark, text in readings.items() if mark in known}
-        elif not known and "," not in digits and (plain_point or exponent) and "." in readings:
+        elif "," not in digits and (plain_point or exponent) and "." in readings:
             readings = {".": readings["."]}
         elif known and "." not in readings:
             raise AmbiguousCellError(

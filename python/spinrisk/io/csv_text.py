@@ -29,6 +29,8 @@ def cell_text(cell: str) -> str:
 
 def tidy(text: str) -> str:
     """Without stray spaces and invisible marks, and with accents composed."""
+    if text.isascii() and text.isprintable():
+        return text.strip()
     return unicodedata.normalize("NFC", text.translate(_SPACES)).strip()
 
 

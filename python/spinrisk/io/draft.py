@@ -81,7 +81,7 @@ class Draft:
             for index in np.flatnonzero(units).tolist():
                 self.add(message, index, field)
         else:
-            self.add(f"for {self.listed(units)}: {message}", None, field)
+            self.add(f"{message}. This holds for {self.listed(units)}", None, field)
 
     def warn_for(self, units: Flags, message: str) -> None:
         if units.any():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinrisk.io.draft import Draft
-from spinrisk.io.fleet_table import BARE_OUTAGE_RATE
+from spinrisk.io.quantities import BARE_OUTAGE_RATE
 from spinrisk.model.checks import HOURS_PER_YEAR, Flags, Floats
 
 FAILURE = ("failure_rate_per_year", "mttf_h", "forced_outage_rate", BARE_OUTAGE_RATE)

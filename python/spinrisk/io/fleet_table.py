@@ -17,7 +17,7 @@ from spinrisk.io.column_map import ColumnMap
 from spinrisk.io.draft import ColumnUse, Draft
 from spinrisk.io.fleet_columns import Meaning, has_strange_unit, understand
 from spinrisk.io.grid import some_of
-from spinrisk.io.quantities import FORMAT_COLUMN, FORMAT_VERSION, QUANTITIES
+from spinrisk.io.quantities import BARE_OUTAGE_RATE, FORMAT_COLUMN, FORMAT_VERSION, QUANTITIES
 from spinrisk.io.source import Source
 from spinrisk.io.table import InputTable, TableFormat, read_table
 from spinrisk.io.units import Unit, squash
@@ -27,8 +27,6 @@ from spinrisk.model.fleet import MAX_UNITS
 
 MAP_OPTION = "--column (columns= in Python)"
 STATE = ("loading_mw", "online")
-BARE_OUTAGE_RATE = "bare_outage_rate"
-"""A forced outage rate that may be a percentage or a fraction."""
 
 _MAPPED = -1
 
@@ -62,6 +60,8 @@ class _Reader:
     def read(self) -> Draft:
         for column, _ in self.claims.pop(FORMAT_COLUMN, ()):
             self._check_version(column)
+        if (line := self.table.first_short_line) is not None:
+            warn(f"{self.table.file}: row {line} has fewer cells than the header; its last are taken as empty")
         named = self._read_names(self.claims.pop("name", []))
         for column, _ in self.claims.pop("class", ()):
             self._use(column, "class", "a second table can refer to it")
@@ -218,10 +218,10 @@ class _Reader:
     def _repeat_rows(self) -> None:
         """A row with a count of 3 stands for NAME_1, NAME_2 and NAME_3."""
         draft = self.draft
-        counts = draft.values.pop("count")
-        wrong = ~(counts == np.round(counts))
+        given = draft.values.pop("count")
+        wrong = ~(given == np.round(given))
         draft.add_for(wrong & ~draft.is_spoiled(["count"]), "count", "must be a whole number of units")
-        counts = np.minimum(np.where(wrong, 1, counts), MAX_UNITS + 1).astype(np.intp)
+        counts = np.minimum(np.where(wrong, 1, given), MAX_UNITS + 1).astype(np.intp)
         if counts.sum() > MAX_UNITS:
             raise InputError(Problem(f"adds up to more than the limit of {MAX_UNITS:,} units", draft.file))
         names = [

@@ -12,7 +12,7 @@ from spinrisk.io.cells import is_gap, looks_like_number
 from spinrisk.io.csv_text import cell_text, tidy
 from spinrisk.io.limits import MAX_TITLE_ROWS
 from spinrisk.io.times import looks_like_time
-from spinrisk.io.units import find_unit, split_brackets
+from spinrisk.io.units import find_unit, split_brackets, squash
 
 Known: TypeAlias = Callable[[str], bool]
 
@@ -46,7 +46,9 @@ def filled(cells: Sequence[str]) -> list[str]:
 
 
 def is_remark(cells: Sequence[str]) -> bool:
-    """Whether a row's filled cells are a comment or a footnote."""
+    """Whether a row's filled cells are a comment, a footnote or a rule."""
+    if not any(cell.strip(" -=_\u2013\u2014") for cell in cells):
+        return True
     if cells[0].lstrip().startswith("#") and not re.match(r"\s*#(\d|N/A|[A-Z/0]+[!?])", cells[0]):
         return not any(map(looks_like_number, cells[1:]))
     return len(cells) == 1 and _NOTE.match(cells[0].strip()[:200]) is not None
@@ -98,6 +100,8 @@ def _is_units(cells: Sequence[str]) -> bool:
 
 def _with_unit(heading: str, text: str) -> str:
     inside = split_brackets(heading)[1]
+    if squash(heading).endswith(squash(text)) and len(text) > 1:
+        return heading
     if inside is not None and find_unit(inside) == find_unit(text):
         return heading
     return f"{heading} ({text})"

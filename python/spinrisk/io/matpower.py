@@ -56,6 +56,8 @@ def read_matpower(source: Source, encoding: str | None) -> Draft:
     loading, online = column("PG"), column("GEN_STATUS") > 0
     draft["loading_mw"], draft["online"] = np.where(online, loading, 0.0), online
     draft["capacity_mw"] = column("PMAX")
+    # A synchronous condenser has no ramp, and needs none.
+    draft["responds"] = draft["capacity_mw"] != 0
     least = column("PMIN")
     draft["min_mw"] = np.where(least == -math.inf, np.nan, least)
     _read_ramp(draft, column("RAMP_AGC"), column("RAMP_10"), column("RAMP_30"))

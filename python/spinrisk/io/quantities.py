@@ -11,6 +11,9 @@ from spinrisk.model.fields import FIELDS
 FORMAT_COLUMN = "spinrisk_format"
 FORMAT_VERSION = 1
 
+BARE_OUTAGE_RATE = "bare_outage_rate"
+"""A forced outage rate that may be a percentage or a fraction."""
+
 
 @dataclass(frozen=True)
 class Quantity:

@@ -76,7 +76,8 @@ def _open(
         stream = open_table(Source(table), table_format, known, line_by_line=True)
     headings = renamed(stream.headings, mapping)
     flags = role == "commitment"
-    if find_role("unit", headings, find) is None:
+    names_units = any(heading and find(heading) is not None for heading in headings)
+    if names_units or find_role("unit", headings, find) is None:
         return WideGrid(stream, headings, find, flags=flags), None
     rows = LongRows(stream, headings, find, flags=flags)
     grids = [LongGrid(rows, field) for field in rows.fields]

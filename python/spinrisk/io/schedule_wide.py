@@ -13,7 +13,7 @@ from spinrisk.io.grid import Block, Grid, UnitFinder, read_value
 from spinrisk.io.layout import Row
 from spinrisk.io.table_stream import TableStream, TextRows
 from spinrisk.io.times import Clock
-from spinrisk.io.units import MW, Unit, split_brackets, split_power
+from spinrisk.io.units import MW, Unit, split_brackets, split_power, squash
 from spinrisk.model.checks import Floats
 from spinrisk.model.errors import InputError, Problem, Problems
 
@@ -55,6 +55,8 @@ class WideGrid(Grid):
             if not heading:
                 if column and not all(is_gap(cells[column]) for cells in sample):
                     problems.add(f"column {column + 1} has values but no heading", row=line)
+            elif index is None and squash(heading).removesuffix("s") in ("note", "remark", "comment"):
+                continue
             elif index is None:
                 problems.add(f"the column {shown(heading)} is not a unit of the fleet", row=line)
             elif self.present[index]:

@@ -9,6 +9,7 @@ import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import BinaryIO, TextIO, TypeAlias
 
 from spinrisk.io.limits import MAX_FILE_BYTES, MAX_LINE_BYTES
@@ -118,15 +119,23 @@ class Source:
         even, odd = head[::2].count(0), head[1::2].count(0)
         if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
             return "utf-16-be" if even > odd else "utf-16-le"
-        if len(re.findall(rb"[\x00-\x08]", head)) > len(head) / 50 + 2:
+        if even + odd > len(head) / 4:
             raise self.error("is not a text file")
         decoder = codecs.getincrementaldecoder("utf-8")()
-        block = b""
+        block, done = b"", 0
         try:
             for block in self._blocks():
                 decoder.decode(block)
+                done += 1
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
+            if len(re.findall(rb"[\x00-\x08]", head)) > len(head) / 100:
+                raise self.error("is not a text file") from None
+            text = block.decode("utf-8", "replace")
+            if len(re.findall("[^\x00-\x7f]", text)) > 4 * text.count("\ufffd") > 0:
+                row = 1 + sum(earlier.count(b"\n") for earlier in islice(self._blocks(), done))
+                cause = "has a byte that is not UTF-8, as the rest of the file is: retype that character"
+                raise self.error(cause, row=row + text.count("\n", 0, text.index("\ufffd"))) from None
             return self._guess_code_page(block)
         return "utf-8"
 

@@ -76,6 +76,8 @@ class InputTable:
         if not self.rows:
             problems.add("has no rows below its header", row=stream.layout.header.line)
         problems.raise_any()
+        self.first_short_line = stream.first_short_line
+        """Of the rows that end early. Their last cells count as empty."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -199,10 +201,9 @@ class InputTable:
                 raise AmbiguousCellError(
                     f"{shown(self._clock.as_written(row))} is not a date and time such as 2020-07-05 18:00"
                 )
-            offset = moment.utcoffset() or timezone.utc.utcoffset(None)
-            return np.datetime64(moment.replace(tzinfo=None), "s") - np.timedelta64(offset, "s")
+            return math.floor((moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc)).timestamp())
 
-        return np.array(self.read_rows(read, "NaT", "time", problems), dtype="datetime64[s]")
+        return np.array(self.read_rows(read, None, "time", problems), dtype="datetime64[s]")
 
     @cached_property
     def _clock(self) -> Clock:
@@ -216,7 +217,7 @@ class InputTable:
 
     @cached_property
     def _all_marks(self) -> set[str]:
-        return cells.marks_shown(_distinct(cell for row in self.rows for cell in row))
+        return cells.marks_shown(_distinct(cell for row in self.rows for cell in row) - set(self.names or ()))
 
 
 def _distinct(texts: Iterable[str]) -> set[str]:

@@ -41,7 +41,8 @@ class TableStream:
         self.format = table_format
         self.notes: list[str] = []
         """How the file was read, for `spinrisk check`."""
-        self._totals_seen: set[int] = set()
+        self.first_short_line: int | None = None
+        self._total_seen = False
         if layout.titles:
             self.notes.append(f"The header is row {layout.header.line}; the rows above it are ignored.")
         if layout.last_line != layout.header.line:
@@ -64,14 +65,16 @@ class TableStream:
             if not content or is_remark(content) or cells == self.layout.header.cells:
                 return None
             if TOTAL.fullmatch(content[0]):
-                if not self._totals_seen:
-                    warn(f"{self.file}: row {row.line} is labelled {tidy(content[0])!r} and is left out")
-                self._totals_seen.add(row.line)
+                if not self._total_seen:
+                    warn(f"{self.file}: rows labelled {tidy(content[0])!r}, as row {row.line} is, are left out")
+                self._total_seen = True
                 return None
         if len(cells) == width:
             return row
         fault = row.fault
         extra = cells[width:]
+        if self.first_short_line is None and self.delimiter and any(self.headings[len(cells) :]):
+            self.first_short_line = row.line
         if self.delimiter is not None and (filled(extra) or len(extra) > self.layout.spare):
             fault = f"has {len(cells)} cells for {width} headings; a {self.delimiter!r} in a value needs quotes"
         return Row(row.line, cells[:width] + [""] * (width - len(cells)), fault)

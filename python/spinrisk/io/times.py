@@ -75,6 +75,7 @@ class Clock:
         self._rows = rows
         self._given_order = date_order
         self._at: dict[str, int] = {}
+        self._ranges: dict[str, tuple[int, int]] = {}
         self.columns: list[int] = []
         for column, heading in enumerate(headings):
             if (role := _role(heading)) is not None and column not in taken:
@@ -154,10 +155,6 @@ class Clock:
             self._ranges[role] = min(counts), max(counts)
         return self._ranges[role]
 
-    @cached_property
-    def _ranges(self) -> dict[str, tuple[int, int]]:
-        return {}
-
     def _parse(self, text: str) -> datetime | None:
         if len(text) > 80:
             return None
@@ -208,7 +205,7 @@ class Clock:
 
 
 def _whole(text: str) -> int:
-    return int(re.sub(r"\.0*$", "", text[:20]))
+    return int(text if text.isdigit() else re.sub(r"\.0*$", "", text))
 
 
 def _year(text: str) -> int:
