@@ -26,6 +26,4 @@ def rts79() -> Fleet:
     """
     units = np.repeat([group[1:] for group in _GROUPS], [group[0] for group in _GROUPS], axis=0)
     capacity, minimum, ramp, rate, a, b, c = units.T
-    return Fleet(
-        capacity, rate, min_mw=minimum, ramp_mw_per_min=ramp, cost_per_h=a, cost_per_mwh=b, cost_per_mw2h=c
-    )
+    return Fleet(capacity, rate, min_mw=minimum, ramp_mw_per_min=ramp, cost_per_h=a, cost_per_mwh=b, cost_per_mw2h=c)

@@ -37,9 +37,7 @@ def _is_group(annotation: Any) -> bool:
 def _flatten(target: Any) -> dict[str, inspect.Parameter]:
     flat: dict[str, inspect.Parameter] = {}
     for parameter in _parameters(target):
-        flat |= (
-            _flatten(parameter.annotation) if _is_group(parameter.annotation) else {parameter.name: parameter}
-        )
+        flat |= _flatten(parameter.annotation) if _is_group(parameter.annotation) else {parameter.name: parameter}
     return flat
 
 

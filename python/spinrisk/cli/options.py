@@ -21,19 +21,13 @@ OutageModelName = Annotated[
 TiesName = Annotated[
     str, typer.Option("--ties", metavar="RULE", help="fail or pass: a loss that uses up the reserve exactly.")
 ]
-Rtol = Annotated[
-    float, typer.Option("--rtol", metavar="SHARE", help="Greatest relative width of the bounds.")
-]
+Rtol = Annotated[float, typer.Option("--rtol", metavar="SHARE", help="Greatest relative width of the bounds.")]
 MaxRisk = Annotated[
     float | None,
     typer.Option("--max-risk", metavar="P", help="The criterion. Exit status is 3 if it is not met."),
 ]
-Plot = Annotated[
-    Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the result, as PNG, SVG or PDF.")
-]
-Report = Annotated[
-    Path | None, typer.Option("--report", metavar="HTML", help="Also write a self-contained report.")
-]
+Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the result, as PNG, SVG or PDF.")]
+Report = Annotated[Path | None, typer.Option("--report", metavar="HTML", help="Also write a self-contained report.")]
 
 
 @dataclass(frozen=True)

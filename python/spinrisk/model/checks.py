@@ -110,9 +110,7 @@ def series(field: str, values: object, *, at_least: float = -MAX_MW, at_most: fl
     wrong = np.flatnonzero(~((array >= at_least) & (array <= at_most)))
     if wrong.size:
         first = wrong[0]
-        raise bad(
-            field, f"entry {first + 1} is {array[first]:g}; it must be from {at_least:g} to {at_most:g}"
-        )
+        raise bad(field, f"entry {first + 1} is {array[first]:g}; it must be from {at_least:g} to {at_most:g}")
     return frozen(array)
 
 

@@ -28,9 +28,7 @@ def read_curves(
     if curves is None:
         return None
     if not isinstance(curves, (list, tuple, np.ndarray)) or len(curves) != len(names):
-        problems.add(
-            f"must hold a list of points, or None, for each of {len(names)} units", field="cost_curve"
-        )
+        problems.add(f"must hold a list of points, or None, for each of {len(names)} units", field="cost_curve")
         return None
     checked: list[Floats | None] = []
     for index, (name, curve) in enumerate(zip(names, curves, strict=True)):
@@ -71,9 +69,7 @@ class Costs:
         curves = fleet.cost_curve or (None,) * len(fleet)
         lacking = [i for i in np.flatnonzero(np.isnan(terms).all(axis=0)).tolist() if curves[i] is None]
         if len(lacking) == len(fleet):
-            raise bad(
-                "cost_per_mwh", "the fleet has no costs (quadratic, or a cost_curve), and they are needed"
-            )
+            raise bad("cost_per_mwh", "the fleet has no costs (quadratic, or a cost_curve), and they are needed")
         problems = Problems()
         for index in lacking:
             problems.add("has no cost, and it is needed", unit=fleet.names[index], field="cost_per_mwh")

@@ -76,9 +76,7 @@ class Dispatch(Immutable, Result):
             for i, name in enumerate(fleet.names[:ROWS_SHOWN])
         ]
         title += "" if cost is None else f", costing {cost:,.2f} an hour"
-        return [
-            Table(title, ("name", "capacity_mw", "loading_mw"), rows, rows_left_out=len(fleet) - len(rows))
-        ]
+        return [Table(title, ("name", "capacity_mw", "loading_mw"), rows, rows_left_out=len(fleet) - len(rows))]
 
 
 def check_loadings(fleet: Fleet, loading_mw: Floats, problems: Problems, *, row: int | None = None) -> Flags:
@@ -92,9 +90,7 @@ def check_loadings(fleet: Fleet, loading_mw: Floats, problems: Problems, *, row:
         elif value < 0:
             cause = f"must be at least {-MAX_MW:g}, not {value:g}"
         else:
-            cause = (
-                f"{value:g} MW is more than {OVERLOAD_SHARE:.0%} above the capacity of {capacity[index]:g} MW"
-            )
+            cause = f"{value:g} MW is more than {OVERLOAD_SHARE:.0%} above the capacity of {capacity[index]:g} MW"
         problems.add(cause, row=row, unit=fleet.names[index], field="loading_mw")
     return loading_mw > capacity + TIE_MW
 

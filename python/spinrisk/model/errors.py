@@ -73,9 +73,7 @@ class Problems:
         self.file = file
         self.found: list[Problem] = []
 
-    def add(
-        self, message: str, *, row: int | None = None, unit: str | None = None, field: str | None = None
-    ) -> None:
+    def add(self, message: str, *, row: int | None = None, unit: str | None = None, field: str | None = None) -> None:
         self.found.append(Problem(message, self.file, row, unit, field))
 
     def raise_any(self) -> None:

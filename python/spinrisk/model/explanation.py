@@ -82,9 +82,7 @@ class Explanation(Result):
         units = [unit for unit in self.units if unit.reduction > 0]
         tables = [
             Table(
-                "The likeliest ways to fail"
-                if all(state.fails for state in self.contingencies)
-                else "Every state",
+                "The likeliest ways to fail" if all(state.fails for state in self.contingencies) else "Every state",
                 ("units out", "probability", "of the risk", "MW lost", "MW margin left", "MW short"),
                 states,
             ),

@@ -110,6 +110,4 @@ def _not_numbers(values: object, names: Sequence[str]) -> list[tuple[str, object
     if not isinstance(values, (list, tuple)) or len(values) != len(names):
         return []
     allowed = (int, float, np.number, type(None))
-    return [
-        (name, value) for name, value in zip(names, values, strict=True) if not isinstance(value, allowed)
-    ]
+    return [(name, value) for name, value in zip(names, values, strict=True) if not isinstance(value, allowed)]

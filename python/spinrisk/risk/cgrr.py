@@ -34,9 +34,7 @@ def cgrr(
     The bounds are at most `rtol` apart, relative to the lower. With `max_order`, `value` is the sum over
     contingencies of up to that many units, and `upper` allows for all the rest.
     """
-    losses, threshold = response_question(
-        dispatch, lead_time_h, response_time_min, outage_model, ties, forecast_error
-    )
+    losses, threshold = response_question(dispatch, lead_time_h, response_time_min, outage_model, ties, forecast_error)
     check_rtol(rtol)
     if max_order is None or checks.whole("max_order", max_order) >= len(dispatch.fleet):
         return losses.tail(threshold, rtol)

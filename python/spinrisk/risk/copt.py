@@ -66,9 +66,7 @@ def _rounded(capacity_mw: Floats, probability: Floats, step_mw: float) -> Outage
     up = Losses(np.ceil(steps - noise), probability).table()
     down = up and Losses(np.floor(steps + noise), probability).table()
     if up is None or down is None:
-        raise bad(
-            "step_mw", f"{step_mw:g} MW would need a table of {steps.sum():.3g} cells; take a larger step"
-        )
+        raise bad("step_mw", f"{step_mw:g} MW would need a table of {steps.sum():.3g} cells; take a larger step")
     lower = np.minimum(np.append(down[2], 0.0)[np.searchsorted(down[0], up[0])], up[2])
     outage, chance, cumulative, lower = map(frozen, (np.round(up[0] * step_mw, 9), up[1], up[2], lower))
     return OutageTable(float(capacity_mw.sum()), outage, chance, cumulative, lower, step_mw)

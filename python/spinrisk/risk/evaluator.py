@@ -99,9 +99,7 @@ class Evaluator:
         """The risk of each row of snapshots x units, in parallel. `online` is one mask, or one for each row."""
         loadings = checks.floats("loadings_mw", loadings_mw)
         if loadings.ndim != 2 or loadings.shape[1] != len(self._fleet):
-            raise bad(
-                "loadings_mw", f"has shape {loadings.shape}, but must be snapshots x {len(self._fleet)} units"
-            )
+            raise bad("loadings_mw", f"has shape {loadings.shape}, but must be snapshots x {len(self._fleet)} units")
         return self._checked(loadings, online, numbered=True)
 
     def _rows(self, loadings_mw: Floats, online: Flags | None) -> Rows:

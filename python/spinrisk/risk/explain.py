@@ -41,15 +41,11 @@ def explain(
     error, the contingencies are those that fail even if the forecast is right, and only order 0 (the error
     alone) is told apart.
     """
-    losses, threshold = response_question(
-        dispatch, lead_time_h, response_time_min, outage_model, ties, forecast_error
-    )
+    losses, threshold = response_question(dispatch, lead_time_h, response_time_min, outage_model, ties, forecast_error)
     top = checks.whole("top", top, at_most=100_000)
     count = len(dispatch.fleet)
     if all_states and count > _MOST_UNITS_FOR_ALL_STATES:
-        raise bad(
-            "all_states", f"lists up to {_MOST_UNITS_FOR_ALL_STATES} units, not {count}; use top instead"
-        )
+        raise bad("all_states", f"lists up to {_MOST_UNITS_FOR_ALL_STATES} units, not {count}; use top instead")
     risk = losses.tail(threshold, rtol)
     margin = float(dispatch.margin_mw(response_time_min=response_time_min).sum())
     states = contingencies(dispatch, losses, threshold, response_time_min, None if all_states else top)

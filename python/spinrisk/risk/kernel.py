@@ -41,9 +41,7 @@ def warn_wide(rtol: float, lower: float | None = None, upper: float | None = Non
     warn(f"{which} wider than rtol={rtol:g}: narrower ones would pass the limits on memory or time")
 
 
-def make_spread(
-    forecast_error: ForecastError | None, terms: Sequence[tuple[Floats, Floats]] = ()
-) -> _core.Spread:
+def make_spread(forecast_error: ForecastError | None, terms: Sequence[tuple[Floats, Floats]] = ()) -> _core.Spread:
     if forecast_error is None:
         return _core.Spread(terms, 0.0) if terms else _NO_SPREAD
     checks.instance("forecast_error", forecast_error, ForecastError)
@@ -87,9 +85,7 @@ class Losses:
             warn_wide(rtol)
         return lower, upper
 
-    def curve(
-        self, checks_mw: Floats, rtol: float = RTOL, *, top_mw: float = math.inf, floor: float = 0.0
-    ) -> Curve:
+    def curve(self, checks_mw: Floats, rtol: float = RTOL, *, top_mw: float = math.inf, floor: float = 0.0) -> Curve:
         """The tail at every threshold up to `top_mw`, or to where it is far below `floor`.
 
         The bounds always hold. They are narrowed until they meet `rtol` at nearly all of `checks_mw`, where a

@@ -30,9 +30,7 @@ def _apply_environment() -> None:
         given = int(count) if count.isdecimal() else count
         _core.set_threads(checks.whole("SPINRISK_THREADS", given, at_least=1, at_most=_MAX_THREADS))
     if level := os.environ.get("SPINRISK_VECTOR_LEVEL", "").strip():
-        _core.set_vector_ceiling(
-            checks.choice("SPINRISK_VECTOR_LEVEL", level, ("portable", "avx2", "avx512"))
-        )
+        _core.set_vector_ceiling(checks.choice("SPINRISK_VECTOR_LEVEL", level, ("portable", "avx2", "avx512")))
 
 
 _apply_environment()
