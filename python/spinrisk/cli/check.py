@@ -73,7 +73,10 @@ class _Findings:
         if self.state is None or self.problems:
             return [*blocks, f"{len(self.problems):,} problem{'s' * (len(self.problems) > 1)} to fix."]
         fleet = self.state.fleet
-        return [*blocks, f"No problems: {len(fleet):,} units, {show_mw(fleet.capacity_mw.sum())} MW."]
+        return [
+            *blocks,
+            f"No problems: {len(fleet):,} unit{'s' * (len(fleet) > 1)}, {show_mw(fleet.capacity_mw.sum())} MW.",
+        ]
 
 
 def _examine(source: FleetSource) -> _Findings:

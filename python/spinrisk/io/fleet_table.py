@@ -129,7 +129,7 @@ class _Reader:
                     self.problems.add(cause, field=table.headings[column])
         if not claims:
             if not self.supplement:
-                draft.names = [f"G{place}" for place in range(1, len(table) + 1)]
+                table.names = draft.names = [f"G{place}" for place in range(1, len(table) + 1)]
                 draft.notes.append("No column gives names, so the units are G1, G2, ... in row order.")
             return None
         column = claims[0][0]

@@ -36,6 +36,7 @@ _CLOCK = re.compile(
     r"\s*(z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE | re.ASCII,
 )
+_SERIAL = re.compile(r"[3-6][0-9]{4}([.,][0-9]+)?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", re.ASCII)
 _WORDED_DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -92,6 +93,12 @@ class Clock:
             if clock and clock.start() and (role == "time" or len(self._at) == 1):
                 self._at = {"time": self._at[role]}
         self._only = next(iter(self._at.values())) if len(self._at) == 1 else None
+        self._serial = self._only is not None and self._holds_serials(self._only, headings[self._only])
+
+    def _holds_serials(self, column: int, heading: str) -> bool:
+        """A spreadsheet's count of days, unless the numbers could as well count steps."""
+        texts = [row[column].strip() for row in islice(self._rows(), 3)]
+        return all(map(_SERIAL.fullmatch, texts)) and ("date" in squash(heading) or not "".join(texts).isdigit())
 
     def label(self, cells: Sequence[str]) -> str:
         """A date as '2020-07-05 18:00:00', with its offset if it has one. Any other time as written."""
@@ -158,6 +165,8 @@ class Clock:
     def _parse(self, text: str) -> datetime | None:
         if len(text) > 80:
             return None
+        if self._serial and _SERIAL.fullmatch(text):
+            return datetime(1899, 12, 30) + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
         clock = _CLOCK.search(text)
         day = self._date(text[: clock.start()] if clock else text)
         if day is None or clock is None:
