@@ -8,7 +8,8 @@ import pytest
 
 from spinrisk import _core
 
-_ROWS = []
+_HEADINGS = ("benchmark", "spinrisk", "baseline", "ratio", "target")
+_TABLES = {_HEADINGS: []}
 
 
 def pytest_configure(config):
@@ -82,7 +83,11 @@ class Scoreboard:
 
     def row(self, what, figure, baseline="", ratio="", target="", met=None):
         """Any other figure."""
-        _ROWS.append((what, figure, baseline, ratio, target and f"{target}: {'met' if met else 'MISSED'}"))
+        self.grid(_HEADINGS, (what, figure, baseline, ratio, target and f"{target}: {'met' if met else 'MISSED'}"))
+
+    def grid(self, headings, cells):
+        """A row of a table with other columns."""
+        _TABLES.setdefault(headings, []).append(cells)
 
 
 def _times(ratio):
@@ -103,7 +108,9 @@ def data():
 
 
 def pytest_terminal_summary(terminalreporter):
-    if _ROWS:
-        terminalreporter.section("ratios")
-        for row in [("benchmark", "spinrisk", "baseline", "ratio", "target"), ("---",) * 5, *_ROWS]:
-            terminalreporter.write_line(f"| {' | '.join(row)} |")
+    terminalreporter.section("ratios")
+    for headings, rows in _TABLES.items():
+        if rows:
+            for row in [headings, ("---",) * len(headings), *rows]:
+                terminalreporter.write_line(f"| {' | '.join(row)} |")
+            terminalreporter.write_line("")

@@ -1,0 +1,99 @@
+"""The response risk across fleet sizes, threads, vector levels, engines and awkward fleets."""
+
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+import spinrisk as sr
+from spinrisk import _core
+from spinrisk.risk.cgrr import response_question
+from support.systems import awkward_dispatches, dispatch_at_risk, random_dispatch
+
+SIZES = [13, 50, 200, 1000, 10_000]
+CASES = [(size, whole, risk) for size in SIZES for whole in (True, False) for risk in (1e-3, 1e-12)]
+
+
+def name(size, whole, risk):
+    return f"{size:,} units, {'whole MW' if whole else 'real-valued'}, risk near {risk:.0e}"
+
+
+@contextmanager
+def settings(threads=None, level="avx512"):
+    sr.set_threads(threads)
+    _core.set_vector_ceiling(level)
+    try:
+        yield
+    finally:
+        sr.set_threads(None)
+        _core.set_vector_ceiling("avx512")
+
+
+def evaluation(dispatch, **options):
+    evaluator, loading = sr.Evaluator(dispatch.fleet, **options), np.array(dispatch.loading_mw)
+    return lambda: evaluator.cgrr(loading)
+
+
+@pytest.mark.parametrize(("size", "whole", "risk"), CASES)
+def bench_threads_levels_and_engines(score, size, whole, risk):
+    dispatch = dispatch_at_risk(size, risk, whole=whole)
+
+    def timed(job, **chosen):
+        with settings(**chosen):
+            return score.seconds(job, budget_s=0.25)
+
+    job = evaluation(dispatch)
+    best = timed(job, threads=2)
+    slower = [timed(job, threads=1, level=level) / best for level in ("avx512", "avx2", "portable")]
+    losses, threshold = response_question(dispatch, 1, 10, "linear", "fail")
+    choice = timed(lambda: losses.tail(threshold), threads=2) / min(
+        timed(lambda engine=engine: losses.tail(threshold, engine=engine), threads=2)
+        for engine in ("auto", *able_engines(losses, threshold))
+    )
+    score.grid(
+        (
+            "`Evaluator.cgrr`",
+            "2 threads, AVX-512",
+            "1 thread, AVX-512",
+            "1 thread, AVX2",
+            "1 thread, portable",
+            "automatic / better engine (<= 2x)",
+        ),
+        [
+            name(size, whole, risk),
+            score.show_time(best),
+            *(f"{ratio:.2f}x" for ratio in slower),
+            f"{choice:.2f}x{' MISSED' * (choice > 2)}",
+        ],
+    )
+
+
+def able_engines(losses, threshold):
+    """The engines that alone give as good an answer: one that meets rtol, and is exact where that is promised."""
+    promised = len(losses.weight_mw) <= 20 or not (losses.weight_mw.round(9) % 1).any()
+    for engine in ("enumeration", "convolution"):
+        lower, upper, converged = _core.tail(*losses._parts, threshold, 1e-3, engine)
+        if converged and (not promised or upper - lower <= 1e-9 * lower):
+            yield engine
+
+
+@pytest.mark.parametrize("case", list(awkward_dispatches()))
+def bench_awkward_fleets(score, case):
+    dispatch, options = awkward_dispatches()[case]
+    size = len(dispatch.fleet)
+    ordinary = score.seconds(evaluation(dispatch_at_risk(size, 1e-3)), budget_s=0.5)
+    score.within(case, score.seconds(evaluation(dispatch, **options)), f"{size:,} ordinary units", ordinary)
+
+
+def bench_latency_over_changing_loadings(score):
+    dispatch = random_dispatch(1000)
+    evaluator, random = sr.Evaluator(dispatch.fleet), np.random.default_rng(1)
+    times = []
+    for _ in range(5000):
+        loading = np.minimum(dispatch.loading_mw * random.uniform(0.9, 1.1, 1000), dispatch.fleet.capacity_mw)
+        start = time.perf_counter()
+        evaluator.cgrr(loading)
+        times.append(time.perf_counter() - start)
+    median, tail = np.quantile(times, [0.5, 0.999])
+    score.within("99.9th percentile of 5,000 loadings, 1,000 units", tail, "the median", median, at_most=3)
