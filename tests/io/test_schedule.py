@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import spinrisk as sr
 from spinrisk.io import schedule_long, schedule_wide
 from spinrisk.io.schedule_wide import WideGrid
+from spinrisk.io.table_stream import TextRows
 from support.tables import RESAVED, fleet_of, save, whole
 
 FLEET = fleet_of("A", "B", "C c")
@@ -109,6 +110,9 @@ def test_units_that_a_table_lacks(read):
         ("time,A,B,C c\n", "has no rows"),
         ("time,unit,MW\n1,A,1\n1,Z,1\n", "row 3: 'Z' is not a unit"),
         ("time,unit,Generation (MWh)\n1,A,1\n", "MWh, which is not power"),
+        ("time,name,value,units\n1,A,1,MW\n1,B,1,MWh\n", "row 3, unit 'B', loading_mw: is in 'MWh'"),
+        ("time,unit,Output (planned),Output (metered)\n1,A,1,2\n", "may each give it"),
+        ("unit,1,2,3\nA,1,1,1\n", "transpose it"),
         ("unit,MW\nA,1\n", "needs a time column"),
         ("time,A,B,C c\n03/04/2020 00:00,1,1,1\n", "--date-order"),
         ("time;A;B;C c\n1;1,200;1;1\n", "--decimal"),
@@ -122,6 +126,11 @@ def test_a_schedule_that_cannot_be_joined(read, text, cause):
 def test_headings_with_units_and_a_mapping(read):
     schedule = read("Stunde,a (kW),B,c_c,Load\n7,1500,2,3,6.5\n", columns={"Stunde": "time", "Load": None})
     assert (whole(schedule)[0], whole(schedule)[1].tolist()) == (["7"], [[1.5, 2, 3]])
+
+
+def test_each_row_of_a_long_table_has_its_own_unit_of_measure(read):
+    schedule = read("time,name,value,UoM\n1,A,1500,kW\n1,B,2,MW\n1,C c,0.5,GW\n")
+    assert whole(schedule)[1].tolist() == [[1.5, 2, 500]]
 
 
 def test_evidence_late_in_the_file_settles_the_start(read):
@@ -168,6 +177,17 @@ ODD = ["", " ", " 1", "+1", "1.", ".5", "1e2", "1E", "1_0", "0x1", "nan", "-inf"
 ODD += ["1.5", '"1"', '"', "yes", "2", "1.0", "1 2", "1\x1c", "\x0b1", "1\x00", "\u0661", "#", "--1", "1-", "-0", "A"]
 
 
+def outcome(read, *tables):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", sr.SpinriskWarning)
+        try:
+            time, loading, online, problems = whole(read(*tables), 3)
+        except sr.InputError as error:
+            return str(error)
+    return time, loading.tolist(), online.tolist(), problems
+
+
 @given(data=st.data())
 @settings(max_examples=300)
 def test_the_quick_path_equals_the_careful_one(read, data):
@@ -190,20 +210,30 @@ def test_the_quick_path_equals_the_careful_one(read, data):
 
     tables = [table(numbers), table(st.sampled_from("01"))][: data.draw(st.integers(1, 2))]
 
-    def outcome():
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", sr.SpinriskWarning)
-            try:
-                time, loading, online, problems = whole(read(*tables), 3)
-            except sr.InputError as error:
-                return str(error)
-        return time, loading.tolist(), online.tolist(), problems
-
     with mock.patch.object(schedule_wide, "_CELLS_AT_ONCE", data.draw(st.sampled_from([1, 12, 1000]))):
-        quick = outcome()
+        quick = outcome(read, *tables)
     with mock.patch.object(WideGrid, "_quickly", return_value=None):
-        assert outcome() == quick
+        assert outcome(read, *tables) == quick
+
+
+@given(data=st.data())
+@settings(max_examples=150)
+def test_the_quick_path_of_a_long_table_equals_the_careful_one(read, data):
+    delimiter, end = data.draw(st.sampled_from(",;\t")), data.draw(st.sampled_from(["\n", "\r\n", "\r"]))
+    mark = data.draw(st.sampled_from(".," if delimiter != "," else "."))
+    numbers = st.floats(-50, 2000).map(lambda x: str(round(x, 3)).replace(".", mark))
+    rows = [[time, name, data.draw(numbers)] for time in ("1", '"2"') for name in ("A", '"B"', "C c")]
+    for _ in range(data.draw(st.integers(0, 2))):
+        row, at = data.draw(st.sampled_from(rows)), data.draw(st.sampled_from([0, 1, 2, 2, 2, 3]))
+        row[at : at + 1] = data.draw(st.lists(st.sampled_from([*ODD, "Total"]), max_size=1))
+    table = end.join(delimiter.join(row) for row in [["time", "unit", "kW"], *rows])
+    with mock.patch.object(schedule_long, "_ROWS_AT_ONCE", data.draw(st.sampled_from([1, 4, 1000]))):
+        quick = outcome(read, table)
+        with (
+            mock.patch.object(TextRows, "_plain_columns", return_value=None),
+            mock.patch.object(schedule_long.LongRows, "_plain_loadings", return_value=None),
+        ):
+            assert outcome(read, table) == quick
 
 
 @pytest.mark.parametrize("how", ["semicolons", "decimal commas", "utf-16 and tabs", "capitals"])

@@ -34,6 +34,13 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.translate(_SPACES)).strip()
 
 
+def unquoted(piece: str) -> str | None:
+    """What lies between two delimiters, without its quotes. None if it takes the csv module to tell."""
+    if '"' not in piece:
+        return piece
+    return piece[1:-1] if piece[0] == piece[-1] == '"' and piece.count('"') == 2 else None
+
+
 def _needs_guard(text: str) -> bool:
     bare = text.lstrip("'")
     return bare.startswith(_FORMULA_STARTS) or bare != tidy(bare) or TOTAL.fullmatch(bare) is not None

@@ -63,7 +63,7 @@ def read_value(stream: TableStream, cell: str, given: Unit | None) -> float:
     if given is None:
         value = cells.read_flag(cell)
     else:
-        value, own = cells.read_number(cell, stream.marks, plain_point=stream.delimiter in (",", None))
+        value, own = cells.read_number(cell, stream.marks, plain_point=stream.plain_point)
         if math.isinf(value) or not (own is None or own.fits(MW)):
             raise CellError(f"{shown(cell)} is not a finite number of MW")
         if (own or given) is not MW:
@@ -71,6 +71,13 @@ def read_value(stream: TableStream, cell: str, given: Unit | None) -> float:
     if math.isnan(value):
         raise CellError("is missing")
     return value
+
+
+def plain_mark(stream: TableStream, *, points: bool, commas: bool) -> str | None:
+    """The decimal mark of numbers that hold these signs, if a plain parser reads them as `read_value` does."""
+    if commas:
+        return "," if not points and stream.marks() == {","} else None
+    return "." if not points or stream.marks() == {"."} or (stream.plain_point and not stream.marks()) else None
 
 
 def some_of(names: Iterable[str]) -> str:

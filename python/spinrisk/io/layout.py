@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 from spinrisk.io.cells import is_gap, looks_like_number
@@ -16,7 +17,7 @@ from spinrisk.io.units import find_unit, split_brackets, squash
 
 Known: TypeAlias = Callable[[str], bool]
 
-_NOTE = re.compile(r"(sources?|notes?)\b.*:|```|\*", re.IGNORECASE)
+NOTE = re.compile(r"(sources?|notes?)\b.*:|```|\*", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -51,21 +52,24 @@ def is_remark(cells: Sequence[str]) -> bool:
         return True
     if cells[0].lstrip().startswith("#") and not re.match(r"\s*#(\d|N/A|[A-Z/0]+[!?])", cells[0]):
         return not any(map(looks_like_number, cells[1:]))
-    return len(cells) == 1 and _NOTE.match(cells[0].strip()[:200]) is not None
+    return len(cells) == 1 and NOTE.match(cells[0].strip()[:200]) is not None
 
 
 def find_layout(rows: Sequence[Row], known: Known) -> Layout | None:
     """The header is the row with the most known headings, or else the first full row."""
-    rows = [row for row in rows if filled(row.cells)]
+    rows = [row for row in rows if any(map(tidy, row.cells))]
     if not rows:
         return None
     candidates = rows[: MAX_TITLE_ROWS + 1]
+    known = cache(known)
     counts: list[int] = []
+    widths: list[int] = []
     for row in candidates:
-        cells = set(filled(row.cells))
+        content = filled(row.cells)
+        widths.append(len(content))
+        cells = set(content)
         worth_counting = len(cells) > max(counts, default=0)
         counts.append(sum(known(cell_text(cell)) for cell in cells) if worth_counting else 0)
-    widths = [len(filled(row.cells)) for row in candidates]
     full = [width > 0.6 * max(widths) for width in widths]
     # 'Date: 5 July' above the table has a known word too, so on a tie the fuller row wins.
     place = max(range(len(counts)), key=lambda i: (counts[i], full[i], -i))

@@ -12,17 +12,17 @@ import numpy as np
 from spinrisk.io.column_map import ColumnMap, renamed
 from spinrisk.io.frame_rows import FrameRows, is_frame
 from spinrisk.io.grid import Block, Grid, UnitFinder, some_of
-from spinrisk.io.schedule_long import LongGrid, LongRows, find_role, is_long_heading
+from spinrisk.io.long_columns import find_roles, is_long_heading
+from spinrisk.io.schedule_long import LongGrid, LongRows
 from spinrisk.io.schedule_wide import WideGrid, find_column_unit
 from spinrisk.io.source import Source
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import TableStream, open_table
 from spinrisk.io.times import is_time_heading
 from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW
 from spinrisk.model.errors import InputError, Problem, warn
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.schedule import Chunk, Schedule, spoil_loaded_offline
+from spinrisk.model.schedule import Chunk, Schedule, is_loaded, spoil_loaded_offline
 
 
 def read_schedule(
@@ -77,7 +77,7 @@ def _open(
     headings = renamed(stream.headings, mapping)
     flags = role == "commitment"
     names_units = any(heading and find(heading) is not None for heading in headings)
-    if names_units or find_role("unit", headings, find) is None:
+    if names_units or not find_roles("unit", headings, find):
         return WideGrid(stream, headings, find, flags=flags), None
     rows = LongRows(stream, headings, find, flags=flags)
     grids = [LongGrid(rows, field) for field in rows.fields]
@@ -111,7 +111,7 @@ class _TableSchedule(Schedule):
         commitments = iter(()) if flags is None else flags.blocks(steps)
         longer = False
         for block in self._loadings.blocks(steps):
-            online = np.abs(block.values) > TIE_MW
+            online = is_loaded(block.values)
             chunk = Chunk(block.time, block.values, online, block.problems, block.share_read)
             if flags is not None:
                 other = next(commitments, None)

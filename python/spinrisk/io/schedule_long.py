@@ -5,47 +5,32 @@ The rows are read once, into a temporary file. Only the steps' times stay in mem
 
 from __future__ import annotations
 
+import re
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import islice
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from spinrisk.io.cells import AmbiguousCellError, CellError, shown
+from spinrisk.io.cells import AmbiguousCellError, CellError, is_gap, shown
 from spinrisk.io.csv_text import cell_text
-from spinrisk.io.grid import Block, Grid, UnitFinder, read_value
+from spinrisk.io.grid import Block, Grid, UnitFinder, plain_mark, read_value
 from spinrisk.io.limits import MAX_PROBLEMS
-from spinrisk.io.table_stream import TableStream
-from spinrisk.io.times import Clock
-from spinrisk.io.units import MW, Unit, find_unit, split_brackets, split_power, squash
-from spinrisk.model.checks import Flags
+from spinrisk.io.long_columns import LongColumns
+from spinrisk.io.table_stream import Batch, TableStream
+from spinrisk.io.units import MW, Unit, find_unit
+from spinrisk.model.checks import Flags, Floats
 from spinrisk.model.errors import InputError, Problem, Problems, warn
 
-_WORDS = {
-    "unit": "unitname generatorname genname genuid childname name generator gen unit duid unitid resource id",
-    "loading_mw": "loading generation dispatch output power mw p pg setpoint kw gw value",
-    "online": "online commitment committed status on onoff unitsgenerating",
-}
 _RECORD = np.dtype([("step", "i8"), ("unit", "i4"), ("line", "i8"), ("loading_mw", "f8"), ("online", "i1")])
 _ROWS_AT_ONCE = 16_384
-
-
-def is_long_heading(heading: str) -> bool:
-    return any(_key(heading) in words.split() for words in _WORDS.values())
-
-
-def find_role(role: str, headings: Sequence[str | None], find: UnitFinder) -> int | None:
-    keys = [_key(heading) if heading and find(heading) is None else "" for heading in headings]
-    return next((keys.index(word) for word in _WORDS[role].split() if word in keys), None)
-
-
-def _key(heading: str) -> str:
-    return squash(split_power(split_brackets(heading)[0])[0] or heading)
+_NOT_PLAIN = re.compile(r"[^-+0-9.,eE ]")
+_UNKNOWN = -1
 
 
 class LongRows:
@@ -56,22 +41,11 @@ class LongRows:
         self.names = find.names
         self.present = np.zeros(len(find.names), dtype=bool)
         self._stream, self._find = stream, find
-        self._name_column = find_role("unit", headings, find) or 0
-        taken = [self._name_column, *(column for column, heading in enumerate(headings) if heading is None)]
-        self._clock = Clock([heading or "" for heading in headings], stream.cells, stream.format.date_order, taken)
-        loading, online = (find_role(role, headings, find) for role in ("loading_mw", "online"))
-        if flags and online is None and loading is not None and _key(headings[loading] or "") == "value":
-            online = loading
-        if not self._clock.columns or (online if flags else loading) is None:
-            wanted = "'online' or 'status'" if flags else "'MW' or 'generation'"
-            cause = f"has a column of unit names, so it needs a time column and one such as {wanted}"
-            raise InputError(Problem(cause, self.file, stream.layout.header.line or None))
-        self.fields: dict[str, tuple[int, Unit | None]] = {}
-        if loading is not None and not flags:
-            self.fields["loading_mw"] = loading, self._unit_of(loading, headings)
-        if online is not None:
-            self.fields["online"] = online, None
+        self._columns = LongColumns(stream, headings, find, flags=flags)
+        self.fields = self._columns.fields
         self._steps: dict[str, int] = {}
+        self._step_written: dict[Any, int] = {}
+        self._unit_written: dict[str, int] = {}
         self._problems: dict[int, list[Problem]] = {}
         self._spill = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._spill.close)
@@ -80,66 +54,108 @@ class LongRows:
         self._read()
         self._sort()
 
-    def _unit_of(self, column: int, headings: Sequence[str | None]) -> Unit:
-        """From the heading, or from a column that gives the unit of measure on every row."""
-        heading = headings[column] or ""
-        texts = [split_brackets(heading)[1] or heading]
-        for other, cell in enumerate(next(self._stream.cells(), [])):
-            if other != self._name_column and squash(headings[other] or "") in ("unit", "units", "uom"):
-                texts.insert(0, cell)
-        unit = split_power(heading)[1] or next(filter(None, map(find_unit, texts)), MW)
-        if not unit.fits(MW):
-            raise InputError(Problem(f"is in {unit.text}, which is not power", self.file, field=heading))
-        return MW if unit == MW else unit
-
     def _read(self) -> None:
         problems = Problems(self.file)
-        unknown: set[str] = set()
-        rows = self._stream.rows()
-        while batch := list(islice(rows, _ROWS_AT_ONCE)):
-            steps: dict[tuple[str, ...], int] = {}
-            units: dict[str, int | None] = {}
-            records = []
-            for line, cells, fault in batch:
-                written, cell = tuple(cells[c] for c in self._clock.columns), cells[self._name_column]
-                if written not in steps:
-                    steps[written] = self._step(cells, line)
-                if cell not in units:
-                    units[cell] = self._find(cell_text(cell))
-                step, unit = steps[written], units[cell]
-                if fault is not None:
-                    self._spoil(step, Problem(fault, self.file, line))
-                elif unit is None and cell not in unknown and len(unknown) < MAX_PROBLEMS:
-                    unknown.add(cell)
-                    problems.add(f"{shown(cell)} is not a unit of the fleet", row=line)
-                if unit is not None:
-                    records.append((step, unit, line, *self._values(cells, step, unit, line)))
-            array = np.array(records, dtype=_RECORD)
-            self.present[array["unit"]] = True
-            self._batches.append((self._spill.tell(), len(array)))
-            self._spill.write(array.tobytes())
+        for batch in self._stream.batches(_ROWS_AT_ONCE):
+            records = np.zeros(len(batch.lines), dtype=_RECORD)
+            records["line"] = batch.lines
+            records["step"] = self._steps_of(batch)
+            records["unit"] = self._units_of(batch, problems)
+            for row, fault in batch.faults.items():
+                self._spoil(int(records["step"][row]), Problem(fault, self.file, batch.lines[row]))
+            for field in self.fields:
+                plain = self._plain_loadings(batch) if field == "loading_mw" else None
+                records[field] = self._values(batch, field, records) if plain is None else plain
+            records = records[records["unit"] != _UNKNOWN]
+            self.present[records["unit"]] = True
+            self._batches.append((self._spill.tell(), len(records)))
+            try:
+                self._spill.write(records.tobytes())
+            except OSError as error:
+                raise InputError(
+                    Problem(f"cannot be sorted in a temporary file: {error.strerror}", self.file)
+                ) from None
         problems.raise_any()
+        self._step_written.clear()
         gaps = len(self._steps) * int(self.present.sum()) - sum(count for _, count in self._batches)
         if gaps > 0:
             warn(f"{self.file} has no row for a unit at a step in {gaps:,} cases; there the unit is offline")
 
-    def _step(self, cells: Sequence[str], line: int) -> int:
-        # A row with no time could belong to any step, so it cannot be made to spoil just its own.
-        try:
-            return self._steps.setdefault(self._clock.label(cells), len(self._steps))
-        except CellError as error:
-            raise InputError(Problem(str(error), self.file, line, field="time")) from None
+    def _steps_of(self, batch: Batch) -> list[int]:
+        clock, known = self._columns.clock, self._step_written
+        parts = [batch.columns[column] for column in clock.columns]
+        written: Sequence[Any] = parts[0] if len(parts) == 1 else list(zip(*parts, strict=True))
+        row = 0
+        for time in dict.fromkeys(written):
+            if time not in known:
+                row = written.index(time, row)
+                try:
+                    label = clock.label([column[row] for column in batch.columns])
+                except CellError as error:
+                    # A row with no time could belong to any step, so it cannot be made to spoil just its own.
+                    raise InputError(Problem(str(error), self.file, batch.lines[row], field="time")) from None
+                known[time] = self._steps.setdefault(label, len(self._steps))
+        return list(map(known.__getitem__, written))
 
-    def _values(self, cells: Sequence[str], step: int, unit: int, line: int) -> list[float]:
-        values = [0.0, 0.0]
-        for field, (column, given) in self.fields.items():
+    def _units_of(self, batch: Batch, problems: Problems) -> list[int]:
+        names, known = batch.columns[self._columns.name], self._unit_written
+        for name in set(names).difference(known):
+            unit = self._find(cell_text(name))
+            if unit is not None:
+                known[name] = unit
+        units = list(map(known.get, names, repeat(_UNKNOWN)))
+        for row, name in enumerate(names if _UNKNOWN in units else ()):
+            if name not in known and row not in batch.faults and len(problems.found) < MAX_PROBLEMS:
+                known[name] = _UNKNOWN
+                problems.add(f"{shown(name)} is not a unit of the fleet", row=batch.lines[row])
+        return units
+
+    def _given(self, measure: str) -> Unit:
+        if is_gap(measure):
+            return self._columns.given
+        unit = find_unit(measure)
+        if unit is None or not unit.fits(MW):
+            raise AmbiguousCellError(f"is in {shown(measure)}, which is not power")
+        return MW if unit == MW else unit
+
+    def _measures(self, batch: Batch) -> Sequence[str]:
+        return [""] * len(batch.lines) if self._columns.measure is None else batch.columns[self._columns.measure]
+
+    def _plain_loadings(self, batch: Batch) -> Floats | None:
+        """None unless the cells are nothing but numbers, all in one unit."""
+        cells, measures = batch.columns[self.fields["loading_mw"]], set(self._measures(batch))
+        text = "".join(cells)
+        if len(measures) > 1 or _NOT_PLAIN.search(text):
+            return None
+        mark = plain_mark(self._stream, points="." in text, commas="," in text)
+        if mark is None:
+            return None
+        try:
+            plain = cells if mark == "." else map(str.replace, cells, repeat(","), repeat("."))
+            values, given = np.array(list(map(float, plain))), self._given(*measures)
+        except ValueError:
+            return None
+        return given.convert(values, MW) if np.isfinite(values).all() else None
+
+    def _values(self, batch: Batch, field: str, records: np.ndarray[Any, Any]) -> list[float]:
+        read: dict[tuple[str, type, str], float] = {}
+        values = []
+        for row, (cell, measure) in enumerate(
+            zip(batch.columns[self.fields[field]], self._measures(batch), strict=True)
+        ):
+            key = cell, type(cell), measure
             try:
-                values[field == "online"] = read_value(self._stream, cells[column], given)
+                if key not in read:
+                    read[key] = read_value(self._stream, cell, None if field == "online" else self._given(measure))
+                values.append(read[key])
             except CellError as error:
-                problem = Problem(str(error), self.file, line, self.names[unit], field)
-                if isinstance(error, AmbiguousCellError):
-                    raise InputError(problem) from None
-                self._spoil(step, problem)
+                values.append(0.0)
+                step, unit = int(records["step"][row]), int(records["unit"][row])
+                if unit != _UNKNOWN:
+                    problem = Problem(str(error), self.file, batch.lines[row], self.names[unit], field)
+                    if isinstance(error, AmbiguousCellError):
+                        raise InputError(problem) from None
+                    self._spoil(step, problem)
         return values
 
     def _spoil(self, step: int, problem: Problem) -> None:

@@ -8,8 +8,9 @@ from itertools import islice
 import numpy as np
 
 from spinrisk.io.cells import AmbiguousCellError, CellError, is_gap, shown
+from spinrisk.io.csv_text import unquoted
 from spinrisk.io.frame_rows import FrameRows
-from spinrisk.io.grid import Block, Grid, UnitFinder, read_value
+from spinrisk.io.grid import Block, Grid, UnitFinder, plain_mark, read_value
 from spinrisk.io.layout import Row
 from spinrisk.io.table_stream import TableStream, TextRows
 from spinrisk.io.times import Clock
@@ -70,6 +71,8 @@ class WideGrid(Grid):
             problems.add("no column is named after a unit of the fleet", row=line)
         problems.raise_any()
         self._scaled = [(place, unit) for place, unit in enumerate(self._given) if unit and unit != MW]
+        self._place_of = np.zeros(len(find.names), dtype=np.intp)
+        self._place_of[self._units] = range(len(self._units))
         self._at_once = max(1, _CELLS_AT_ONCE // len(headings))
 
     def blocks(self, steps: int) -> Iterator[Block]:
@@ -120,13 +123,14 @@ class WideGrid(Grid):
 
     def _joined(self, pieces: list[Block]) -> Block:
         count = sum(len(piece.time) for piece in pieces)
-        whole = Block([], [], np.zeros((count, len(self._names))), {}, pieces[-1].share_read)
+        whole = Block([], [], np.empty((count, len(self._names))), {}, pieces[-1].share_read)
         for piece in pieces:
             start = len(whole.time)
-            whole.values[start : start + len(piece.time), self._units] = piece.values
+            piece.values.take(self._place_of, axis=1, out=whole.values[start : start + len(piece.time)], mode="clip")
             whole.problems |= {start + step: found for step, found in piece.problems.items()}
             whole.time += piece.time
             whole.lines += piece.lines
+        whole.values[:, ~self.present] = 0
         return whole
 
     def _carefully(self, rows: list[Row], done: int) -> Block:
@@ -178,10 +182,9 @@ class WideGrid(Grid):
             return None
         for head in heads if lead else ():
             for column, cell in enumerate(head):
-                if '"' in cell:
-                    if len(cell) < 2 or cell[0] != '"' or cell[-1] != '"' or '"' in cell[1:-1]:
-                        return None
-                    head[column] = cell[1:-1]
+                if (bare := unquoted(cell)) is None:
+                    return None
+                head[column] = bare
             if stream.may_be_aside(head[0]):
                 return None
         values = self._single_digits(text, tails, delimiter, width - lead)
@@ -205,15 +208,11 @@ class WideGrid(Grid):
 
     def _parsed(self, stream: TextRows, text: str, tails: list[str]) -> Floats | None:
         delimiter, lead, width = stream.delimiter, self._columns[0], len(stream.headings)
-        if delimiter != "," and "," in text:
-            if self._flags or "." in text or stream.marks() != {","}:
-                return None
+        commas = delimiter != "," and "," in text
+        if commas if self._flags else plain_mark(stream, points="." in text, commas=commas) is None:
+            return None
+        if commas:
             tails = [tail.replace(",", ".") for tail in tails]
-        elif "." in text and not self._flags:
-            # Where commas part the cells, 1.200 is 1.2 unless the file shows otherwise.
-            plain = delimiter == "," and stream.format.decimal is None
-            if stream.marks() != {"."} and not (plain and not stream.marks()):
-                return None
         used = None
         if len(self._columns) < width - lead:
             if any(tail.count(delimiter) != width - lead - 1 for tail in tails):

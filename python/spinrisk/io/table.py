@@ -133,7 +133,7 @@ class InputTable:
         Without, a cell that holds a unit is a problem.
         """
         marks = cache(lambda: self._marks(column))
-        plain_point = self._stream.delimiter in (",", None)
+        plain_point = self._stream.plain_point
 
         def read(cell: str) -> float:
             value, own = cells.read_number(cell, marks, plain_point=plain_point)

@@ -7,12 +7,12 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import islice
-from typing import TextIO
+from itertools import islice, repeat
+from typing import NamedTuple, TextIO
 
 from spinrisk.io.cells import marks_shown
-from spinrisk.io.csv_text import TOTAL, tidy
-from spinrisk.io.layout import Known, Layout, Row, filled, find_layout, is_remark
+from spinrisk.io.csv_text import TOTAL, tidy, unquoted
+from spinrisk.io.layout import NOTE, Known, Layout, Row, filled, find_layout, is_remark
 from spinrisk.io.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from spinrisk.io.source import Source
 from spinrisk.io.table_format import TableFormat, option
@@ -22,11 +22,27 @@ _DELIMITERS = ",;\t|"
 _SAMPLE_CHARACTERS = 300_000
 
 
+class Batch(NamedTuple):
+    """Consecutive data rows, held by column."""
+
+    lines: Sequence[int]
+    columns: Sequence[Sequence[str]]
+    faults: dict[int, str]
+    """By the row's place in the batch."""
+
+    @staticmethod
+    def of(rows: Sequence[Row]) -> Batch:
+        faults = {place: row.fault for place, row in enumerate(rows) if row.fault}
+        return Batch([row.line for row in rows], list(zip(*(row.cells for row in rows), strict=True)), faults)
+
+
 class TableStream:
     """The header is found at once. `rows()` then gives the data rows, as often as it is called."""
 
     delimiter: str | None = None
     """None unless the table is a text file."""
+    plain_point = True
+    """Whether 1.200 is 1.2 unless the table shows otherwise, as where commas part the cells."""
     formats_percentages = False
     """Whether it comes from a workbook in which some cells show 0.05 as 5%."""
 
@@ -57,6 +73,12 @@ class TableStream:
     def cells(self) -> Iterator[list[str]]:
         return (row.cells for row in self.rows())
 
+    def batches(self, size: int) -> Iterator[Batch]:
+        """The same rows, at most `size` at a time."""
+        rows = self.rows()
+        while batch := list(islice(rows, size)):
+            yield Batch.of(batch)
+
     def fit(self, row: Row) -> Row | None:
         """A row cut or padded to the header's width. None if it holds no data."""
         cells, width = row.cells, len(self.headings)
@@ -81,7 +103,9 @@ class TableStream:
 
     def may_be_aside(self, first: str) -> bool:
         """A quick test on a row's first cell. If false, the row is data."""
-        return not first[:1].isalnum() or first[0] in "TtSsGgNn" or first == self.layout.header.cells[0]
+        if not first[:1].isalnum() or first == self.layout.header.cells[0]:
+            return True
+        return not first[0].isdigit() and bool(TOTAL.fullmatch(first) or NOTE.match(first[:200]))
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -105,7 +129,9 @@ class TableStream:
 
 
 class HeldRows(TableStream):
-    """A worksheet."""
+    """A worksheet. A number that it holds as text may be in any country's spelling."""
+
+    plain_point = False
 
     def __init__(self, file: str, layout: Layout | None, table_format: TableFormat, rows: list[Row]) -> None:
         super().__init__(file, layout, table_format)
@@ -137,6 +163,7 @@ class TextRows(TableStream):
         layouts = {mark: find_layout(list(_split(sample, mark, 0)), known) for mark in present + absent}
         self.delimiter = max(layouts, key=lambda mark: _merit(layouts[mark]))
         super().__init__(source.name, layouts[self.delimiter], table_format)
+        self.plain_point = self.delimiter == ","
         self._body_line = _end_of_row(sample, self.delimiter, self.layout.last_line)
         self.notes.insert(0, f"Text in {encoding}, with {self.delimiter!r} between cells.")
 
@@ -153,6 +180,32 @@ class TextRows(TableStream):
                 yield from _split([line], self.delimiter, number - 1)
             else:
                 yield Row(number, line.rstrip("\r\n").split(self.delimiter))
+
+    def batches(self, size: int) -> Iterator[Batch]:
+        if not self._line_by_line:
+            yield from super().batches(size)
+            return
+        with self.body() as (file, before):
+            while lines := list(islice(file, size)):
+                if (columns := self._plain_columns(lines)) is not None:
+                    yield Batch(range(before + 1, before + 1 + len(lines)), columns, {})
+                elif rows := list(filter(None, map(self.fit, self.split_lines(lines, before)))):
+                    yield Batch.of(rows)
+                before += len(lines)
+
+    def _plain_columns(self, lines: list[str]) -> Sequence[Sequence[str]] | None:
+        """None unless every line is a data row as wide as the header."""
+        width, text = len(self.headings), "".join(lines)
+        if self.delimiter == " " or set(map(str.count, lines, repeat(self.delimiter))) != {width - 1}:
+            return None
+        cells = text.replace("\r\n", "\n").replace("\r", "\n").replace("\n", self.delimiter).split(self.delimiter)
+        columns = [cells[column : width * len(lines) : width] for column in range(width)]
+        for place, column in enumerate(columns if '"' in text else ()):
+            bare = {cell: unquoted(cell) for cell in set(column)}
+            if None in bare.values():
+                return None
+            columns[place] = [bare[cell] or "" for cell in column]
+        return None if any(map(self.may_be_aside, set(columns[0]))) else columns
 
     def _raw_rows(self) -> Iterator[Row]:
         with self.body() as (file, before):

@@ -104,11 +104,13 @@ class Clock:
         """A date as '2020-07-05 18:00:00', with its offset if it has one. Any other time as written."""
         if self._only is not None:
             text = cells[self._only]
-            if len(text) == 19 and text[4:17:3] == "-- ::":
+            if len(text) == 19 and text[4:17:3] == "-- ::" and text[11:13] != "24":
                 try:
-                    return str(datetime.fromisoformat(text))
+                    datetime.fromisoformat(text)
                 except ValueError:
                     pass
+                else:
+                    return text
         moment = self.moment(cells)
         if moment is not None:
             return str(moment)

@@ -55,11 +55,15 @@ class Schedule(ABC):
         return _ArraySchedule(fleet, loading_mw, online, time)
 
 
+def is_loaded(loading_mw: Floats) -> Flags:
+    return np.asarray((loading_mw > TIE_MW) | (loading_mw < -TIE_MW))
+
+
 def spoil_loaded_offline(
     chunk: Chunk, fleet: Fleet, file: str | None = None, rows: Sequence[int] | None = None
 ) -> None:
     """A loaded unit that is marked offline could either trip or not, so its step has no one answer."""
-    wrong = ~chunk.online & (np.abs(chunk.loading_mw) > TIE_MW)
+    wrong = ~chunk.online & is_loaded(chunk.loading_mw)
     for step in np.flatnonzero(wrong.any(axis=1)).tolist():
         if step not in chunk.problems:
             chunk.problems[step] = [
@@ -86,7 +90,7 @@ class _ArraySchedule(Schedule):
         shape = self._loading_mw.shape
         if len(shape) != 2 or shape[0] == 0 or shape[1] != len(fleet):
             raise bad("loading_mw", f"must have a row of {len(fleet)} values for each step, not shape {shape}")
-        flags = checks.floats("online", np.abs(self._loading_mw) > TIE_MW if online is None else online)
+        flags = checks.floats("online", is_loaded(self._loading_mw) if online is None else online)
         if flags.shape != shape:
             raise bad("online", f"has shape {flags.shape}, but loading_mw has {shape}")
         if ((flags != 0) & (flags != 1)).any():
