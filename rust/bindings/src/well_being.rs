@@ -1,5 +1,86 @@
-use pyo3::prelude::*;
+//! Well-being: conventional, revised and of the response.
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+use spinrisk_core::Error;
+use spinrisk_core::well_being::{self as core, Enhancement, Responder, Revised, Smear};
+
+use crate::call::{detached, to_python};
+use crate::kernel::{Column, Floats, Spread, column, units};
+
+type Pair = (f64, f64);
+
+#[pyfunction]
+fn unhealthy<'py>(
+    weight: Floats<'py>,
+    probability: Floats<'_>,
+    spread: &Spread,
+    thresholds: Floats<'_>,
+    rtol: f64,
+    scale: f64,
+) -> PyResult<(Column<'py>, Column<'py>)> {
+    let (py, units, thresholds) = (weight.py(), units(&weight, &probability)?, thresholds.as_array().to_vec());
+    let found = detached(py, |control| core::unhealthy(&units, &spread.0, &thresholds, rtol, scale, control))?;
+    Ok((column(py, &found, |bounds| bounds.lower), column(py, &found, |bounds| bounds.upper)))
+}
+
+/// `grid` is the step, the smear's cells and radius, and the slack; without it every state is listed.
+/// None if the grid is too fine.
+#[pyfunction]
+fn revised_marginal(
+    weight: Floats<'_>,
+    probability: Floats<'_>,
+    thresholds: Vec<Pair>,
+    tie_mw: f64,
+    factor: f64,
+    required_reserve_mw: Option<f64>,
+    grid: Option<(f64, Floats<'_>, f64, f64)>,
+) -> PyResult<Option<Pair>> {
+    let enhancement = required_reserve_mw.map_or(Enhancement::Factor(factor), Enhancement::RequiredReserve);
+    let question = Revised::new(units(&weight, &probability)?, thresholds, tie_mw, enhancement).map_err(to_python)?;
+    let grid = grid.map(|(step, cells, radius, slack)| (step, cells.as_array().to_vec(), radius, slack));
+    detached(weight.py(), |control| {
+        let found = match &grid {
+            Some((step, cells, radius_mw, slack)) => {
+                question.tabled(*step, Smear { cells, radius_mw: *radius_mw }, *slack, control)
+            }
+            None => question.listed(control),
+        };
+        match found {
+            Err(Error::TooLarge(_)) => Ok(None),
+            found => found.map(|bounds| Some((bounds.lower, bounds.upper))),
+        }
+    })
+}
+
+#[pyfunction]
+fn response_health(
+    loading: Floats<'_>,
+    margin: Floats<'_>,
+    probability: Floats<'_>,
+    spinning: PyReadonlyArray1<'_, bool>,
+    spare: f64,
+    total: f64,
+    rtol: f64,
+) -> PyResult<(Pair, Pair)> {
+    let (py, margins) = (loading.py(), units(&margin, &probability)?);
+    let (loading, spinning) = (loading.as_array(), spinning.as_array());
+    if loading.len() != margins.len() || spinning.len() != margins.len() {
+        return Err(to_python(Error::Invalid("the arrays differ in length".into())));
+    }
+    let responder = |(index, unit): (usize, &spinrisk_core::Unit)| Responder {
+        loading: loading[index],
+        margin: unit.weight,
+        probability: unit.probability,
+        spinning: spinning[index],
+    };
+    let units: Vec<_> = margins.iter().enumerate().map(responder).collect();
+    let found = detached(py, |control| core::response_health(&units, spare, total, rtol, control))?;
+    Ok(((found.healthy.lower, found.healthy.upper), (found.marginal.lower, found.marginal.upper)))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(unhealthy, module)?)?;
+    module.add_function(wrap_pyfunction!(revised_marginal, module)?)?;
+    module.add_function(wrap_pyfunction!(response_health, module)?)
 }

@@ -1,0 +1,36 @@
+"""The three probabilities of a well-being analysis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from spinrisk.model.result import Result, Table
+
+
+@dataclass(frozen=True, repr=False)
+class WellBeing(Result):
+    """Three probabilities that sum to 1. The truth of each lies from its `_lower` to its `_upper`.
+
+    Judge a criterion on `at_risk_upper` and `healthy_lower`.
+    """
+
+    healthy: float
+    marginal: float
+    at_risk: float
+    healthy_lower: float
+    healthy_upper: float
+    marginal_lower: float
+    marginal_upper: float
+    at_risk_lower: float
+    at_risk_upper: float
+
+    def _meets(self, max_risk: float | None, min_healthy: float | None) -> bool:
+        safe = max_risk is None or self.at_risk_upper <= max_risk
+        return safe and (min_healthy is None or self.healthy_lower >= min_healthy)
+
+    def _tables(self, title: str = "Well-being") -> list[Table]:
+        rows = [
+            (state.replace("_", " "), *(f"{getattr(self, state + end):.10g}" for end in ("", "_lower", "_upper")))
+            for state in ("healthy", "marginal", "at_risk")
+        ]
+        return [Table(title, ("state", "probability", "lower", "upper"), rows)]

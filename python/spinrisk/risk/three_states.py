@@ -1,0 +1,44 @@
+"""Bounds on healthy, marginal and at risk, made into one result that sums to 1."""
+
+from __future__ import annotations
+
+import math
+
+from spinrisk.model.well_being import WellBeing
+from spinrisk.risk.narrow import Bounds, relative_width
+
+_ROUNDING = 2.3e-16
+_FLOOR = 0.01
+
+
+def three_states(healthy: Bounds, marginal: Bounds, at_risk: Bounds) -> tuple[WellBeing, float]:
+    """The result, and its relative width as `rtol` judges it.
+
+    A probability found as a difference cannot be known to a share of itself however small it is. So the healthy
+    one counts as at least 0.01, and the marginal one as at least 0.01 of the risk.
+    """
+    marginal = _within(marginal, 0.0, 1 - at_risk[0])
+    healthy = _within(healthy, *complement(marginal[0] + at_risk[0], marginal[1] + at_risk[1]))
+    risk = 0.5 * (at_risk[0] + at_risk[1])
+    values = [*_fill([healthy, marginal], 1 - risk), risk]
+    if abs(math.fsum(values) - 1) > 1e-14:
+        values = _fill([healthy, marginal, at_risk], 1.0)
+    width = max(
+        relative_width(*healthy, _FLOOR), relative_width(*marginal, _FLOOR * at_risk[0]), relative_width(*at_risk)
+    )
+    return WellBeing(*values, *healthy, *marginal, *at_risk), width
+
+
+def complement(lower: float, upper: float) -> Bounds:
+    return max(1 - upper - _ROUNDING * (upper > 0), 0.0), min(max(1 - lower + _ROUNDING * (lower != 1), 0.0), 1.0)
+
+
+def _within(bounds: Bounds, least: float, most: float) -> Bounds:
+    return min(max(bounds[0], least), most), min(max(bounds[1], least), most)
+
+
+def _fill(bounds: list[Bounds], total: float) -> list[float]:
+    """Values the same share of the way through their bounds, as near to the total as those allow."""
+    room = math.fsum(upper - lower for lower, upper in bounds)
+    share = (total - math.fsum(lower for lower, _ in bounds)) / room if room > 1e-14 else 0.5
+    return [min(max(lower + share * (upper - lower), lower), upper) for lower, upper in bounds]
