@@ -1,0 +1,62 @@
+"""Runs the chosen method, and checks its answer afresh."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from spinrisk.decide.stepwise import Walk
+from spinrisk.decide.task import Task
+from spinrisk.model.decision import Decision, Status
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.risk.cgrr import cgrr
+
+
+def decide(task: Task, rule: Callable[..., Walk], before: Dispatch | None) -> Decision:
+    """`rule` is the transfer method, whose answer is also the first that the optimal method has to beat.
+
+    Without `before`, the comparison is with the economic dispatch of the committed units or, if those cannot
+    carry the load, of the chosen ones.
+    """
+    settings = task.settings
+    walk = rule(task, record=settings.method == "transfer")
+    point, bound = walk.point, None
+    met: Status = "feasible"
+    unmet: Status = "not_found" if walk.timed_out else "stalled"
+    if settings.method == "optimal":
+        from spinrisk.decide.search import search
+
+        point, bound, finished = search(task, point)
+        met, unmet = "optimal" if finished else "feasible", "impossible" if bound == math.inf else "not_found"
+    if point is None:
+        raise task.unserved()
+    if before is None:
+        online = task.committed if task.serves(task.committed) else point.online
+        before = task.dispatch(task.economic(online), online)
+
+    dispatch = task.dispatch(point.loading_mw, point.online)
+    risk = cgrr(dispatch, **settings.risk_options)
+    meets_criterion = risk.upper <= settings.max_risk
+    if bound is not None and meets_criterion:
+        bound = min(bound, point.cost_per_h)
+    by_rule = settings.method == "transfer"
+    return Decision(
+        dispatch=dispatch,
+        risk=risk,
+        cost_per_h=point.cost_per_h,
+        meets_criterion=meets_criterion,
+        status=met if meets_criterion else unmet,
+        method=settings.method,
+        max_risk=settings.max_risk,
+        cost_lower_bound=bound if bound is not None and math.isfinite(bound) else None,
+        started=tuple(task.fleet.names[unit] for unit in np.flatnonzero(point.online & ~task.committed)),
+        start_cost=float(task.start_cost[point.online].sum()),
+        before=before,
+        risk_before=cgrr(before, **settings.risk_options),
+        steps=tuple(walk.steps) if by_rule else (),
+        stages=tuple(walk.stages) if by_rule else (),
+        response_time_min=float(settings.risk_options["response_time_min"]),
+        assumptions=tuple(task.assumptions),
+    )

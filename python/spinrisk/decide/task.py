@@ -1,0 +1,222 @@
+"""What both methods work on: the units, how far each may move, and the test that an answer must pass."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spinrisk.decide.economic import cheapest_loading
+from spinrisk.model import checks
+from spinrisk.model.checks import MAX_MW, TIE_MW, Flags, Floats
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.errors import InputError, Problems, bad
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.outage import OUTAGE_MODELS, TIES
+from spinrisk.risk.evaluator import Evaluator
+from spinrisk.risk.kernel import check_rtol
+
+TIME_LIMIT_S = 10.0
+SAFETY_MW = 0.1
+STEP_MW = 1.0
+
+_CHECKS: dict[str, Callable[[str, Any], object]] = {
+    "max_risk": checks.probability,
+    "method": partial(checks.choice, options=("optimal", "transfer")),
+    "step_mw": partial(checks.number, at_least=1e-3, at_most=MAX_MW),
+    "safety_mw": checks.megawatts,
+    "time_limit_s": lambda field, value: value is None or checks.number(field, value, above=0),
+    "interval_min": lambda field, value: value is None or checks.number(field, value, at_least=0, at_most=1e9),
+    "run_time_h": partial(checks.number, at_least=1e-6, at_most=1e9),
+    "lead_time_h": partial(checks.number, at_least=0, at_most=1e9),
+    "response_time_min": partial(checks.number, at_least=0, at_most=1e9),
+    "outage_model": partial(checks.choice, options=OUTAGE_MODELS),
+    "ties": partial(checks.choice, options=TIES),
+    "rtol": lambda _, value: check_rtol(value),
+}
+RISK_OPTIONS = ("lead_time_h", "response_time_min", "outage_model", "ties", "forecast_error", "rtol")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked keywords of `redispatch` and `schedule`."""
+
+    max_risk: float
+    method: Any
+    step_mw: float
+    safety_mw: float
+    time_limit_s: float | None
+    interval_min: float | None
+    run_time_h: float
+    risk_options: dict[str, Any]
+
+    @staticmethod
+    def of(given: dict[str, Any]) -> Settings:
+        """From a function's `locals()`."""
+        given = {"run_time_h": 1.0} | given
+        problems = Problems()
+        for field, check in _CHECKS.items():
+            try:
+                check(field, given[field])
+            except InputError as error:
+                problems.found += error.problems
+        problems.raise_any()
+        return Settings(
+            float(given["max_risk"]),
+            given["method"],
+            float(given["step_mw"]),
+            float(given["safety_mw"]),
+            None if given["time_limit_s"] is None else float(given["time_limit_s"]),
+            None if given["interval_min"] is None else float(given["interval_min"]),
+            float(given["run_time_h"]),
+            {name: given[name] for name in RISK_OPTIONS},
+        )
+
+
+class Point(NamedTuple):
+    """A dispatch, the upper bound of its risk, and its cost with that of the starts."""
+
+    loading_mw: Floats
+    online: Flags
+    risk: float
+    cost_per_h: float
+
+
+class Task:
+    """The committed units and the standby units that may start. A running unit stays from `low_mw` to `high_mw`.
+
+    `present_mw` is None where the present loadings are not known.
+    """
+
+    def __init__(
+        self, fleet: Fleet, committed: Flags, present_mw: Floats | None, load_mw: float, settings: Settings
+    ) -> None:
+        limit = settings.time_limit_s
+        self.deadline = math.inf if limit is None else time.perf_counter() + limit
+        self.settings, self.load_mw = settings, load_mw
+        self.assumptions: list[str] = []
+        if not committed.all():
+            kept = committed | self._startable(fleet, ~committed)
+            if not kept.any():
+                raise bad("committed", "no unit is running, and none can start in time")
+            if not kept.all():
+                fleet, committed = fleet[kept], committed[kept]
+                present_mw = None if present_mw is None else present_mw[kept]
+        self.fleet, self.committed, self.present_mw = fleet, committed, present_mw
+        self.evaluator = Evaluator(fleet, **settings.risk_options)
+        self.reach_mw = fleet._reach_mw(settings.risk_options["response_time_min"])
+        self.start_cost = np.zeros(len(fleet))
+        if fleet.start_cost is not None:
+            self.start_cost = np.where(committed, 0.0, np.nan_to_num(fleet.start_cost))
+        self.low_mw, self.high_mw = self._limits()
+        self.costs = fleet._costs
+        if (self.low_mw < fleet.min_mw).any():
+            self.costs = fleet.replace(min_mw=np.minimum(self.low_mw, fleet.min_mw))._costs
+
+    def out_of_time(self) -> bool:
+        return time.perf_counter() >= self.deadline
+
+    def serves(self, online: Flags) -> bool:
+        """Whether these units can carry the load within their limits."""
+        least, most = self.low_mw[online].sum(), self.high_mw[online].sum()
+        return bool(online.any() and least - TIE_MW <= self.load_mw <= most + TIE_MW)
+
+    def economic(self, online: Flags) -> Floats:
+        return cheapest_loading(self.costs, self.load_mw, self.low_mw * online, self.high_mw * online)
+
+    def cost_per_h(self, loading_mw: Floats, online: Flags) -> float:
+        each = self.costs.per_unit(loading_mw) + self.start_cost / self.settings.run_time_h
+        return float(each[online].sum())
+
+    def margin_mw(self, loading_mw: Floats, online: Flags) -> Floats:
+        margin: Floats = np.minimum(np.maximum(self.fleet.capacity_mw - loading_mw, 0.0), self.reach_mw) * online
+        return margin
+
+    def risk(self, loading_mw: Floats, online: Flags) -> float:
+        """The upper bound, as `cgrr` gives it. A trial dispatch raises no warning; the final check does."""
+        upper = self.evaluator._response.upper(loading_mw, online)
+        if type(upper) is float:
+            return upper
+        return float(self.evaluator._rows(loading_mw[np.newaxis], online[np.newaxis]).upper[0])
+
+    def point(self, loading_mw: Floats, online: Flags) -> Point:
+        return Point(loading_mw, online, self.risk(loading_mw, online), self.cost_per_h(loading_mw, online))
+
+    def better(self, first: Point | None, second: Point) -> Point:
+        """The cheaper of those that meet the criterion; failing that, the safer."""
+
+        def rank(point: Point) -> tuple[float, float]:
+            return max(point.risk, self.settings.max_risk), point.cost_per_h
+
+        return second if first is None or rank(second) < rank(first) else first
+
+    def dispatch(self, loading_mw: Floats, online: Flags) -> Dispatch:
+        """Loadings within the limits need no second check, nor a second warning of overload."""
+        dispatch = object.__new__(Dispatch)
+        dispatch._set(fleet=self.fleet if online.all() else self.fleet[online], loading_mw=loading_mw[online] + 0.0)
+        return dispatch
+
+    def unserved(self) -> InputError:
+        least, most = self.low_mw[self.committed].sum(), self.high_mw.sum()
+        limits = "" if self.settings.interval_min is None else f" within {self.settings.interval_min:g} minutes"
+        if self.load_mw > most:
+            cause = f"is more than the {most:.10g} MW that the units can give{limits}"
+        elif self.load_mw < least:
+            cause = f"is less than the {least:.10g} MW that the committed units can come down to{limits}"
+        else:
+            cause = f"needs more units, and no set was found whose minimum outputs leave room{limits}"
+        return UnservedError(bad("load_mw", f"{self.load_mw:.10g} MW {cause}").problems)
+
+    def _startable(self, fleet: Fleet, standby: Flags) -> Flags:
+        interval = self.settings.interval_min
+        window = 60 * self.settings.risk_options["lead_time_h"] if interval is None else interval
+        passive = standby & ~fleet.responds
+        slow = np.zeros(len(fleet), bool) if fleet.start_time_min is None else fleet.start_time_min > window
+        startable: Flags = standby & ~passive & ~slow
+        self._state(passive, "Standby units that do not respond are not started")
+        self._state(standby & ~passive & slow, f"Standby units that need more than {window:g} minutes are not started")
+        for field, stated in (
+            ("start_cost", "Standby units with no start_cost are taken to start at no cost"),
+            ("start_time_min", "Standby units with no start_time_min are taken to start at once"),
+        ):
+            column = getattr(fleet, field)
+            self._state(startable if column is None else startable & np.isnan(column), stated)
+        if fleet.start_cost is not None and (fleet.start_cost[startable] > 0).any():
+            self.assumptions.append(f"The cost of a start is spread over {self.settings.run_time_h:g} h.")
+        return startable
+
+    def _limits(self) -> tuple[Floats, Floats]:
+        fleet, present, interval = self.fleet, self.present_mw, self.settings.interval_min
+        low, high = fleet.min_mw, fleet.capacity_mw
+        if present is None:
+            if interval is not None:
+                raise bad("interval_min", "needs the present loadings: give a Dispatch as committed")
+            return low, high
+        self._state(self.committed & fleet.responds & (present < low - TIE_MW), "Units below their minimum may stay so")
+        low = np.where(self.committed, np.minimum(low, present), low)
+        if interval is not None:
+            move = fleet._reach_mw(interval)
+            if fleet.start_time_min is not None and interval > 0:
+                move = move * np.where(self.committed, 1.0, 1 - np.nan_to_num(fleet.start_time_min) / interval)
+            origin = np.where(self.committed, present, np.maximum(low, 0.0))
+            # A unit that cannot ramp back under its capacity in time comes down as far as it can.
+            low = np.maximum(low, origin - move)
+            high = np.maximum(np.minimum(high, origin + move), low)
+        held = self.committed & ~fleet.responds
+        self._state(held, "Units that do not respond keep their loadings")
+        if np.where(held, present, high).sum() < self.load_mw - TIE_MW:
+            held = held | (self.committed & (present > high))
+        return np.where(held, present, low), np.where(held, present, high)
+
+    def _state(self, units: Flags, assumption: str) -> None:
+        if count := int(np.count_nonzero(units)):
+            self.assumptions.append(f"{assumption} ({count:,} {'unit' if count == 1 else 'units'}).")
+
+
+class UnservedError(InputError):
+    """The units cannot carry the load at all."""

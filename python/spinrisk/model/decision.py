@@ -1,0 +1,156 @@
+"""A recommended dispatch, and how it was reached."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from spinrisk.model.checks import TIE_MW, Floats
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.result import ROWS_SHOWN, Result, Table, plain, show_mw
+from spinrisk.model.risk import Risk
+
+Method: TypeAlias = Literal["optimal", "transfer"]
+Status: TypeAlias = Literal["optimal", "feasible", "impossible", "stalled", "not_found"]
+
+VERDICTS = {
+    "optimal": "met at the least cost",
+    "feasible": "met",
+    "impossible": "NOT MET: proved impossible",
+    "stalled": "NOT MET: no transfer is left",
+    "not_found": "NOT MET: none found in time, which does not prove it impossible",
+}
+
+
+class Step(NamedTuple):
+    """One transfer of load, and the upper bound of the risk after it (None if it was not evaluated)."""
+
+    from_unit: str
+    to_unit: str
+    amount_mw: float
+    risk: float | None
+
+
+class Stage(NamedTuple):
+    """One pass through Nepal and Karki's Figure 4: an economic dispatch, or the transfers that follow it."""
+
+    action: Literal["economic", "transfer"]
+    units: int
+    started: tuple[str, ...]
+    margin_mw: float
+    risk: float
+    cost_per_h: float
+
+
+@dataclass(frozen=True, repr=False)
+class Decision(Result):
+    """The recommended `dispatch` or, if `meets_criterion` is false, the attempt of the least risk.
+
+    `cost_per_h` is the running cost plus `start_cost` spread over the run time. No dispatch that meets the
+    criterion costs less than `cost_lower_bound`, which is None for the transfer method and where none exists.
+    """
+
+    dispatch: Dispatch
+    risk: Risk
+    cost_per_h: float
+    meets_criterion: bool
+    status: Status
+    method: Method
+    max_risk: float
+    cost_lower_bound: float | None
+    started: tuple[str, ...]
+    start_cost: float
+    before: Dispatch
+    risk_before: Risk
+    steps: tuple[Step, ...]
+    stages: tuple[Stage, ...]
+    response_time_min: float
+    assumptions: tuple[str, ...]
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the cost that a better dispatch could save, at most."""
+        if self.cost_lower_bound is None or not self.meets_criterion:
+            return None
+        scale = max(abs(self.cost_per_h), abs(self.cost_lower_bound))
+        return (self.cost_per_h - self.cost_lower_bound) / scale if scale else 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        records = {name: [plain(row._asdict()) for row in getattr(self, name)] for name in ("steps", "stages")}
+        return super().to_dict() | records | {"gap": self.gap}
+
+    def _before_by_unit(self) -> tuple[Floats, Floats]:
+        """The earlier loading and margin of each unit of `dispatch`; NaN for a unit that is started."""
+        fleet = self.dispatch.fleet
+        places = [fleet._positions[name] for name in self.before.fleet.names]
+        loading, margin = np.full((2, len(fleet)), np.nan)
+        loading[places] = self.before.loading_mw
+        margin[places] = self.before.margin_mw(response_time_min=self.response_time_min)
+        return loading, margin
+
+    def _tables(self) -> list[Table]:
+        tables = [self._summary(), self._units()]
+        if self.stages:
+            tables.append(self._stages())
+        if self.assumptions:
+            tables.append(Table("Assumptions", (), [(line,) for line in self.assumptions]))
+        return tables
+
+    def _summary(self) -> Table:
+        pair = (self.before, self.dispatch)
+        rows = [
+            ("units", *(f"{len(side.fleet):,}" for side in pair)),
+            ("load, MW", *(show_mw(side.load_mw) for side in pair)),
+            ("margin, MW", *(show_mw(side.margin_mw(response_time_min=self.response_time_min).sum()) for side in pair)),
+            ("risk, upper bound", f"{self.risk_before.upper:.7g}", f"{self.risk.upper:.7g}"),
+            ("cost an hour", f"{self.before.cost_per_h:,.2f}", f"{self.cost_per_h:,.2f}"),
+        ]
+        if self.start_cost:
+            rows.append(("of which starts", "", f"{self.cost_per_h - self.dispatch.cost_per_h:,.2f}"))
+        if self.cost_lower_bound is not None:
+            rows.append(("lower bound on the cost", "", f"{self.cost_lower_bound:,.2f}"))
+        if self.gap is not None:
+            rows.append(("gap", "", f"{self.gap:.4%}"))
+        if self.method == "transfer":
+            rows.append(("steps", "", f"{len(self.steps):,}"))
+        title = f"Criterion {self.max_risk:g}, {self.method} method: {VERDICTS[self.status]}"
+        return Table(title, ("", "before", "after"), rows)
+
+    def _units(self, most: int = ROWS_SHOWN) -> Table:
+        fleet, after = self.dispatch.fleet, self.dispatch.loading_mw
+        before, margin_before = self._before_by_unit()
+        margin = self.dispatch.margin_mw(response_time_min=self.response_time_min)
+        change = after - np.nan_to_num(before)
+        shown = np.sort(np.argsort(np.where(np.isnan(before), -np.inf, -np.abs(change)), kind="stable")[:most])
+        rows = [
+            (
+                fleet.names[i],
+                show_mw(fleet.capacity_mw[i]),
+                "off" if np.isnan(before[i]) else show_mw(before[i]),
+                show_mw(after[i]),
+                "" if abs(change[i]) < 500 * TIE_MW else "+" * bool(change[i] > 0) + show_mw(change[i]),
+                "" if np.isnan(before[i]) else show_mw(margin_before[i]),
+                show_mw(margin[i]),
+            )
+            for i in shown
+        ]
+        headers = ("unit", "capacity", "before", "after", "change", "margin before", "margin after")
+        title = "Loadings, MW" if len(rows) == len(fleet) else "Loadings of the units that move most, MW"
+        return Table(title, headers, rows, rows_left_out=len(fleet) - len(rows))
+
+    def _stages(self) -> Table:
+        rows = [
+            (
+                "economic dispatch" if stage.action == "economic" else "transfer",
+                ", ".join(stage.started),
+                f"{stage.units:,}",
+                show_mw(stage.margin_mw),
+                f"{stage.risk:.7g}",
+                f"{stage.cost_per_h:,.2f}",
+            )
+            for stage in self.stages[:ROWS_SHOWN]
+        ]
+        headers = ("stage", "starts", "units", "margin, MW", "risk", "cost an hour")
+        return Table("Stages", headers, rows, text_columns=(0, 1), rows_left_out=len(self.stages) - len(rows))
