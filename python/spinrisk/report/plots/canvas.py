@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -38,8 +39,9 @@ _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf":
 def axes(ax: Axes | None) -> Axes:
     """The given axes, or those of a new pyplot figure, in the shared style."""
     if ax is None:
-        ax = import_extra("matplotlib.pyplot", "report").subplots(figsize=SIZE_IN, layout="constrained")[1]
-    elif not isinstance(ax, import_extra("matplotlib.axes", "report").Axes):
+        figure: Figure = import_extra("matplotlib.pyplot", "report").figure(figsize=SIZE_IN, layout="constrained")
+        ax = figure.add_subplot()
+    elif not issubclass(type(ax), import_extra("matplotlib.axes", "report").Axes):
         raise bad("ax", f"must be Matplotlib axes, not {type(ax).__name__}")
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(True, color=GREY, alpha=0.25, linewidth=0.6)
@@ -70,12 +72,20 @@ def new_figure(size_in: tuple[float, float] = SIZE_IN) -> Figure:
 
 def check_plot_path(path: str | os.PathLike[str] | None) -> None:
     """Raise now whatever would stop `save_plot` after long work. None, for no plot, passes."""
-    if path is None:
-        return
-    _format(path)
+    if path is not None:
+        _format(path)
+        check_writable(path)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Matplotlib is installed, and a file could be written there."""
     import_extra("matplotlib", "report")
-    if not Path(path).absolute().parent.is_dir():
-        raise InputError(Problem("cannot be written: its folder does not exist", file=os.fspath(path)))
+    with suppress(_Tried), atomic_path(path):
+        raise _Tried
+
+
+class _Tried(Exception):
+    """Ends a trial of writing, so that the draft never takes the final name."""
 
 
 def save_plot(path: str | os.PathLike[str], draw: Callable[..., object], *args: Any, **keywords: Any) -> None:

@@ -1,0 +1,206 @@
+"""What a study of a schedule found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spinrisk.model.errors import Problem, bad
+from spinrisk.model.explanation import Contingency
+from spinrisk.model.result import Result, Table
+from spinrisk.model.risk import Risk
+from spinrisk.model.timeline import Timeline
+
+_ROWS_SHOWN = 10
+_PROBLEMS_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class WorstStep:
+    """One of the riskiest steps, with its likeliest ways to fail. `step` counts from 1."""
+
+    step: int
+    time: str
+    load_mw: float
+    margin_mw: float
+    largest_loss_mw: float
+    cgrr: Risk
+    contingencies: tuple[Contingency, ...]
+
+
+@dataclass(frozen=True)
+class BadStep:
+    """A step that could not be studied in full, and why. `step` counts from 1."""
+
+    step: int
+    time: str
+    problems: tuple[Problem, ...]
+
+
+@dataclass(frozen=True)
+class UnitShare:
+    """The share of the risk, summed over all steps, that would go if this unit could not fail.
+
+    A long study estimates it from a sample of steps. `std_error` is 0 where every step was used.
+    """
+
+    name: str
+    share: float
+    std_error: float
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """The worst value of an index, and the first step that has it."""
+
+    step: int
+    time: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Repairs:
+    """The costs are those of the repaired steps alone. `total_cost` is None if a step's length is unknown."""
+
+    repaired_count: int
+    unrepaired_count: int
+    mean_cost_per_h: float | None
+    highest_cost_per_h: float | None
+    total_cost: float | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study(Result):
+    """The response risk over a schedule. `steps` has the figures of each step; the rest sums them up.
+
+    `meets_criterion` is true only if every step was assessed and none has an upper bound above `max_risk`.
+    It and `violation_count` are None without a criterion. `bad_steps` lists the first 1,000.
+    """
+
+    step_count: int
+    first_time: str
+    last_time: str
+    step_h: float | None
+    max_risk: float | None
+    meets_criterion: bool | None
+    violation_count: int | None
+    mean_cgrr: float | None
+    worst_steps: tuple[WorstStep, ...]
+    units: tuple[UnitShare, ...]
+    highest_commitment_risk: Extreme | None
+    lowest_healthy: Extreme | None
+    repairs: Repairs | None
+    bad_step_count: int
+    bad_steps: tuple[BadStep, ...]
+    _assessed_count: int
+    _exposed_count: int
+    """Steps at which one trip alone takes the whole margin."""
+    _timeline: Timeline
+    _steps: dict[str, np.ndarray[Any, Any]] | None
+
+    @property
+    def steps(self) -> dict[str, np.ndarray[Any, Any]]:
+        """The columns of the output file, as arrays. `pandas.DataFrame(study.steps)` makes a frame of them."""
+        if self._steps is None:
+            raise bad("keep_steps", "was false, so this study holds only its summary")
+        return dict(self._steps)
+
+    def _verdict(self) -> str:
+        if not self.worst_steps:
+            return f"No step could be assessed, of {counted(self.step_count, 'step')}."
+        missed = self.step_count - self._assessed_count
+        steps = counted(self._assessed_count, "assessed step" if missed else "step")
+        worst = f"{apart(self.worst_steps[0].cgrr.upper, self.max_risk)}, at {when(self.worst_steps[0].time)}"
+        rest = f"; {counted(missed, 'step')} could not be assessed." if missed else "."
+        if self.max_risk is None:
+            return f"Over {steps} the response risk peaks at {worst}{rest}"
+        if self.violation_count:
+            broken = f"breaks the criterion of {self.max_risk:g} in {self.violation_count:,} of {steps}"
+            return f"The schedule {broken}, and its risk peaks at {worst}{rest}"
+        subject = "is not shown to meet" if missed else "meets"
+        return (
+            f"The schedule {subject} the criterion of {self.max_risk:g}: over {steps} its risk peaks at {worst}{rest}"
+        )
+
+    def _tables(self) -> list[Table]:
+        tables = [self._summary(), self._worst(), self._unit_shares(), self._bad(_ROWS_SHOWN)]
+        return [table for table in tables if table.rows]
+
+    def _summary(self) -> Table:
+        rows = [("steps", f"{self.step_count:,}"), ("from", self.first_time), ("to", self.last_time)]
+        if self.violation_count is not None:
+            rows.append((f"steps above the criterion of {self.max_risk:g}", f"{self.violation_count:,}"))
+        if self.bad_step_count:
+            rows.append(("bad steps", f"{self.bad_step_count:,}"))
+        if self.mean_cgrr is not None:
+            rows.append(("mean CGRR", f"{self.mean_cgrr:.4g}"))
+        for label, extreme in (
+            ("highest commitment risk", self.highest_commitment_risk),
+            ("lowest healthy probability", self.lowest_healthy),
+        ):
+            if extreme is not None:
+                rows.append((f"{label}, at {when(extreme.time)}", f"{extreme.value:.6g}"))
+        return Table("Study", (), rows + self._repair_rows())
+
+    def _repair_rows(self) -> list[tuple[str, str]]:
+        if self.repairs is None:
+            return []
+        costs = {
+            "mean cost of a repair, per hour": self.repairs.mean_cost_per_h,
+            "highest cost of a repair, per hour": self.repairs.highest_cost_per_h,
+            "cost of all repairs": self.repairs.total_cost,
+        }
+        return [
+            ("steps repaired", f"{self.repairs.repaired_count:,}"),
+            ("steps not repaired", f"{self.repairs.unrepaired_count:,}"),
+            *((label, f"{cost:,.2f}") for label, cost in costs.items() if cost is not None),
+        ]
+
+    def _worst(self) -> Table:
+        rows = [
+            (
+                step.time,
+                f"{step.cgrr.upper:.3e}",
+                *(f"{mw:,.1f}" for mw in (step.load_mw, step.margin_mw, step.largest_loss_mw)),
+                " + ".join(step.contingencies[0].units) if step.contingencies else "",
+            )
+            for step in self.worst_steps
+        ]
+        headers = ("time", "CGRR at most", "MW load", "MW margin", "MW largest loss", "likeliest failure")
+        return Table("The worst steps", headers, rows, text_columns=(0, 5))
+
+    def _unit_shares(self) -> Table:
+        sampled = any(unit.std_error for unit in self.units)
+        rows = [
+            (unit.name, f"{unit.share:.1%}" + (f" ± {unit.std_error:.1%}" if sampled else ""))
+            for unit in self.units[:_ROWS_SHOWN]
+        ]
+        headers = ("unit", "the study's risk falls by")
+        return Table("If one unit could not fail", headers, rows, rows_left_out=len(self.units) - len(rows))
+
+    def _bad(self, shown: int) -> Table:
+        rows = [(f"{step.step:,}", step.time, reason(step.problems)) for step in self.bad_steps[:shown]]
+        return Table("Bad steps", ("step", "time", "reason"), rows, (1, 2), self.bad_step_count - len(rows))
+
+
+def reason(problems: tuple[Problem, ...]) -> str:
+    """A step's problems on one line."""
+    more = len(problems) - _PROBLEMS_SHOWN
+    return "; ".join(map(str, problems[:_PROBLEMS_SHOWN])) + (f"; and {more:,} more" if more > 0 else "")
+
+
+def apart(risk: float, max_risk: float | None) -> str:
+    """A risk to four digits, or to as many as keep it on its own side of the criterion."""
+    texts = (f"{risk:.{digits}g}" for digits in range(4, 18))
+    return next(text for text in texts if max_risk is None or (float(text) > max_risk) == (risk > max_risk))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def when(time: str) -> str:
+    """A step's label within a sentence."""
+    return f"step {time}" if time.isdecimal() else time

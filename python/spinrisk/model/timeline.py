@@ -1,0 +1,63 @@
+"""Figures over any number of steps, held in a bounded number of equal stretches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from datetime import datetime, timezone
+
+import numpy as np
+
+from spinrisk.model.checks import Floats
+
+MOST_SINGLE_STEPS = 1024
+MOST_STRETCHES = 256
+"""With more, a year's stretches are shorter than a day, and the daily cycle turns a plot into noise."""
+
+
+def seconds(label: str) -> float:
+    """Seconds since 1970, or NaN if the label is no date. A time with no offset is taken as UTC."""
+    try:
+        moment = datetime.fromisoformat(label if label[4:5] == "-" else "")
+    except ValueError:
+        return math.nan
+    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
+
+
+def step_hours(opening: Sequence[str], last: str, count: int) -> float | None:
+    """The usual length of the opening steps, if `count` steps of that length fill the whole span within 1%."""
+    gaps = np.diff([seconds(label) for label in opening])
+    gaps = np.sort(gaps[gaps > 0])
+    if gaps.size == 0:
+        return None
+    step, span = float(gaps[gaps.size // 2]), seconds(last) - seconds(opening[0])
+    return step / 3600 if abs(span - step * (count - 1)) <= 0.01 * span else None
+
+
+class Timeline:
+    """The `least` and the `most` of each named figure in each stretch of `width` steps, so no peak is lost.
+
+    The width doubles whenever the stretches would be too many. NaN stands for a stretch with no figure.
+    """
+
+    def __init__(self) -> None:
+        self.width = 1
+        self.step_count = 0
+        self.time: list[str] = []
+        """The label of each stretch's first step."""
+        self.least: dict[str, Floats] = {}
+        self.most: dict[str, Floats] = {}
+
+    def add(self, time: Sequence[str], figures: dict[str, Floats]) -> None:
+        """Append steps. Each call must give the same figures."""
+        first, self.step_count = self.step_count, self.step_count + len(time)
+        held = np.arange(len(self.time)) * self.width
+        while self.step_count > max(MOST_STRETCHES * self.width, MOST_SINGLE_STEPS):
+            self.width *= 2
+            self.time = self.time[::2]
+        self.time += time[-first % self.width :: self.width]
+        stretch = np.concatenate([held, np.arange(first, self.step_count)]) // self.width
+        starts = np.flatnonzero(np.diff(stretch, prepend=-1))
+        for name, values in figures.items():
+            for extremes, pick in ((self.least, np.fmin), (self.most, np.fmax)):
+                extremes[name] = pick.reduceat(np.concatenate([extremes.get(name, []), values]), starts)

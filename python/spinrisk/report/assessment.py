@@ -1,0 +1,107 @@
+"""The report of one dispatch."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.explanation import Explanation
+from spinrisk.model.outage import outage_probability
+from spinrisk.model.result import Table
+from spinrisk.model.study import apart
+from spinrisk.report.assumptions import assumptions, definition, with_defaults
+from spinrisk.report.briefing import briefing
+from spinrisk.report.page import Bars, Picture, Section, write_page
+from spinrisk.report.plots.assessment import largest_losses, risk_over_lead_time
+from spinrisk.risk.cgrr import cgrr
+
+_LEAD_TIMES = 24
+_PICTURE_RTOL = 1e-2
+_UNITS_SHOWN = 10
+_REPAIR = "An assessment changes nothing. The command “spinrisk dispatch” finds the cheapest fix and its cost."
+
+
+def write_assessment(
+    path: str | os.PathLike[str],
+    dispatch: Dispatch,
+    explanation: Explanation,
+    *,
+    options: dict[str, Any],
+    max_risk: float | None,
+) -> None:
+    """`options` holds the keywords that `explanation` was made with."""
+    options = with_defaults(options)
+    spoken = {name: options[name] for name in ("lead_time_h", "response_time_min", "forecast_error")}
+    facts, *_, units = (b for b in briefing(dispatch, explanation, max_risk=None, **spoken) if isinstance(b, Table))
+    met = None if max_risk is None else explanation.risk.upper <= max_risk
+    causes = [table for table in explanation._causes() if table.headers[0] == "units out"]
+    sections = [
+        Section("", [definition(options), replace(facts, rows=[("CGRR", str(explanation.risk)), *facts.rows])]),
+        _over_time(dispatch, explanation, options, max_risk),
+        _margin(dispatch, options),
+        *(Section(table.title, [replace(table, title="")]) for table in causes),
+        _carriers(explanation),
+        Section("The cost of repair", [_REPAIR] if met is False else []),
+        Section(units.title, [_loading(dispatch, options), replace(units, title="")]),
+        assumptions(dispatch.fleet, options, max_risk),
+    ]
+    write_page(path, "Assessment of operating risk", _verdict(dispatch, explanation, max_risk), met, sections)
+
+
+def _verdict(dispatch: Dispatch, explanation: Explanation, max_risk: float | None) -> str:
+    subject, upper = f"The dispatch of {dispatch.load_mw:,.1f} MW", explanation.risk.upper
+    if max_risk is None:
+        return f"{subject} has a response risk of {upper:.4g}."
+    verb = "meets" if upper <= max_risk else "breaks"
+    return f"{subject} {verb} the criterion of {max_risk:g}, with a response risk of {apart(upper, max_risk)}."
+
+
+def _over_time(
+    dispatch: Dispatch, explanation: Explanation, options: dict[str, Any], max_risk: float | None
+) -> Section:
+    if options["lead_time_h"] == 0:
+        return Section("", [])
+    hours = options["lead_time_h"] * np.arange(1, _LEAD_TIMES + 1) / _LEAD_TIMES
+    rough: dict[str, Any] = options | {"rtol": max(options["rtol"], _PICTURE_RTOL)}
+    del rough["lead_time_h"]
+    upper = [cgrr(dispatch, lead_time_h=h, **rough).upper for h in hours[:-1].tolist()]
+    draw = partial(risk_over_lead_time, hours, np.array([*upper, explanation.risk.upper]), max_risk)
+    words = "The risk grows with the time that these units must hold out on their own."
+    return Section("Risk over time", [words, Picture("The response risk over the lead time, on a log scale", draw)])
+
+
+def _margin(dispatch: Dispatch, options: dict[str, Any]) -> Section:
+    fleet, margin = dispatch.fleet, dispatch.margin_mw(response_time_min=options["response_time_min"])
+    can_fail = outage_probability(fleet, options["lead_time_h"], options["outage_model"]) > 0
+    words = (
+        "The margin is what the running units can add within the response time. A trip takes the unit's loading "
+        "and its own share of the margin, so a bar that passes the line is a failure on its own."
+    )
+    draw = partial(largest_losses, fleet.names, np.maximum(dispatch.loading_mw, 0.0), margin, can_fail)
+    blocks: list[str | Picture] = [words, Picture("The largest single losses against the margin", draw)]
+    return Section("Margin against the largest loss", blocks if can_fail.any() else [])
+
+
+def _carriers(explanation: Explanation) -> Section:
+    units = [unit for unit in explanation.units if unit.reduction > 0]
+    shown = units[:_UNITS_SHOWN]
+    rows = [(unit.name, explanation._share(unit.reduction)) for unit in shown]
+    table = Table("", ("unit", "the risk falls by"), rows, rows_left_out=len(units) - len(shown))
+    words = (
+        "How much of the risk would go if one unit could not fail. The shares can pass 100% in all, since a double "
+        "outage counts for both of its units."
+    )
+    lengths = [unit.reduction / shown[0].reduction for unit in shown]
+    return Section("The units that carry the risk", [words, Bars(table, lengths)] if units else [])
+
+
+def _loading(dispatch: Dispatch, options: dict[str, Any]) -> Picture:
+    from spinrisk.report.plots.loading import loading
+
+    draw = partial(loading, dispatch, response_time_min=options["response_time_min"])
+    return Picture("The loading and the margin of each unit", draw)

@@ -1,0 +1,92 @@
+"""A study over time. A long one is drawn in stretches of steps, each by its extremes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spinrisk.model import checks
+from spinrisk.model.errors import bad
+from spinrisk.model.study import Study
+from spinrisk.report.plots.canvas import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY, axes, legend
+from spinrisk.report.plots.risk_axis import RiskAxis
+from spinrisk.report.plots.time_axis import TimeAxis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def risk_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
+    """The upper bound on the response risk against the criterion, on a log scale.
+
+    The scale spans at most ten decades below the peak or the criterion. A lower risk is drawn on its floor.
+    """
+    timeline = checks.instance("study", study, Study)._timeline
+    ax = axes(ax)
+    time = TimeAxis(ax, study)
+    least, most = timeline.least["cgrr_upper"], timeline.most["cgrr_upper"]
+    commitment = timeline.most.get("commitment_risk", np.zeros(0))
+    scale = RiskAxis(ax, np.concatenate([least, most, np.sort(commitment[commitment > 0])[-1:]]), study.max_risk)
+    least, most = scale.fit(least), scale.fit(most)
+    time.line(most, color=BLUE, label="CGRR" if timeline.width == 1 else "highest CGRR", zorder=3)
+    if timeline.width > 1:
+        time.band(least, most, color=SKY, alpha=0.4, label="down to the lowest")
+    if commitment.size:
+        time.line(scale.fit(commitment), color=PURPLE, linewidth=0.9, label="commitment risk")
+    if (limit := scale.criterion()) is not None:
+        time.band(np.full(len(most), limit), np.fmax(most, limit), color=RED, alpha=0.35, zorder=2)
+    time.mark("bad", color=INK, label="bad step")
+    legend(ax)
+    return ax
+
+
+def healthy_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
+    """The chance that the units can serve the load and still lose the largest of them."""
+    timeline = checks.instance("study", study, Study)._timeline
+    if "healthy" not in timeline.least:
+        raise bad("study", "has no well-being: run it with well_being=True")
+    ax = axes(ax)
+    time = TimeAxis(ax, study)
+    least = timeline.least["healthy"]
+    time.line(least, color=GREEN, label="healthy" if timeline.width == 1 else "lowest healthy", zorder=3)
+    if timeline.width > 1:
+        time.band(least, timeline.most["healthy"], color=GREEN, alpha=0.2, label="up to the highest")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel("probability")
+    legend(ax)
+    return ax
+
+
+def margin_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
+    """The regulating margin against the most that one trip takes: a unit's loading and its own margin."""
+    timeline = checks.instance("study", study, Study)._timeline
+    ax = axes(ax)
+    time = TimeAxis(ax, study)
+    least = timeline.least["margin_mw"]
+    time.line(least, color=BLUE, label="margin" if timeline.width == 1 else "lowest margin", zorder=3)
+    if timeline.width > 1:
+        time.band(least, timeline.most["margin_mw"], color=SKY, alpha=0.4, label="up to the highest")
+    time.line(timeline.most["largest_loss_mw"], color=ORANGE, linewidth=1.5, label="largest loss", zorder=4)
+    time.mark("exposed", color=RED, label="one trip is too many")
+    ax.set_ylim(bottom=0)
+    ax.set_ylabel("MW")
+    legend(ax)
+    return ax
+
+
+def repair_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
+    """What it costs to bring each step above the criterion down to it."""
+    timeline = checks.instance("study", study, Study)._timeline
+    if study.repairs is None:
+        raise bad("study", "has no repairs: run it with repair")
+    ax = axes(ax)
+    time = TimeAxis(ax, study)
+    least, most = np.fmin(timeline.least["repair_cost_per_h"], 0), np.fmax(timeline.most["repair_cost_per_h"], 0)
+    time.band(least, most, color=GREEN, label="cost of repair" if timeline.width == 1 else "highest cost of repair")
+    time.mark("unrepaired", color=RED, label="not repaired")
+    span = most.max() - least.min() or 1.0
+    ax.set_ylim(least.min() - 0.07 * span, least.min() + 1.05 * span)
+    ax.set_ylabel("money per hour")
+    legend(ax)
+    return ax

@@ -1,0 +1,116 @@
+"""The report of a study."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.result import Table
+from spinrisk.model.study import Study, counted
+from spinrisk.report.assumptions import assumptions, definition
+from spinrisk.report.page import Bars, Picture, Section, write_page
+from spinrisk.report.plots.study import healthy_over_time, margin_over_time, repair_over_time, risk_over_time
+
+_BAD_STEPS_SHOWN = 50
+
+
+def write_study(
+    path: str | os.PathLike[str], study: Study, fleet: Fleet, *, options: dict[str, Any], repair: str | None
+) -> None:
+    sections = [Section("", [replace(study._summary(), title="")])]
+    if study.worst_steps:
+        picture = Picture("The response risk over time, on a log scale", partial(risk_over_time, study))
+        sections += [
+            Section("Risk over time", [definition(options), picture]),
+            _margin(study),
+            _worst(study, with_error=options["forecast_error"] is not None),
+            _units(study),
+            _repairs(study, repair),
+            _well_being(study),
+        ]
+    more = [("length of a step", "unknown or uneven" if study.step_h is None else f"{study.step_h * 60:g} min")]
+    if study.highest_commitment_risk or study.lowest_healthy:
+        more.append(("capacity of a unit that holds no margin", "its scheduled loading"))
+    sections += [
+        Section("Bad steps", [replace(study._bad(_BAD_STEPS_SHOWN), title="")]),
+        assumptions(fleet, options, study.max_risk, more),
+    ]
+    failed = study.meets_criterion is False or not study.worst_steps
+    write_page(path, "Study of operating risk", study._verdict(), False if failed else study.meets_criterion, sections)
+
+
+def _margin(study: Study) -> Section:
+    words = (
+        "The margin is what the running units can add within the response time. The largest loss is the most that "
+        "one trip takes: the unit's loading and its own share of the margin. One trip alone is too many in "
+        f"{study._exposed_count:,} of {counted(study._assessed_count, 'step')}."
+    )
+    picture = Picture("The margin and the largest loss over time", partial(margin_over_time, study))
+    return Section("Margin against the largest loss", [words, picture])
+
+
+def _worst(study: Study, *, with_error: bool) -> Section:
+    steps = study._worst()
+    rows = [
+        (
+            "" if place else step.time,
+            " + ".join(state.units),
+            f"{state.probability:.3e}",
+            f"{min(state.probability / step.cgrr.value, 1):.1%}",
+            f"{max(state.shortfall_mw, 0):,.1f}",
+        )
+        for step in study.worst_steps
+        if step.cgrr.value > 0
+        for place, state in enumerate(step.contingencies)
+    ]
+    headers = ("time", "units out", "probability", "of the risk", "MW short")
+    title = "The likeliest ways in which they fail" + (", even if the forecast is right" if with_error else "")
+    return Section(
+        steps.title,
+        [Table("", steps.headers[:-1], [row[:-1] for row in steps.rows]), Table(title, headers, rows, (0, 1))],
+    )
+
+
+def _units(study: Study) -> Section:
+    table = replace(study._unit_shares(), title="")
+    words = (
+        "How much of the risk, summed over all steps, would go if one unit could not fail. The shares can pass "
+        "100% in all, since a double outage counts for both of its units."
+    )
+    if any(unit.std_error for unit in study.units):
+        words += " They are estimated from steps drawn in proportion to their risk, and show one standard error."
+    lengths = [unit.share / study.units[0].share for unit in study.units[: len(table.rows)]]
+    return Section("The units that carry the risk", [words, Bars(table, lengths)] if study.units else [])
+
+
+def _well_being(study: Study) -> Section:
+    words = (
+        "The commitment is healthy if, at the end of the lead time, the running units could serve the load even "
+        "without the largest of them. Ramp rates play no part."
+    )
+    picture = Picture("The healthy probability over time", partial(healthy_over_time, study))
+    return Section("Well-being", [words, picture] if study.lowest_healthy else [])
+
+
+def _repairs(study: Study, repair: str | None) -> Section:
+    heading = "The cost of repair"
+    if study.violation_count == 0:
+        return Section(heading, ["No assessed step needs repair."])
+    if study.repairs is None:
+        return Section(heading, ["Repair was not studied. It needs a criterion and the repair option."])
+    words = (
+        "Each step above the criterion was dispatched again, on its own, as cheaply as the criterion allows, "
+        + (
+            "with other units started where that helps, at the cost of a start spread over one hour. "
+            if repair == "schedule"
+            else "on the same units. "
+        )
+        + "Units that hold no margin keep their loadings. The cost is that of the new dispatch less that of the "
+        "schedule. It is below zero where the schedule was not the cheapest on these costs, as when it had to "
+        "respect a network."
+    )
+    picture = Picture("The cost of repair over time", partial(repair_over_time, study))
+    return Section(heading, [words, Table("", (), study._repair_rows()), picture])

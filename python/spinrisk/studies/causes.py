@@ -1,0 +1,77 @@
+"""The contingencies behind the worst steps, and the units behind the whole study's risk."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinrisk.model.checks import Floats
+from spinrisk.model.risk import Risk
+from spinrisk.model.schedule import Chunk
+from spinrisk.model.study import UnitShare, WorstStep
+from spinrisk.risk.cgrr import response_question
+from spinrisk.risk.explain import contingencies
+from spinrisk.studies.plan import Columns, Plan
+from spinrisk.studies.snapshots import Highest, Snapshot
+
+SAMPLED_STEPS = 400
+
+_CONTINGENCIES = 3
+_SHARE_RTOL = 1e-2
+
+
+def worst_step(plan: Plan, snapshot: Snapshot) -> WorstStep:
+    dispatch, figures = plan.at(snapshot.loading_mw, snapshot.online)[1], snapshot.figures
+    losses, threshold = response_question(dispatch, **plan.without("rtol"))
+    return WorstStep(
+        snapshot.step,
+        snapshot.time,
+        figures["load_mw"],
+        figures["margin_mw"],
+        figures["largest_loss_mw"],
+        Risk(figures["cgrr"], figures["cgrr_lower"], figures["cgrr_upper"]),
+        contingencies(dispatch, losses, threshold, plan.options["response_time_min"], _CONTINGENCIES),
+    )
+
+
+class RiskSample:
+    """Steps drawn in proportion to their risk, by priority sampling.
+
+    A step's priority is its risk over a uniform number, and the highest are kept. Each then stands for the
+    greater of its own risk and the highest priority left out, which makes any sum over steps unbiased.
+    """
+
+    def __init__(self) -> None:
+        self._random = np.random.default_rng(0)
+        self._highest = Highest(SAMPLED_STEPS + 1)
+
+    def add(self, before: int, chunk: Chunk, columns: Columns) -> None:
+        risk = columns["cgrr"]
+        priority = np.where(risk > 0, risk, np.nan) / (1 - self._random.random(len(risk)))
+        self._highest.add(priority, before, chunk, columns)
+
+    def unit_shares(self, plan: Plan) -> tuple[UnitShare, ...]:
+        """The units that carry any of the risk, the greatest share first."""
+        kept, left_out = self._highest.kept[:SAMPLED_STEPS], self._highest.kept[SAMPLED_STEPS:]
+        if not kept:
+            return ()
+        risk = np.array([snapshot.figures["cgrr"] for snapshot in kept])
+        bar = left_out[0].score if left_out else 0.0
+        total = np.maximum(risk, bar).sum()
+        risk, bar = risk / total, bar / total
+        shares = np.array([_shares(plan, snapshot) for snapshot in kept])
+        mean = np.maximum(risk, bar) @ shares
+        error = np.sqrt(bar * np.maximum(bar - risk, 0.0) @ (shares - mean) ** 2)
+        # Equal units differ in the last bits, and should still keep the fleet's order.
+        ranks = np.argsort(-np.round(mean, 10), kind="stable").tolist()
+        return tuple(UnitShare(plan.fleet.names[i], float(mean[i]), float(error[i])) for i in ranks if mean[i] > 0)
+
+
+def _shares(plan: Plan, snapshot: Snapshot) -> Floats:
+    """For each unit of the fleet, the share of this step's risk that would go if the unit could not fail."""
+    losses, threshold = response_question(plan.at(snapshot.loading_mw, snapshot.online)[1], **plan.without("rtol"))
+    up_lower, up_upper, out_lower, out_upper = losses.given_each(threshold, _SHARE_RTOL)
+    chance = losses.probability * (losses.weight_mw > 0)
+    reduction = 0.5 * chance * (out_lower + out_upper - up_lower - up_upper)
+    shares = np.zeros(len(plan.fleet))
+    shares[snapshot.online] = np.clip(reduction / snapshot.figures["cgrr"], 0.0, 1.0)
+    return shares

@@ -1,0 +1,87 @@
+"""The figures of one chunk of steps. This is all that a worker runs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinrisk.model.checks import Flags, Floats
+from spinrisk.model.dispatch import check_loadings
+from spinrisk.model.errors import Problem, Problems, bad
+from spinrisk.model.outage import outage_probability
+from spinrisk.model.schedule import Chunk
+from spinrisk.model.study import reason
+from spinrisk.risk.runtime import __version__
+from spinrisk.studies.capacity import commitment_risks, well_being_columns
+from spinrisk.studies.plan import Columns, Plan
+from spinrisk.studies.repair import repair_columns
+
+
+@dataclass(frozen=True)
+class Part:
+    """The output's columns for a chunk. A figure that a step lacks is NaN."""
+
+    columns: Columns
+    problems: dict[int, list[Problem]]
+    overloaded: Flags
+    """The units that are a little above capacity at some step."""
+    converged: bool
+
+
+def measure(plan: Plan, chunk: Chunk) -> Part:
+    if plan.version != __version__:
+        raise bad("executor", f"a worker has spinrisk {__version__}, but this study runs on {plan.version}")
+    problems = {step: list(found) for step, found in chunk.problems.items()}
+    for step in np.flatnonzero(~chunk.online.any(axis=1)).tolist():
+        problems.setdefault(step, [Problem("no unit is online")])
+    online = chunk.online.copy()
+    online[list(problems)] = False
+    loading = np.where(online, chunk.loading_mw, 0.0)
+    rows = plan.evaluator._rows(loading, online)
+    for step in np.flatnonzero(np.isnan(rows.upper)).tolist():
+        found = Problems()
+        check_loadings(plan.fleet, loading[step], found)
+        problems[step] = found.found
+        loading[step] = 0.0
+
+    figures = {
+        "load_mw": _to_watts(loading.sum(axis=1)),
+        "margin_mw": _to_watts(rows.margin_mw),
+        "cgrr": 0.5 * (rows.lower + rows.upper),
+        "cgrr_lower": rows.lower,
+        "cgrr_upper": rows.upper,
+        "largest_loss_mw": _to_watts(_largest_loss(plan, loading, online)),
+    }
+    assessed = np.ones(len(loading), dtype=bool)
+    assessed[list(problems)] = False
+    columns: Columns = {"time": np.array(chunk.time, dtype=object)}
+    columns |= {name: np.where(assessed, values, np.nan) for name, values in figures.items()}
+    if plan.max_risk is not None:
+        columns["meets_criterion"] = columns["cgrr_upper"] <= plan.max_risk
+    converged = True
+    if plan.commitment_risk:
+        columns["commitment_risk"], converged = commitment_risks(plan, loading, online, assessed)
+    if plan.well_being:
+        columns |= well_being_columns(plan, loading, online, assessed)
+    if plan.repair and plan.max_risk is not None:
+        columns |= repair_columns(plan, loading, online, columns["cgrr_upper"] > plan.max_risk, problems)
+    columns["problem"] = np.full(len(loading), "", dtype=object)
+    for step, causes in problems.items():
+        columns["problem"][step] = reason(tuple(causes))
+    overloaded = check_loadings(plan.fleet, loading.max(axis=0), Problems())
+    return Part(columns, problems, overloaded, converged and rows.converged)
+
+
+def _largest_loss(plan: Plan, loading: Floats, online: Flags) -> Floats:
+    """The most that one trip takes: the unit's loading and its own margin. A unit that cannot fail takes none."""
+    fleet, options = plan.fleet, plan.options
+    fails = np.flatnonzero(outage_probability(fleet, options["lead_time_h"], options["outage_model"]))
+    loading = loading[:, fails]
+    margin = np.clip(fleet.capacity_mw[fails] - loading, 0.0, fleet._reach_mw(options["response_time_min"])[fails])
+    largest: Floats = np.max((np.maximum(loading, 0.0) + margin) * online[:, fails], axis=1, initial=0.0)
+    return largest
+
+
+def _to_watts(mw: Floats) -> Floats:
+    return np.round(mw, 6) + 0.0

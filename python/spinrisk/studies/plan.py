@@ -1,0 +1,65 @@
+"""What a study works out at each step. A plan is checked once, and travels with each chunk."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from spinrisk.model import checks
+from spinrisk.model.checks import TIE_MW, Flags, Floats
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.errors import bad
+from spinrisk.model.fleet import Fleet
+from spinrisk.risk.evaluator import Evaluator
+from spinrisk.risk.runtime import __version__
+
+Repair: TypeAlias = Literal["redispatch", "schedule"]
+Columns: TypeAlias = "dict[str, np.ndarray[Any, Any]]"
+
+_MOST_CELLS = 200_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`options` holds the keywords of `Evaluator`."""
+
+    fleet: Fleet
+    options: dict[str, Any]
+    max_risk: float | None
+    commitment_risk: bool
+    well_being: bool
+    repair: Repair | None
+    time_limit_s: float | None
+    version: str = __version__
+    evaluator: Evaluator = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "evaluator", Evaluator(self.fleet, **self.options))
+        for name in ("commitment_risk", "well_being"):
+            checks.instance(name, getattr(self, name), bool)
+        if self.repair is not None:
+            checks.choice("repair", self.repair, get_args(Repair))
+            if self.max_risk is None:
+                raise bad("repair", "needs a criterion to repair to: give max_risk")
+            self.fleet._costs.require_convex()
+        if self.time_limit_s is not None:
+            checks.number("time_limit_s", self.time_limit_s, above=0)
+
+    @property
+    def chunk_steps(self) -> int:
+        """Slow steps go in short chunks, so that they spread over the workers and progress shows."""
+        most = 4 if self.repair else 128 if self.well_being else 1024
+        return max(1, min(most, _MOST_CELLS // len(self.fleet)))
+
+    def at(self, loading_mw: Floats, online: Flags) -> tuple[Fleet, Dispatch]:
+        """The fleet and the dispatch of a step. An overloaded unit has its capacity raised, to spare a warning."""
+        fleet = self.fleet
+        if (online & (loading_mw > fleet.capacity_mw + TIE_MW)).any():
+            fleet = fleet.replace(capacity_mw=np.maximum(fleet.capacity_mw, loading_mw * online))
+        return fleet, Dispatch(fleet[online], loading_mw[online])
+
+    def without(self, *names: str) -> dict[str, Any]:
+        """The options, for a function that lacks some."""
+        return {name: value for name, value in self.options.items() if name not in names}

@@ -1,0 +1,90 @@
+"""The off-line study of Nepal and Karki, "Quantifying Power System Operational Reliability", section 8.2."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import closing
+
+from spinrisk.decide.task import TIME_LIMIT_S
+from spinrisk.model import checks
+from spinrisk.model.errors import bad
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.schedule import Schedule
+from spinrisk.model.study import Study
+from spinrisk.report.page import check_report_path
+from spinrisk.report.study import write_study
+from spinrisk.risk.kernel import RTOL
+from spinrisk.studies.flow import measure_here, measure_on
+from spinrisk.studies.output import check_distinct, step_writer
+from spinrisk.studies.plan import Plan, Repair
+from spinrisk.studies.tally import Tally
+
+MAX_PENDING = 32
+
+
+def study(
+    schedule: Schedule,
+    *,
+    max_risk: float | None = None,
+    lead_time_h: float = 1.0,
+    response_time_min: float = 10.0,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+    commitment_risk: bool = False,
+    well_being: bool = False,
+    repair: Repair | None = None,
+    time_limit_s: float | None = TIME_LIMIT_S,
+    output: str | os.PathLike[str] | None = None,
+    report: str | os.PathLike[str] | None = None,
+    keep_steps: bool = True,
+    executor: Executor | None = None,
+    max_pending: int = MAX_PENDING,
+    progress: Callable[[float], object] | None = None,
+) -> Study:
+    """The response risk at every step of a schedule. A bad step is listed with its reason, and the rest go on.
+
+    `repair` finds the cheapest fix of each step above `max_risk`: "redispatch" keeps the step's units, and
+    "schedule" may start others. `time_limit_s` bounds the search at each step.
+
+    `output` is a CSV file of the steps and `report` an HTML file; each appears whole or not at all. With
+    `keep_steps=False` memory does not grow with the steps.
+
+    An `executor` gets the steps in chunks, at most `max_pending` at a time, and gives the same result as a local
+    run. `progress` is called with the share done, from 0 to 1.
+    """
+    checks.instance("schedule", schedule, Schedule)
+    options = {
+        "lead_time_h": lead_time_h,
+        "response_time_min": response_time_min,
+        "outage_model": outage_model,
+        "ties": ties,
+        "forecast_error": forecast_error,
+        "rtol": rtol,
+    }
+    criterion = None if max_risk is None else checks.probability("max_risk", max_risk)
+    plan = Plan(schedule.fleet, options, criterion, commitment_risk, well_being, repair, time_limit_s)
+    window = checks.whole("max_pending", max_pending, at_least=1)
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise bad("executor", f"must be a concurrent.futures executor, not a {type(executor).__name__}")
+    if progress is not None and not callable(progress):
+        raise bad("progress", f"must be a function of the share done, not {progress!r}")
+    check_distinct({"output": output, "report": report})
+    check_report_path(report)
+
+    tally, chunks = Tally(plan, keep_steps=keep_steps), schedule.chunks(plan.chunk_steps)
+    parts = measure_here(plan, chunks) if executor is None else measure_on(executor, window, plan, chunks)
+    with step_writer(output) as write, closing(parts):
+        for chunk, part in parts:
+            write(part.columns)
+            tally.add(chunk, part)
+            if progress is not None and chunk.share_read is not None:
+                progress(chunk.share_read)
+        result = tally.finish()
+    if report is not None:
+        write_study(report, result, schedule.fleet, options=options, repair=repair)
+    return result

@@ -1,0 +1,106 @@
+"""A real Dask cluster, with worker processes, on loopback."""
+
+import logging
+import os
+import signal
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import spinrisk as sr
+from support.schedules import random_schedule, save_generation
+
+distributed = pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
+
+
+def local_cluster(workers):
+    return distributed.LocalCluster(
+        host="127.0.0.1",
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_cluster(2) as running:
+        yield running
+
+
+@pytest.fixture
+def files(tmp_path):
+    schedule = random_schedule(3000, units=8)
+    sr.write_fleet(schedule.fleet, tmp_path / "units.csv")
+    return tmp_path / "units.csv", "--generation", save_generation(tmp_path / "generation.csv", schedule)
+
+
+def test_the_command_gives_the_same_output_on_a_cluster(cluster, cli, files, tmp_path):
+    words = ("study", *files, "--max-risk", 0.004, "--error-sd", 5, "--rtol", 0.05, "--json", "--output")
+    here = cli(*words, tmp_path / "here.csv")
+    done = cluster.scheduler.n_tasks
+    there = cli(*words, tmp_path / "there.csv", "--scheduler", cluster.scheduler_address)
+    assert cluster.scheduler.n_tasks == done + 3
+    assert (there.status, there.out) == (3, here.out)
+    assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
+
+
+def test_a_worker_killed_in_the_middle_changes_nothing(cluster, tmp_path):
+    schedule, options = random_schedule(30_000, units=16), {"max_risk": 0.004, "commitment_risk": True}
+    here = sr.study(schedule, output=tmp_path / "here.csv", **options)
+    killed = []
+
+    def kill_a_busy_worker(share):
+        busy = [worker.name for worker in list(cluster.scheduler.workers.values()) if worker.processing]
+        if share > 0.2 and busy and not killed:
+            killed.append((busy[0], cluster.workers[busy[0]].pid, share))
+            os.kill(killed[0][1], getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    with distributed.Client(cluster, set_as_default=False) as client:
+        there = sr.study(
+            schedule,
+            output=tmp_path / "there.csv",
+            executor=client.get_executor(),
+            max_pending=8,
+            progress=kill_a_busy_worker,
+            **options,
+        )
+    ((name, pid, share),) = killed
+    assert share < 0.7
+    assert cluster.workers[name].pid != pid
+    assert there.to_dict() == here.to_dict()
+    assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
+
+
+def test_a_scheduler_that_goes_away_is_an_error_and_leaves_no_file(cli, files, tmp_path):
+    def close_when_given_work(idle):
+        for _ in range(6000):
+            if len(idle.scheduler.tasks) == 3:
+                break
+            time.sleep(0.01)
+        idle.close()
+
+    with dask.config.set({"distributed.comm.timeouts.connect": "2s"}), local_cluster(0) as idle:
+        address = idle.scheduler_address
+        with ThreadPoolExecutor(1) as closer:
+            closer.submit(close_when_given_work, idle)
+            run = cli("study", *files, "--output", tmp_path / "out.csv", "--scheduler", address)
+    assert run.status == 2
+    assert "has no workers yet" in run.err
+    assert "dropped the work" in run.err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["generation.csv", "units.csv"]
+
+
+def test_a_scheduler_that_is_not_there_is_bad_input(cli, files):
+    with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        deaf.bind(("127.0.0.1", 0))
+        run = cli("study", *files, "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+    assert run.status == 2
+    assert "--scheduler: cannot connect" in run.err
