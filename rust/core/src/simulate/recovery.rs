@@ -12,6 +12,8 @@ use crate::{Control, Result};
 /// With bunching, this share of runs still has all its times drawn as in life, which bounds the likelihood ratio.
 const UNBUNCHED_SHARE: f64 = 0.5;
 const LARGEST_BUNCH: usize = 8;
+/// How near a bunch lies, in response times. Where ramps set the margins, only outages moments apart add up.
+const REACHES: [f64; 3] = [1.0, 0.2, 0.04];
 
 /// A unit's time to failure, given that it falls within the lead time.
 #[derive(Clone, Copy)]
@@ -32,6 +34,12 @@ impl Clock {
 
     fn share_by(self, time: f64) -> f64 {
         libm::expm1(-self.decay * (time / self.lead_time).clamp(0.0, 1.0)) / self.fall
+    }
+
+    /// The chances of a time before the window, and within it. None if the second is too small to resolve.
+    fn window(self, centre: f64, reach: f64) -> Option<(f64, f64)> {
+        let before = self.share_by(centre - reach);
+        Some((before, self.share_by(centre + reach) - before)).filter(|&(_, within)| within > 1e-9)
     }
 
     fn time_at(self, share: f64) -> f64 {
@@ -99,22 +107,31 @@ impl<'a> Replay<'a> {
             return 1.0;
         }
         self.events.sort_by(|a, b| b.1.weight.total_cmp(&a.1.weight).then(a.1.generator.cmp(&b.1.generator)));
-        let each_size = (1.0 - UNBUNCHED_SHARE) / followers as f64;
-        let bunched = ((uniform() - UNBUNCHED_SHARE) / each_size).ceil().max(0.0) as usize;
-        let (centre, reach) = (self.events[0].0, system.question.response_time_min);
-        let (mut density, mut bunch_density) = (UNBUNCHED_SHARE, 1.0);
-        for (place, (time, outage)) in self.events[1..=followers].iter_mut().enumerate() {
+        let each_kind = (1.0 - UNBUNCHED_SHARE) / (followers * REACHES.len()) as f64;
+        let pick = uniform() - UNBUNCHED_SHARE;
+        let kind = ((pick / each_kind) as usize).min(followers * REACHES.len() - 1);
+        let bunched = if pick < 0.0 { 0 } else { kind % followers + 1 };
+        let reaches = REACHES.map(|share| share * system.question.response_time_min);
+        let (centre, drawn_reach) = (self.events[0].0, reaches[kind / followers]);
+        for (time, outage) in &mut self.events[1..=bunched] {
             let clock = Clock::new(system, outage);
-            let (early, late) = (clock.share_by(centre - reach), clock.share_by(centre + reach));
-            // A window too unlikely to resolve leaves this outage where it fell.
-            if late - early > 1e-12 {
-                if place < bunched {
-                    *time = clock.time_at(early + uniform() * (late - early));
-                }
-                let within = place < bunched || (*time - centre).abs() <= reach;
-                bunch_density *= if within { 1.0 / (late - early) } else { 0.0 };
+            if let Some((before, within)) = clock.window(centre, drawn_reach) {
+                let drawn = clock.time_at(before + uniform() * within);
+                *time = drawn.clamp(centre - drawn_reach, centre + drawn_reach);
             }
-            density += each_size * bunch_density;
+        }
+        let mut density = UNBUNCHED_SHARE;
+        for reach in reaches {
+            let mut kind_density = each_kind;
+            for (time, outage) in &self.events[1..=followers] {
+                if let Some((_, within)) = Clock::new(system, outage).window(centre, reach) {
+                    if !(centre - reach..=centre + reach).contains(time) {
+                        break;
+                    }
+                    kind_density /= within;
+                }
+                density += kind_density;
+            }
         }
         1.0 / density
     }

@@ -1,0 +1,30 @@
+"""How a Monte Carlo estimate settled."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from spinrisk.model import checks
+from spinrisk.model.simulation import Simulation
+from spinrisk.report.plots.canvas import BLUE, SKY, axes, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HEADROOM = 3.0
+
+
+def convergence(result: Simulation, *, ax: Axes | None = None) -> Axes:
+    """The estimate and its 95% interval against the number of samples."""
+    path = checks.instance("result", result, Simulation).path
+    ax = axes(ax)
+    ax.plot(path.samples, path.value, color=BLUE, marker="o", markevery=[-1], label=f"estimate: {result}")
+    ax.fill_between(path.samples, path.lower, path.upper, color=SKY, alpha=0.35, linewidth=0, label="95% interval")
+    ax.vlines(result.samples, result.lower, result.upper, color=BLUE)
+    ax.set(xscale="log", xlabel="Samples", ylabel="Response risk")
+    # The first intervals can be thousands of times the last, and would flatten the rest.
+    if result.upper > 0 and ax.get_ylim()[1] > _HEADROOM * result.upper:
+        ax.set_ylim(-0.03 * _HEADROOM * result.upper, _HEADROOM * result.upper)
+    ax.yaxis.set_major_formatter("{x:.4g}")
+    legend(ax)
+    return ax
