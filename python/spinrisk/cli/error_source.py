@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from spinrisk.cli.fleet_source import column_meanings
 from spinrisk.cli.table_options import TableOptions
 from spinrisk.model import checks
 from spinrisk.model.errors import bad
@@ -85,23 +86,12 @@ class ErrorSource:
             return []
         from spinrisk.io.forecast_error import ErrorReader
 
-        reader = ErrorReader(self.table.format(), meanings("--error-column", self.error_columns))
+        reader = ErrorReader(self.table.format(), column_meanings("--error-column", self.error_columns))
         parts = [reader.table(path) for path in self.error_tables or ()]
         parts += [reader.history(*_paths(text), "load") for text in self.load_histories or ()]
         parts += [reader.history(*_paths(text), "generation") for text in self.generation_histories or ()]
         reader.finish()
         return parts
-
-
-def meanings(flag: str, pairs: list[str] | None) -> dict[str, str | None]:
-    """HEADING=NAME pairs as a reader's `columns`."""
-    columns: dict[str, str | None] = {}
-    for pair in pairs or ():
-        heading, _, name = pair.rpartition("=")
-        if not heading or not name:
-            raise bad(flag, f"must be HEADING=NAME, not {pair!r}")
-        columns[heading.strip()] = name.strip()
-    return columns
 
 
 def _paths(text: str) -> tuple[str, str | None]:

@@ -1,0 +1,126 @@
+"""What one amount of reserve achieves, and at what cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from spinrisk.model.result import ROWS_SHOWN, Result, Table, show_mw
+from spinrisk.model.risk import Risk
+
+
+def show_money(amount: float) -> str:
+    return f"{round(amount, 2) + 0.0:,.2f}"
+
+
+@dataclass(frozen=True)
+class ReserveOutcome:
+    """One of the three ways in which reserve can turn out. The money is a mean, so it includes the probability."""
+
+    probability: float
+    impact: float
+    benefit: float
+
+
+@dataclass(frozen=True)
+class ContingencyRisk:
+    """The outcomes and the net risk, given that this contingency happens."""
+
+    name: str
+    probability: float
+    tripped_mw: float
+    usable_mw: float
+    not_effective: ReserveOutcome
+    partly_effective: ReserveOutcome
+    not_meeting_load: ReserveOutcome
+    net_risk: float
+
+
+@dataclass(frozen=True, repr=False)
+class ReserveRisk(Result):
+    """The cost-based risk of a reserve over the lead time.
+
+    `net_risk` is the impacts less the benefits, and is certain to lie from `net_risk_lower` to `net_risk_upper`.
+    `loss_of_load` is the probability of `not_meeting_load`, with its bounds. `net_risk_per_mwh` is None if no load
+    was given. For a fleet, `contingencies` lists no outage and each unit alone, while the totals count all orders.
+    """
+
+    reserve_mw: float
+    net_risk: float
+    net_risk_lower: float
+    net_risk_upper: float
+    net_risk_sd: float
+    net_risk_per_mwh: float | None
+    loss_of_load: Risk
+    not_effective: ReserveOutcome
+    partly_effective: ReserveOutcome
+    not_meeting_load: ReserveOutcome
+    contingencies: tuple[ContingencyRisk, ...]
+
+    def _tables(self, shown: int = ROWS_SHOWN) -> list[Table]:
+        value, lower, upper = map(show_money, (self.net_risk, self.net_risk_lower, self.net_risk_upper))
+        summary = [("net risk", value if lower == upper else f"{value} (from {lower} to {upper})")]
+        summary.append(("standard deviation", show_money(self.net_risk_sd)))
+        if self.net_risk_per_mwh is not None:
+            summary.append(("per MWh served", f"{self.net_risk_per_mwh:.4g}"))
+        outcomes = [
+            (label, f"{outcome.probability:.6g}", show_money(outcome.impact), show_money(outcome.benefit))
+            for label, outcome in zip(_OUTCOMES, _outcomes(self), strict=True)
+        ]
+        weightiest = sorted(self.contingencies, key=lambda row: -row.probability * row.not_meeting_load.probability)
+        each = [
+            (
+                row.name,
+                f"{row.probability:.4g}",
+                show_mw(row.tripped_mw),
+                *(f"{outcome.probability:.4g}" for outcome in _outcomes(row)),
+                show_money(row.net_risk),
+            )
+            for row in (self.contingencies if len(self.contingencies) <= shown else weightiest[:shown])
+        ]
+        headers = ("contingency", "probability", "MW lost", *_OUTCOMES, "net risk")
+        return [
+            Table(f"Cost-based risk of {show_mw(self.reserve_mw)} MW of reserve", (), summary),
+            Table("", ("the reserve is", "probability", "impact", "benefit"), outcomes),
+            Table("Given each contingency", headers, each, rows_left_out=len(self.contingencies) - len(each)),
+        ]
+
+
+_OUTCOMES = ("not effective", "partly effective", "not meeting load")
+
+
+def _outcomes(risk: ReserveRisk | ContingencyRisk) -> tuple[ReserveOutcome, ...]:
+    return risk.not_effective, risk.partly_effective, risk.not_meeting_load
+
+
+@dataclass(frozen=True, repr=False)
+class ReserveSize(Result):
+    """A reserve, and the chance that it falls short. `cost` is None if no prices were given.
+
+    If no reserve meets the criterion, `meets_criterion` is false and this is the best attempt.
+    """
+
+    reserve_mw: float
+    meets_criterion: bool
+    loss_of_load: Risk
+    cost: ReserveRisk | None
+
+    def _tables(self) -> list[Table]:
+        rows = [("reserve, MW", show_mw(self.reserve_mw)), ("loss-of-load probability", str(self.loss_of_load))]
+        if self.cost is not None:
+            rows.append(("net risk", show_money(self.cost.net_risk)))
+        return [Table("Reserve" if self.meets_criterion else "Reserve: the criterion cannot be met", (), rows)]
+
+
+@dataclass(frozen=True)
+class ReserveRule:
+    """One way to choose the reserve, and its result. The money is None if no prices were given."""
+
+    rule: str
+    label: str
+    reserve_mw: float
+    loss_of_load: Risk
+    holding_cost: float | None = None
+    net_risk: float | None = None
+    net_risk_upper: float | None = None
+    net_risk_sd: float | None = None
+    net_risk_per_mwh: float | None = None

@@ -1,0 +1,42 @@
+"""The cost-based risk against the reserve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spinrisk.model import checks
+from spinrisk.model.reserve_curves import ReserveCurve
+from spinrisk.report.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, axes, legend, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def reserve_curve(curve: ReserveCurve, *, marks_mw: Mapping[str, float] | None = None, ax: Axes | None = None) -> Axes:
+    """The net risk and its minimum. `marks_mw` names other reserves to show, such as those of the usual rules."""
+    checks.instance("curve", curve, ReserveCurve)
+    marks = {str(name): checks.megawatts("marks_mw", mw) for name, mw in (marks_mw or {}).items()}
+    ax = axes(ax)
+    order = np.argsort(curve.reserve_mw)
+    reserve, risk, least = curve.reserve_mw[order], curve.net_risk[order], curve.optimum_net_risk
+    ax.fill_between(reserve, curve.net_risk_lower[order], curve.net_risk_upper[order], color=SKY, linewidth=0)
+    ax.plot(reserve, risk, color=BLUE, label="net risk", zorder=3)
+    label = f"least, at {curve.optimum_mw:,.1f} MW"
+    ax.plot(curve.optimum_mw, least, "o", color=INK, label=label, zorder=4, clip_on=False)
+    for (name, mw), colour, dashes in zip(
+        marks.items(), cycle((ORANGE, GREEN, PURPLE, GREY)), cycle(("--", ":", "-."))
+    ):
+        ax.axvline(mw, color=colour, linestyle=dashes, linewidth=1.4, label=literal(name, 24))
+    # Lost load can make the left end a thousand times the rest, which would flatten the minimum.
+    rise = 4 * max(risk[-1] - least, 0.25 * abs(least))
+    if 0 < rise < risk.max() - least:
+        ax.set_ylim(least - 0.08 * rise, least + rise)
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    ax.set_xlabel("reserve, in MW")
+    ax.set_ylabel("net risk over the lead time, in money")
+    legend(ax)
+    return ax
