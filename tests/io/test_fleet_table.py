@@ -131,7 +131,7 @@ def test_every_problem_comes_at_once_with_its_place(read):
     assert all(problem.file.endswith("table.csv") for problem in caught.value.problems)
 
 
-UNITS = "Name,Fuel,Pmax,MTTF\nA,Coal,100,876\nB,coal,200,\nC,Gas,50,\nD,Wind,10,\n"
+UNITS = "Name,Fuel,Pmax,MTTF\nA,Coal,100,876\nB,coal,200,\nC,Gas,50,\nD,Oil,10,\n"
 
 
 def test_a_supplement_by_name_beats_class_beats_file_beats_fallback(read, tmp_path):

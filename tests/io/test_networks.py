@@ -145,6 +145,19 @@ def test_a_pypsa_horizon(solved):
         assert sr.cgrr(dispatch).value == sr.cgrr(sr.Dispatch(schedule.fleet[on], loads[on])).value
 
 
+def test_pypsa_generators_that_are_no_power_stations_get_a_warning():
+    network = pytest.importorskip("pypsa").Network()
+    network.add("Bus", ["grid", "pipe"], carrier=["AC", "gas"])
+    network.add("Generator", ["coal", "load shedding", "well"], bus=["grid", "grid", "pipe"], p_nom=100)
+    with pytest.warns(sr.SpinriskWarning) as caught:
+        sr.from_pypsa(network, **GIVEN)
+    carriers, shedding = (str(w.message) for w in caught if w.category is sr.SpinriskWarning)
+    assert "carriers 'AC', 'gas'" in carriers
+    assert "for 'load shedding'," in shedding
+    network.generators["active"] = [True, False, False]
+    assert sr.from_pypsa(network, **GIVEN).names == ("coal",)
+
+
 def test_pypsa_requests_that_cannot_be_met(unsolved, solved):
     for network, options, cause in [
         (unsolved, {"kind": "schedule"}, "solve it first"),

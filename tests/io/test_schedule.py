@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import spinrisk as sr
 from spinrisk.io import schedule_long, schedule_wide
 from spinrisk.io.schedule_wide import WideGrid
-from spinrisk.io.table_stream import TextRows
+from spinrisk.io.table_text import TextRows
 from support.tables import RESAVED, fleet_of, save, whole
 
 FLEET = fleet_of("A", "B", "C c")
@@ -113,6 +113,7 @@ def test_units_that_a_table_lacks(read):
         ("time,name,value,units\n1,A,1,MW\n1,B,1,MWh\n", "row 3, unit 'B', loading_mw: is in 'MWh'"),
         ("time,unit,Output (planned),Output (metered)\n1,A,1,2\n", "may each give it"),
         ("unit,1,2,3\nA,1,1,1\n", "transpose it"),
+        ("time,unit,Output (MVAr)\n1,A,1\n", "MVAr, which is not power"),
         ("unit,MW\nA,1\n", "needs a time column"),
         ("time,A,B,C c\n03/04/2020 00:00,1,1,1\n", "--date-order"),
         ("time;A;B;C c\n1;1,200;1;1\n", "--decimal"),
@@ -131,6 +132,11 @@ def test_headings_with_units_and_a_mapping(read):
 def test_each_row_of_a_long_table_has_its_own_unit_of_measure(read):
     schedule = read("time,name,value,UoM\n1,A,1500,kW\n1,B,2,MW\n1,C c,0.5,GW\n")
     assert whole(schedule)[1].tolist() == [[1.5, 2, 500]]
+
+
+def test_joined_files_whose_columns_differ_are_refused(read):
+    with pytest.raises(sr.InputError, match="row 3: is a second header"):
+        whole(read("time,A,B,C c\n1,1,2,3\ntime,B,A,C c\n2,2,1,3\n"))
 
 
 def test_evidence_late_in_the_file_settles_the_start(read):

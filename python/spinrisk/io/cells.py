@@ -135,6 +135,22 @@ def read_flag(cell: str) -> float:
     raise CellError(f"{shown(cell)} is neither yes (1, true, on) nor no (0, false, off)")
 
 
+def read_curve(cell: str) -> list[list[float]] | None:
+    """Points written as (8 1085.78) (20 2298.06), or as a JSON list of pairs."""
+    if is_gap(cell):
+        return None
+    pairs = re.findall(r"[(\[]([^()\[\]]*)[)\]]", cell)
+    try:
+        if re.sub(r"[(\[][^()\[\]]*[)\]]", "", cell).strip("[](),; \t"):
+            raise ValueError
+        points = [[float(word) for word in pair.replace(",", " ").split()] for pair in pairs]
+        if not points or any(len(point) != 2 or not all(map(math.isfinite, point)) for point in points):
+            raise ValueError
+    except ValueError:
+        raise CellError(f"{shown(cell)} is not a list of (MW cost) points such as (8 1085.5) (20 2298)") from None
+    return points
+
+
 def shown(cell: str) -> str:
     """A cell as a message quotes it."""
     text = str(cell).strip()

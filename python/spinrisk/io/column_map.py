@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from spinrisk.io.units import squash
 from spinrisk.model.errors import bad
 
+MAP_OPTION = "--column (columns= in Python)"
+
 
 class ColumnMap:
     """Headings match in any case and spacing. None, or 'ignore', drops a column."""

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from spinrisk.io.column_map import ColumnMap
+from spinrisk.io.column_map import MAP_OPTION, ColumnMap
 from spinrisk.io.draft import Draft
 from spinrisk.io.failure_data import SUPPLY, disagree, note_fallback, settle_failure_rate
-from spinrisk.io.fleet_table import MAP_OPTION, open_fleet_table, read_units
+from spinrisk.io.fleet_table import open_fleet_table, read_units
 from spinrisk.io.frame_rows import FrameRows, is_frame
 from spinrisk.io.grid import some_of
 from spinrisk.io.source import Source
@@ -22,6 +23,8 @@ from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import InputError, Problem
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS, Fleet
+
+_WEATHER = re.compile(r"\b(wind|solar|pv|rtpv)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,7 @@ def complete(draft: Draft, additions: Additions) -> FleetState:
     if additions.ramp is not None:
         note_fallback(draft, ~draft.has("ramp_mw_per_min"), "ramp rate")
         draft.fill("ramp_mw_per_min", additions.ramp)
+    _doubt_response(draft)
     return _with_state(draft, _fleet(draft))
 
 
@@ -116,6 +120,15 @@ def _check_capacity(draft: Draft) -> None:
     capacity = draft["capacity_mw"]
     draft.add_for(np.isinf(capacity), "capacity_mw", f"there is no finite capacity: give one in {SUPPLY}")
     draft.add_for(np.isnan(capacity) & ~draft.is_spoiled(["capacity_mw"]), "capacity_mw", "is missing")
+
+
+def _doubt_response(draft: Draft) -> None:
+    unsaid = ~draft.has("responds") & (draft["ramp_mw_per_min"] > 0)
+    weather = np.array([_WEATHER.search(" ".join(labels)) is not None for labels in draft.classes])
+    draft.warn_for(
+        unsaid & weather,
+        "wind or sun sets the output, yet all spare capacity counts as margin; say yes or no in a 'responds' column",
+    )
 
 
 def _fleet(draft: Draft) -> Fleet:

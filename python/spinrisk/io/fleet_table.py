@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from spinrisk.io import cells, heat_rates
-from spinrisk.io.cells import CellError, shown
-from spinrisk.io.column_map import ColumnMap
+from spinrisk.io.cells import shown
+from spinrisk.io.column_map import MAP_OPTION, ColumnMap
+from spinrisk.io.doubts import doubt_columns, doubt_rows
 from spinrisk.io.draft import ColumnUse, Draft
 from spinrisk.io.fleet_columns import Meaning, has_strange_unit, understand
 from spinrisk.io.grid import some_of
@@ -25,10 +24,11 @@ from spinrisk.model.checks import Floats
 from spinrisk.model.errors import InputError, Problem, Problems, bad, warn
 from spinrisk.model.fleet import MAX_UNITS
 
-MAP_OPTION = "--column (columns= in Python)"
 STATE = ("loading_mw", "online")
 
 _MAPPED = -1
+_LEAST_USUAL_OUTAGE_RATE = 0.0025
+"""Of a fleet's worst unit."""
 
 
 def open_fleet_table(source: Source, table_format: TableFormat, mapping: ColumnMap) -> InputTable:
@@ -54,10 +54,13 @@ class _Reader:
             meaning = self._meaning(column, mapping.meaning(heading, table.headings), heading in mapping)
             if meaning is not None and (state or meaning.quantity not in STATE):
                 self.claims[meaning.quantity].append((column, meaning))
+            elif meaning is not None:
+                self._use(column, None, "it belongs to a dispatch")
         self.draft = Draft(table.file, [""] * len(table), table.lines, columns=self.uses, notes=table.notes)
         self.draft.problems = self.problems.found
 
     def read(self) -> Draft:
+        own_format = FORMAT_COLUMN in self.claims
         for column, _ in self.claims.pop(FORMAT_COLUMN, ()):
             self._check_version(column)
         if (line := self.table.first_short_line) is not None:
@@ -73,6 +76,9 @@ class _Reader:
         heat_rates.read_costs(self.table, free, self.draft, self.problems)
         if named is not None and not self.supplement and squash(self.table.headings[named]) == "genuid":
             heat_rates.apply_rts_gmlc_conventions(self.table, self.draft)
+        doubt_columns(self.table, [column for column in free if self.uses[column].field is None], self.draft)
+        if not (self.supplement or own_format):
+            doubt_rows(self.table, self.draft)
         if "count" in self.draft.values and not self.supplement:
             self._repeat_rows()
         return self.draft
@@ -133,6 +139,9 @@ class _Reader:
                 draft.notes.append("No column gives names, so the units are G1, G2, ... in row order.")
             return None
         column = claims[0][0]
+        if any(rival.rank == claims[0][1].rank and table.text(other) != table.text(column) for other, rival in claims):
+            cause = f"heads several columns: put tables one below the other, or say which to use with {MAP_OPTION}"
+            self.problems.add(cause, field=table.headings[column])
         self._use(column, "name")
         draft.names = table.text(column)
         table.names = draft.names
@@ -154,7 +163,7 @@ class _Reader:
         self._use(column, quantity, _remark(meaning))
         if quantity == "cost_curve":
             field = table.headings[column]
-            draft.curves = table.read_rows(lambda row: _read_curve(row[column]), None, field, self.problems)
+            draft.curves = table.read_rows(lambda row: cells.read_curve(row[column]), None, field, self.problems)
             return
         before = len(self.problems.found)
         values = self._values(column, meaning)
@@ -198,14 +207,8 @@ class _Reader:
         target = None if meaning.needs_unit else quantity.unit
         finite = quantity.name not in ("mttf_h", "capacity_mw")
         values = table.numbers(column, self.problems, unit=target, given=meaning.unit, finite=finite)
-        in_percent = meaning.unit is not None and squash(meaning.written).startswith(("percent", "pct"))
-        if in_percent and meaning.rank != _MAPPED and table.may_hide_percentages(column):
-            # A workbook stores a cell that shows 5% as 0.05.
-            self.problems.add(
-                f"may hold percentages, or fractions formatted as percentages: say which with {MAP_OPTION}, "
-                "giving the unit as % or as fraction",
-                field=heading,
-            )
+        if meaning.rank != _MAPPED:
+            self._doubt_values(column, meaning, values)
         wrong = (values < quantity.at_least) | ((values > quantity.at_most) & np.isfinite(values))
         for index in np.flatnonzero(wrong).tolist():
             low = values[index] < quantity.at_least
@@ -214,6 +217,25 @@ class _Reader:
             cause = f"{quantity.name} must {rule}, but is {values[index]:g}"
             self.draft.add(cause.removeprefix(f"{heading} "), index, heading)
         return np.where(wrong, np.nan, values)
+
+    def _doubt_values(self, column: int, meaning: Meaning, values: Floats) -> None:
+        table, heading = self.table, self.table.headings[column]
+        in_percent = meaning.unit is not None and squash(meaning.written).startswith(("percent", "pct"))
+        low = meaning.quantity == "forced_outage_rate" and 0 < np.nanmax(values, initial=0) < _LEAST_USUAL_OUTAGE_RATE
+        if in_percent and table.may_hide_percentages(column):
+            # A workbook stores a cell that shows 5% as 0.05.
+            self.problems.add(
+                f"may hold percentages, or fractions formatted as percentages: say which with {MAP_OPTION}, "
+                "giving the unit as % or as fraction",
+                field=heading,
+            )
+        elif in_percent and low and not self.claims.keys() & {"mttf_h", "failure_rate_per_year"}:
+            warn(f"{table.file}: {shown(heading)} is read as percentages, but is so low that it may hold fractions")
+        if squash(heading).startswith(("mtbf", "meantimebetween")) and "repair_time_h" in self.claims:
+            warn(
+                f"{table.file}: {shown(heading)} is read as the running time between trips, the MTTF; "
+                "if it includes the repair time, subtract that"
+            )
 
     def _repeat_rows(self) -> None:
         """A row with a count of 3 stands for NAME_1, NAME_2 and NAME_3."""
@@ -229,6 +251,7 @@ class _Reader:
             for name, count in zip(draft.names, counts, strict=True)
             for copy in range(1, count + 1)
         ]
+        draft.classes = [[*labels, name] for labels, name in zip(draft.classes, draft.names, strict=True)]
         draft.take(np.repeat(np.arange(len(draft)), counts))
         draft.names = names
 
@@ -242,19 +265,3 @@ def _remark(meaning: Meaning) -> str:
     if not meaning.written:
         return f"taken to be in {target.text}"
     return "" if meaning.unit == target else f"converted from {meaning.written}"
-
-
-def _read_curve(cell: str) -> Sequence[Sequence[float]] | None:
-    """Points written as (8 1085.78) (20 2298.06), or as a JSON list of pairs."""
-    if cells.is_gap(cell):
-        return None
-    pairs = re.findall(r"[(\[]([^()\[\]]*)[)\]]", cell)
-    try:
-        if re.sub(r"[(\[][^()\[\]]*[)\]]", "", cell).strip("[](),; \t"):
-            raise ValueError
-        points = [[float(word) for word in pair.replace(",", " ").split()] for pair in pairs]
-        if not points or any(len(point) != 2 or not all(map(math.isfinite, point)) for point in points):
-            raise ValueError
-    except ValueError:
-        raise CellError(f"{shown(cell)} is not a list of (MW cost) points such as (8 1085.5) (20 2298)") from None
-    return points

@@ -36,7 +36,7 @@ class FrameRows(TableStream):
         self._levels = [values for heading, values in levels if heading is not None]
         self._frame = frame.copy()
         headings = [heading for heading, _ in levels if heading is not None] + list(map(str, frame.columns))
-        layout = Layout(Row(0, headings), headings, 0, 0, len(headings), 1.0, 0) if headings else None
+        layout = Layout(Row(0, headings), headings, 0, (), len(headings), 1.0, 0) if headings else None
         super().__init__(label, layout, table_format)
 
     def __len__(self) -> int:

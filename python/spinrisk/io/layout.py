@@ -34,7 +34,8 @@ class Layout:
     """With the units from a row of units in brackets."""
     last_line: int
     """Of the header and the units."""
-    titles: int
+    above: Sequence[Row]
+    """The titles."""
     known: int
     regular: float
     """The share of the first rows that are as wide as the header."""
@@ -48,7 +49,7 @@ def filled(cells: Sequence[str]) -> list[str]:
 
 def is_remark(cells: Sequence[str]) -> bool:
     """Whether a row's filled cells are a comment, a footnote or a rule."""
-    if not any(cell.strip(" -=_\u2013\u2014") for cell in cells):
+    if not any(cell.strip(" -=_:\u2013\u2014") for cell in cells):
         return True
     if cells[0].lstrip().startswith("#") and not re.match(r"\s*#(\d|N/A|[A-Z/0]+[!?])", cells[0]):
         return not any(map(looks_like_number, cells[1:]))
@@ -74,7 +75,8 @@ def find_layout(rows: Sequence[Row], known: Known) -> Layout | None:
     # 'Date: 5 July' above the table has a known word too, so on a tie the fuller row wins.
     place = max(range(len(counts)), key=lambda i: (counts[i], full[i], -i))
     header, body = rows[place], rows[place + 1 :]
-    headings = [cell_text(cell) for cell in header.cells]
+    # pandas writes 'Unnamed: 0' where it has read no heading.
+    headings = [re.sub(r"^Unnamed: \d+$", "", cell_text(cell)) for cell in header.cells]
     last_line = header.line
     units: list[str] = []
     if body and _is_units(body[0].cells):
@@ -90,7 +92,18 @@ def find_layout(rows: Sequence[Row], known: Known) -> Layout | None:
     # Where the last column may be empty, a spare empty cell can be a row that a stray comma has shifted.
     ragged = any(len(row.cells) <= width and not filled(row.cells[width - 1 :]) for row in body)
     spare = max(0, lengths.most_common(1)[0][0] - width) if ragged else 1 << 30
-    return Layout(header, headings, last_line, place, counts[place], lengths[width] / (len(body) or 1), spare)
+    return Layout(header, headings, last_line, rows[:place], counts[place], lengths[width] / (len(body) or 1), spare)
+
+
+def earlier_table(layout: Layout, known: Known) -> Row | None:
+    """The header of a table among the titles, if it shares headings with the one that was found."""
+    ours = {squash(split_brackets(heading)[0]) for heading in layout.headings if known(heading)}
+    for place, row in enumerate(layout.above):
+        shared = ours & {squash(split_brackets(cell)[0]) for cell in row.cells}
+        later = layout.above[place + 1 : place + 3]
+        if len(shared) > 1 and any(looks_like_number(cell) for below in later for cell in below.cells):
+            return row
+    return None
 
 
 def _is_units(cells: Sequence[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from itertools import islice
 
@@ -76,7 +77,8 @@ class LongColumns:
         return None
 
     def _unit_of(self, heading: str) -> Unit:
-        unit = split_power(heading)[1] or find_unit(split_brackets(heading)[1] or heading) or MW
-        if not unit.fits(MW):
-            raise self._error(f"is in {unit.text}, which is not power", heading)
+        written = split_brackets(heading)[1] or heading
+        unit = split_power(heading)[1] or find_unit(written) or MW
+        if not unit.fits(MW) or re.fullmatch("[kmg]?var?", squash(written)):
+            raise self._error(f"is in {written}, which is not power in MW, kW or GW", heading)
         return MW if unit == MW else unit

@@ -28,6 +28,7 @@ _COLUMNS = {
 }
 _TARGET = re.compile(r"(?<![\w.])(\w+\.)?(gen|gencost|gen_name|gentype|genfuel)\b")
 _PIECEWISE, _POLYNOMIAL = 1, 2
+_ISOLATED = "4"
 
 
 def read_matpower(source: Source, encoding: str | None) -> Draft:
@@ -54,10 +55,15 @@ def read_matpower(source: Source, encoding: str | None) -> Draft:
         return values
 
     loading, online = column("PG"), column("GEN_STATUS") > 0
+    if "bus" in found:
+        isolated = {bus[0] for _, bus in matrix_rows(found["bus"]) if bus[1:2] == [_ISOLATED]}
+        cut_off = online & np.array([entries[0] in isolated for _, entries in rows])
+        draft.warn_for(cut_off, "the bus is isolated, so they are not online")
+        online &= ~cut_off
     draft["loading_mw"], draft["online"] = np.where(online, loading, 0.0), online
     draft["capacity_mw"] = column("PMAX")
     # A synchronous condenser has no ramp, and needs none.
-    draft["responds"] = draft["capacity_mw"] != 0
+    draft["responds"] = np.where(draft["capacity_mw"] == 0, 0, np.nan)
     least = column("PMIN")
     draft["min_mw"] = np.where(least == -math.inf, np.nan, least)
     _read_ramp(draft, column("RAMP_AGC"), column("RAMP_10"), column("RAMP_30"))
@@ -72,6 +78,8 @@ def _literals(source: Source, encoding: str | None) -> dict[str, Assignment]:
     case = None
     for assignment in assignments(source, encoding):
         target, value = assignment.target[:1000], assignment.value.strip()
+        if target.rpartition(".")[2] == "bus" and value.startswith("["):
+            found["bus"] = assignment
         match = _TARGET.search(target)
         if target.startswith("function") or (match is None and target != case):
             continue

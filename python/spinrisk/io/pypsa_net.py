@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, Literal, overload
 
 import numpy as np
 
 from spinrisk.io.completion import Additions, FleetState, as_dispatch, complete
 from spinrisk.io.draft import Draft
+from spinrisk.io.grid import some_of
 from spinrisk.model import checks
 from spinrisk.model.checks import TIE_MW, Floats
 from spinrisk.model.dispatch import Dispatch
@@ -15,6 +17,7 @@ from spinrisk.model.errors import bad, import_extra, warn
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import Schedule
 
+_SHEDDING = re.compile(r"load[ _-]?shed|lost[ _-]load|unserved|voll\b", re.IGNORECASE)
 _COMPONENTS = {"Generator": "generators", "StorageUnit": "storage_units"}
 
 
@@ -46,6 +49,7 @@ def from_pypsa(  # type: ignore[misc]
     units = _Units(network)
     steps = _steps(network, kind, snapshot)
     draft = units.draft(steps)
+    units.doubt(draft)
     if kind == "fleet":
         if network.snapshots.nlevels > 1:
             warn("the network has investment periods, and the fleet holds the units of all of them")
@@ -138,6 +142,24 @@ class _Units:
         draft["cost_per_mw2h"] = self.series("marginal_cost_quadratic", 0)[steps].mean(axis=0) / self._sign**2
         draft["start_cost"] = np.where(committable, self.static("start_up_cost"), np.nan)
         return draft
+
+    def doubt(self, draft: Draft) -> None:
+        """PyPSA also uses generators for fuel supply and for load shedding."""
+        buses = [bus for static, _ in self._parts.values() for bus in static["bus"]]
+        carriers = sorted(set(self._network.buses["carrier"].reindex(buses).dropna()) - {"DC", ""})
+        if len(carriers) > 1:
+            warn(
+                f"{draft.file} has units on buses of the carriers {some_of(carriers)}, and all are read as "
+                "electric: set active=False on those that are not"
+            )
+        shedding = [
+            labels[0].casefold() == "load" or _SHEDDING.search(f"{name} {labels[0]}") is not None
+            for name, labels in zip(draft.names, draft.classes, strict=True)
+        ]
+        draft.warn_for(
+            np.array(shedding, dtype=bool),
+            "load shedding seems to be meant, yet they are read as units: set active=False to leave them out",
+        )
 
     def results(self) -> tuple[Floats, Any]:
         """A unit that is not committable has no status, and is online when it is loaded."""

@@ -104,9 +104,12 @@ NUMBERS = (
     Quantity("count", None, "count numberofunits noofunits numunits nunits quantity qty"),
 )
 
+_RESPONDS = "responds responsive reserveeligible agc agccapable regulating providesreserve spinningreserve"
+_ONLINE = "online committed commitment inservice running on onoff onperoff onlineperoffline isonline"
+
 OTHERS = (
-    Quantity("responds", None, "responds responsive agc agccapable regulating providesreserve spinningreserve"),
-    Quantity("online", None, "online committed commitment inservice running on onoff", weak="status"),
+    Quantity("responds", None, _RESPONDS),
+    Quantity("online", None, _ONLINE, weak="status"),
     Quantity("cost_curve", None, "costcurve"),
     Quantity("class", None, "class type category fuel fueltype technology tech carrier group"),
     Quantity(FORMAT_COLUMN, None, "spinriskformat"),

@@ -16,8 +16,9 @@ from spinrisk.io.long_columns import find_roles, is_long_heading
 from spinrisk.io.schedule_long import LongGrid, LongRows
 from spinrisk.io.schedule_wide import WideGrid, find_column_unit
 from spinrisk.io.source import Source
+from spinrisk.io.table_file import open_table
 from spinrisk.io.table_format import TableFormat
-from spinrisk.io.table_stream import TableStream, open_table
+from spinrisk.io.table_stream import TableStream
 from spinrisk.io.times import is_time_heading
 from spinrisk.model import checks
 from spinrisk.model.errors import InputError, Problem, warn

@@ -7,17 +7,19 @@ from itertools import islice
 
 import numpy as np
 
-from spinrisk.io.cells import AmbiguousCellError, CellError, is_gap, shown
+from spinrisk.io.cells import AmbiguousCellError, CellError, is_gap, looks_like_number, shown
 from spinrisk.io.csv_text import unquoted
 from spinrisk.io.frame_rows import FrameRows
 from spinrisk.io.grid import Block, Grid, UnitFinder, plain_mark, read_value
 from spinrisk.io.layout import Row
-from spinrisk.io.table_stream import TableStream, TextRows
+from spinrisk.io.table_stream import TableStream
+from spinrisk.io.table_text import TextRows
 from spinrisk.io.times import Clock
 from spinrisk.io.units import MW, Unit, split_brackets, split_power, squash
 from spinrisk.model.checks import Floats
 from spinrisk.model.errors import InputError, Problem, Problems
 
+_DROP = "rename it or leave it out with --schedule-column (columns= in Python)"
 _CELLS_AT_ONCE = 40_000
 """One odd cell sends this many down the careful path."""
 
@@ -39,7 +41,7 @@ class WideGrid(Grid):
         self.file = stream.file
         self._stream = stream
         self._names = find.names
-        self._flags = flags
+        self._find, self._flags = find, flags
         found = [(None, MW) if not heading else find_column_unit(heading, find) for heading in headings]
         taken = [c for c, heading in enumerate(headings) if heading is None or found[c][0] is not None]
         self._clock = Clock([heading or "" for heading in headings], stream.cells, stream.format.date_order, taken)
@@ -59,7 +61,7 @@ class WideGrid(Grid):
             elif index is None and squash(heading).removesuffix("s") in ("note", "remark", "comment"):
                 continue
             elif index is None:
-                problems.add(f"the column {shown(heading)} is not a unit of the fleet", row=line)
+                problems.add(f"the column {shown(heading)} is not a unit of the fleet; {_DROP}", row=line)
             elif self.present[index]:
                 problems.add("has two columns", row=line, unit=find.names[index])
             else:
@@ -156,8 +158,15 @@ class WideGrid(Grid):
                     found.append(self._problem(error, line, self._names[self._units[place]], field))
             block.values[step] = values
             if found:
+                self._refuse_header(cells, line)
                 block.problems[step] = found
         return block
+
+    def _refuse_header(self, cells: Sequence[str], line: int) -> None:
+        """The rows below another header would be joined to the wrong units."""
+        named = {find_column_unit(cell, self._find)[0] for cell in set(cells) if not looks_like_number(cell)}
+        if len(named - {None}) > 1:
+            raise InputError(Problem("is a second header, with other columns than the first", self.file, line))
 
     def _problem(self, error: CellError, line: int, unit: str | None, field: str) -> Problem:
         problem = Problem(str(error), self.file, line, unit, field)

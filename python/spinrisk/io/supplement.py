@@ -51,8 +51,10 @@ def _match(draft: Draft, extra: Draft) -> list[tuple[int, list[int]]]:
             by_class[loose(label)].add(index)
     matches, idle = [], []
     for name, labels in zip(extra.names, extra.classes, strict=True):
-        if name:
-            match = 1_000_000, exact.get(name) or by_name.get(loose(name), [])
+        if name and (named := exact.get(name) or by_name.get(loose(name))):
+            match = 1_000_000, named
+        elif name:
+            match = 1_000, sorted(by_class.get(loose(name), ()))
         else:
             members = [by_class.get(loose(label), set()) for label in labels] or [set()]
             match = len(labels), sorted(set.intersection(*members))

@@ -10,7 +10,7 @@
 `known` says whether a heading is one that the caller looks for. It tells the header from title rows, and
 picks a workbook's sheet. Columns are given by position. A cell that cannot be read adds a problem with its
 row and heading, and reads as a gap, so that all of a file's problems can be raised at once.
-`table_stream.open_table` gives the same rows one at a time.
+`table_file.open_table` gives the same rows one at a time.
 """
 
 from __future__ import annotations
@@ -29,8 +29,9 @@ from spinrisk.io.csv_text import cell_text
 from spinrisk.io.layout import Known
 from spinrisk.io.limits import MAX_CELLS, MAX_PROBLEMS
 from spinrisk.io.source import FilePath, Source
+from spinrisk.io.table_file import open_table
 from spinrisk.io.table_format import TableFormat
-from spinrisk.io.table_stream import TableStream, open_table
+from spinrisk.io.table_stream import TableStream
 from spinrisk.io.times import Clock, is_time_heading
 from spinrisk.io.units import MW, Unit, split_brackets, split_power, squash
 from spinrisk.model.checks import Flags, Floats
@@ -60,6 +61,7 @@ class InputTable:
         self.file = stream.file
         self.headings = stream.headings
         self.notes = stream.notes
+        self.delimiter = stream.delimiter
         self.rows: list[list[str]] = []
         self.lines: list[int] = []
         self.names: Sequence[str] | None = None

@@ -197,12 +197,26 @@ class Clock:
         if len(first) == 4 or (len(third) <= 2 and self._given_order == "ymd"):
             return datetime(_year(first), int(second), int(third))
         order = self._given_order or ("dmy" if mark == "." else self._order_shown)
+        if self._given_order is None and len(third) == 2 and self._year_may_lead:
+            order = None
         if order not in ("dmy", "mdy"):
             raise AmbiguousCellError(
                 f"{shown(text)} may have the day or the month first: give dmy or mdy with {option('date_order')}"
+                + ", or ymd if the year is first" * (len(third) == 2)
             )
         day, month = (int(first), int(second))[:: 1 if order == "dmy" else -1]
         return datetime(_year(third), month, day)
+
+    @cached_property
+    def _year_may_lead(self) -> bool:
+        """Whether dates such as 20-07-05 change in their last part first. A lone date may if it has hyphens."""
+        first = None
+        for row in self._rows():
+            for match in filter(None, (_NUMERIC_DATE.match(row[column].strip()) for column in self._at.values())):
+                first = first or match
+                if match.groups() != first.groups():
+                    return match.group(1, 3) == first.group(1, 3)
+        return first is not None and first[2] == "-"
 
     @cached_property
     def _order_shown(self) -> str | None:

@@ -1,0 +1,65 @@
+"""Finds the table in a text file or a workbook."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from spinrisk.io.layout import Known, Layout, Row, earlier_table, find_layout
+from spinrisk.io.limits import MAX_TITLE_ROWS
+from spinrisk.io.source import Source
+from spinrisk.io.table_format import TableFormat, option
+from spinrisk.io.table_stream import TableStream
+from spinrisk.io.table_text import TextRows
+
+
+def open_table(source: Source, table_format: TableFormat, known: Known, *, line_by_line: bool = False) -> TableStream:
+    """The table in a file. Of a workbook's sheets, it is the one with known headings."""
+    table = (
+        _open_sheet(source, table_format, known)
+        if source.is_workbook
+        else TextRows(source, table_format, known, line_by_line)
+    )
+    if (earlier := earlier_table(table.layout, known)) is not None:
+        cause = f"starts a table, and row {table.layout.header.line} another: join them under one header"
+        raise source.error(cause, row=earlier.line)
+    return table
+
+
+def _open_sheet(source: Source, table_format: TableFormat, known: Known) -> TableStream:
+    from spinrisk.io.workbook import formats_percentages, read_sheets
+
+    sheets = {
+        name: [Row(line, cells) for line, cells in enumerate(rows, 1) if any(cells)]
+        for name, rows in read_sheets(source, source.sheet or table_format.sheet).items()
+    }
+    layouts = {
+        name: layout
+        for name, rows in sheets.items()
+        if (layout := find_layout(rows[: 2 * MAX_TITLE_ROWS], known)) is not None
+    }
+    if not layouts:
+        raise source.error("is empty")
+    enough = min(2, max(layout.known for layout in layouts.values()))
+    names = [name for name, layout in layouts.items() if layout.known >= enough]
+    if len(names) > 1:
+        raise source.error(
+            f"has tables on the sheets {', '.join(map(repr, names))}: choose one with {option('sheet')}, "
+            f"or add #{names[0]} to the file's name"
+        )
+    table = HeldRows(source.name, layouts[names[0]], table_format, sheets[names[0]])
+    table.formats_percentages = formats_percentages(source)
+    table.notes.insert(0, f"Sheet {names[0]!r} of a workbook.")
+    return table
+
+
+class HeldRows(TableStream):
+    """A worksheet. A number that it holds as text may be in any country's spelling."""
+
+    plain_point = False
+
+    def __init__(self, file: str, layout: Layout | None, table_format: TableFormat, rows: list[Row]) -> None:
+        super().__init__(file, layout, table_format)
+        self.held = [row for row in rows if row.line > self.layout.last_line]
+
+    def _raw_rows(self) -> Iterator[Row]:
+        return iter(self.held)

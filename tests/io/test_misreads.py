@@ -1,0 +1,100 @@
+"""Files in which every cell can be read, but which would give the wrong fleet if nothing were said."""
+
+import re
+
+import pytest
+
+import spinrisk as sr
+from support.tables import as_workbook, fleet_of, save, whole
+
+TWO = "Name,Pmax,MTTF\nA,100,876\nB,200,876\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (f"Thermal\n{TWO}\nHydro\nName,Pmax,MTTF,MTTR\nH,50,2000,20\n", "row 2: starts a table, and row 7 another"),
+        ("Name,Pmax,MTTF,,Name,Pmax,MTTF\nA,100,876,,B,100,876\n", "Name: heads several columns"),
+        (f"{TWO}Coal total,300,1752\nC,10,876\n", "row 4, unit 'Coal total', capacity_mw: is the sum"),
+        ("Name,Pmax,MTTF\nAll units,300,1\nA,100,876\nB,200,876\n", "row 2.*is the sum"),
+        ("Name,Pmax,Units,MTTF\nA,100000,kW,876\nB,100,MW,876\n", "Units: holds units of measure"),
+        ('Name,Pmax,MTTF,Notes\nA,100,876,"old\nB,100,876,x\nC,100,876,12" pipe\n', "row 2: has a stray quote"),
+        ('Name,Pmax,MTTF,Owner\nA,100,876,us\nB,100,876,"\nC,100,876,"\n', "row 3: has a stray quote"),
+        (as_workbook(Units=[["Pmax", "MTTF"], ["1.200", 876]]), "may be 1.2 or 1200"),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "workbook",
+)
+def test_refused(tmp_path, content, cause):
+    with pytest.raises(sr.InputError, match=cause):
+        sr.read_fleet(save(tmp_path, content))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"{TWO}Total Donges,70,876\n", "'Total Donges', the name suggests a total"),
+        ("Pmax,MTTF\n100,876\n200,876\n50,876\n350,\n", "row 5 .* the sum of all the others"),
+        (f"{TWO}#C,200,876\n", "'#C', the row starts like a comment"),
+        (f"All figures in kW\n{TWO}", "row 1 speaks of kW"),
+        (f"{TWO}Note: capacities in p.u.\n", "row 4 speaks of p.u"),
+        (",Capacity (GW),\nName,Max,Min\nA,1,0.5\n", "row 1 speaks of GW"),
+        ("Pmax,MTTF,Available\n5,876,Y\n5,876,N\n", "'Available' is ignored, but may give online"),
+        ("Pmax,MTTF,Governor\n5,876,1\n5,876,0\n", "may give responds"),
+        ("Pmax,MTTF,Available capacity (MW)\n5,876,4\n", "may give a lower capacity_mw"),
+        ("Pmax,MTTF months\n5,2\n", "may give failure data"),
+        ("Pmax,MTTF,Ramp MW/m\n5,876,4\n", "may give the ramp rate"),
+        ("Pmax,MTTF,Min Gen Level\n5,876,4\n", "may give min_mw"),
+        ("Name,Pmax,MTTF,\nA,1,200,876\nB,200,876,\n", "row 2 has a number in its last cell"),
+        ("Pmax,MTTR,FOR (%)\n5,50,0.02\n5,50,0.12\n", "may hold fractions"),
+        ("Pmax,MTBF,MTTR\n5,1000,100\n", "if it includes the repair time"),
+        ("Pmax,MTTF,Fuel,Ramp MW/min\n5,876,Onshore wind,5\n", "wind or sun sets the output"),
+    ],
+)
+def test_warned_of(tmp_path, text, cause):
+    with pytest.warns(sr.SpinriskWarning) as caught:
+        sr.read_fleet(save(tmp_path, text), failure_rate_per_year=1)
+    assert any(re.search(cause, str(warning.message)) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A 12 GW system; costs in $/kW\nDate,2020-07-05\nName,Pmax,MTTF\nA,100,876\n",
+        "Figures in kW\nName,Pmax (kW),MTTF\nA,100000,876\n",
+        "Name,Pmax,Units,MTTF,Ramp down,Must run\n#1,100,MW,876,4,yes\n",
+        'Name,Pmax,MTTF,Notes\nA,100,876,"Rebuilt,\nand then, at last, sold"\n',
+        "Pmax,MTTF,Fuel,Ramp MW/min,Responds\n100,876,Wind,5,yes\n",
+        "| Name | Pmax | MTTF |\n|:--|--:|--:|\n| A | 100 | 876 |\n",
+    ],
+)
+def test_read_without_a_word(tmp_path, text):
+    fleet = sr.read_fleet(save(tmp_path, text))
+    assert (fleet.capacity_mw.tolist(), fleet.failure_rate_per_year.tolist()) == ([100], [10])
+
+
+def test_an_on_off_column_is_the_commitment(tmp_path):
+    path = save(tmp_path, "Name,Pmax,MTTF,On/Off,Output\nA,100,876,on,5\nB,100,876,off,0\n")
+    assert sr.read_dispatch(path).fleet.names == ("A",)
+
+
+def test_a_supplement_reaches_the_units_of_a_counted_row(tmp_path):
+    second = save(tmp_path, "Unit,MTTF\nU12,876\nU12_2,438\n", "more.csv")
+    fleet = sr.read_fleet(save(tmp_path, "Name,Pmax,Count\nU12,12,3\n"), supplement=second)
+    assert fleet.failure_rate_per_year.tolist() == [10, 20, 10]
+
+
+def test_a_generator_on_an_isolated_matpower_bus_is_offline(tmp_path):
+    text = "mpc.bus = [1 3 0; 2 4 0];\nmpc.gen = [1 8 0 0 0 1 100 1 50 2; 2 8 0 0 0 1 100 1 50 2];\n"
+    with pytest.warns(sr.SpinriskWarning, match="'G2', the bus is isolated"):
+        assert sr.read_dispatch(save(tmp_path, text, "case.m"), failure_rate_per_year=1).fleet.names == ("G1",)
+
+
+def test_a_short_year_may_come_first(tmp_path):
+    def times(*dates, **options):
+        path = save(tmp_path, "Unnamed: 0,A\n" + "".join(f"{date} 00:00,1\n" for date in dates))
+        return [time[:10] for time in whole(sr.read_schedule(fleet_of("A"), path, **options))[0]]
+
+    with pytest.raises(sr.InputError, match="ymd if the year is first"):
+        times("20/07/05", "20/07/06")
+    assert times("20/07/05", "20/07/06", date_order="ymd") == ["2020-07-05", "2020-07-06"]
+    assert times("20/07/05", "21/07/05") == ["2005-07-20", "2005-07-21"]
