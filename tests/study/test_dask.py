@@ -42,6 +42,14 @@ def files(tmp_path):
     return tmp_path / "units.csv", "--generation", save_generation(tmp_path / "generation.csv", schedule)
 
 
+def test_the_cluster_listens_on_loopback_only(cluster):
+    import psutil
+
+    processes = [psutil.Process(), *(psutil.Process(worker.pid) for worker in cluster.workers.values())]
+    sockets = [found for process in processes for found in process.net_connections() if found.status == "LISTEN"]
+    assert {found.laddr.ip for found in sockets} == {"127.0.0.1"}
+
+
 def test_the_command_gives_the_same_output_on_a_cluster(cluster, cli, files, tmp_path):
     words = ("study", *files, "--max-risk", 0.004, "--error-sd", 5, "--rtol", 0.05, "--json", "--output")
     here = cli(*words, tmp_path / "here.csv")
@@ -96,6 +104,13 @@ def test_a_scheduler_that_goes_away_is_an_error_and_leaves_no_file(cli, files, t
     assert "has no workers yet" in run.err
     assert "dropped the work" in run.err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["generation.csv", "units.csv"]
+
+
+@pytest.mark.parametrize("address", ["", "nonsense://127.0.0.1:1", "127.0.0.1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_bad_input(cli, files, address):
+    run = cli("study", *files, "--scheduler", address)
+    assert run.status == 2
+    assert "must be an address" in run.err
 
 
 def test_a_scheduler_that_is_not_there_is_bad_input(cli, files):

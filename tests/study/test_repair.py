@@ -17,13 +17,17 @@ def test_only_the_violating_steps_are_repaired(repair, cost, starts):
     fleet = sr.cases.rts79()[:14]
     schedule = economic_schedule([1300, 1995, 1497, 1995], fleet)
     study = sr.study(schedule, max_risk=0.002698, repair=repair, time_limit_s=None)
-    steps, extra = study.steps, pytest.approx(cost - ECONOMIC_COST, abs=0.02)
+    units = fleet[: 13 + starts]
+    decision = sr.schedule(units, load_mw=1995, committed=slice(13), max_risk=0.002698, time_limit_s=None)
+    # The search stops within its gap of the cheapest, whose cost is known to the cent.
+    assert decision.cost_lower_bound - 0.01 <= cost <= decision.cost_per_h + 0.01
+    steps, extra = study.steps, pytest.approx(cost - ECONOMIC_COST, abs=decision.gap * cost + 0.02)
     assert steps["repair_status"].tolist() == ["", "optimal", "", "optimal"]
     assert np.isnan(steps["repair_cost_per_h"][::2]).all()
     assert steps["repair_cost_per_h"][1] == extra
     assert steps["repair_cgrr_upper"][1] <= 0.002698 < steps["cgrr_upper"][1]
     assert steps["repair_started"][1] == fleet.names[13] * starts
-    assert (study.repairs.repaired_count, study.repairs.unrepaired_count) == (2, 0)
+    assert (study.repairs.repaired_count, study.repairs.unrepaired_count, study.repairs.unproven_count) == (2, 0, 0)
     assert study.repairs.total_cost / 2 == study.repairs.mean_cost_per_h == study.repairs.highest_cost_per_h == extra
     assert study.meets_criterion is False
 
@@ -43,6 +47,13 @@ def test_a_step_that_cannot_be_repaired_has_no_cost():
     assert study.steps["repair_status"][0] == "impossible"
     assert study.steps["repair_cgrr_upper"][0] > 0.002698
     assert (study.repairs.unrepaired_count, study.repairs.mean_cost_per_h, study.bad_step_count) == (1, None, 0)
+
+
+def test_a_search_that_runs_out_of_time_is_counted():
+    schedule = sr.Schedule.from_arrays(sr.cases.rts79()[:13], [TABLE_5_MW])
+    study = sr.study(schedule, max_risk=0.002698, repair="redispatch", time_limit_s=1e-9)
+    assert study.steps["repair_status"][0] in ("feasible", "not_found")
+    assert study.repairs.unproven_count == 1
 
 
 def test_a_repair_takes_the_studys_options():

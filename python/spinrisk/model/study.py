@@ -62,10 +62,14 @@ class Extreme:
 
 @dataclass(frozen=True)
 class Repairs:
-    """The costs are those of the repaired steps alone. `total_cost` is None if a step's length is unknown."""
+    """The costs are those of the repaired steps alone. `total_cost` is None if a step's length is unknown.
+
+    At `unproven_count` steps the search stopped early, so a repair, or a cheaper one, may exist.
+    """
 
     repaired_count: int
     unrepaired_count: int
+    unproven_count: int
     mean_cost_per_h: float | None
     highest_cost_per_h: float | None
     total_cost: float | None
@@ -155,6 +159,7 @@ class Study(Result):
         return [
             ("steps repaired", f"{self.repairs.repaired_count:,}"),
             ("steps not repaired", f"{self.repairs.unrepaired_count:,}"),
+            ("steps at which the search stopped early", f"{self.repairs.unproven_count:,}"),
             *((label, f"{cost:,.2f}") for label, cost in costs.items() if cost is not None),
         ]
 
@@ -168,7 +173,7 @@ class Study(Result):
             )
             for step in self.worst_steps
         ]
-        headers = ("time", "CGRR at most", "MW load", "MW margin", "MW largest loss", "likeliest failure")
+        headers = ("time", "CGRR", "MW load", "MW margin", "MW largest loss", "likeliest failure")
         return Table("The worst steps", headers, rows, text_columns=(0, 5))
 
     def _unit_shares(self) -> Table:

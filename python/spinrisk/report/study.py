@@ -112,5 +112,7 @@ def _repairs(study: Study, repair: str | None) -> Section:
         "schedule. It is below zero where the schedule was not the cheapest on these costs, as when it had to "
         "respect a network."
     )
+    if study.repairs.unproven_count:
+        words += " Where the search stopped early, a longer time limit may find a better answer."
     picture = Picture("The cost of repair over time", partial(repair_over_time, study))
     return Section(heading, [words, Table("", (), study._repair_rows()), picture])

@@ -16,8 +16,12 @@ _LEAST_PENDING = 16
 def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
     """Gives an executor, and how many chunks keep its workers busy. The cluster is left running."""
     distributed = import_extra("distributed", "dask")
-    if not address.strip():
-        raise bad("--scheduler", "must be an address such as tcp://HOST:8786")
+    try:
+        # A client given a malformed address takes a minute to give up.
+        if not 0 < distributed.comm.get_address_host_port(address)[1] < 2**16:
+            raise ValueError("no such port")
+    except (ValueError, NotImplementedError) as error:
+        raise bad("--scheduler", f"must be an address such as tcp://HOST:8786, not {address!r}") from error
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

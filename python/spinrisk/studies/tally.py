@@ -18,6 +18,7 @@ from spinrisk.studies.snapshots import Highest
 _WORST_STEPS = 10
 _BAD_STEPS_LISTED = 1000
 _OPENING_STEPS = 100
+_UNPROVEN = ("feasible", "not_found")
 _DRAWN = ("cgrr_upper", "margin_mw", "largest_loss_mw", "commitment_risk", "healthy", "repair_cost_per_h")
 
 
@@ -31,7 +32,7 @@ class Tally:
         self._worst, self._sample = Highest(_WORST_STEPS), RiskSample()
         self._extremes = {"commitment_risk": Highest(1), "healthy": Highest(1), "repair_cost_per_h": Highest(1)}
         self._bad: list[BadStep] = []
-        self._bad_count = self._assessed = self._violations = self._exposed = self._repaired = 0
+        self._bad_count = self._assessed = self._violations = self._exposed = self._repaired = self._unproven = 0
         self._risk_sum = self._cost_sum = 0.0
         self._overloaded = np.zeros(len(plan.fleet), dtype=bool)
         self._converged = True
@@ -62,6 +63,7 @@ class Tally:
             if self._plan.repair:
                 repaired = ~np.isnan(columns["repair_cost_per_h"])
                 self._repaired += int(repaired.sum())
+                self._unproven += sum(status in _UNPROVEN for status in columns["repair_status"].tolist())
                 self._cost_sum += float(np.nansum(columns["repair_cost_per_h"]))
                 drawn["unrepaired"] = (violating & ~repaired) * 1.0
         self._timeline.add(chunk.time, drawn)
@@ -111,6 +113,7 @@ class Tally:
         return Repairs(
             repaired_count=self._repaired,
             unrepaired_count=self._violations - self._repaired,
+            unproven_count=self._unproven,
             mean_cost_per_h=self._cost_sum / self._repaired if self._repaired else None,
             highest_cost_per_h=None if highest is None else highest.value,
             total_cost=None if step_h is None else self._cost_sum * step_h,

@@ -69,7 +69,7 @@ def margin_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
         time.band(least, timeline.most["margin_mw"], color=SKY, alpha=0.4, label="up to the highest")
     time.line(timeline.most["largest_loss_mw"], color=ORANGE, linewidth=1.5, label="largest loss", zorder=4)
     time.mark("exposed", color=RED, label="one trip is too many")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.set_ylabel("MW")
     legend(ax)
     return ax
@@ -87,6 +87,6 @@ def repair_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     time.mark("unrepaired", color=RED, label="not repaired")
     span = most.max() - least.min() or 1.0
     ax.set_ylim(least.min() - 0.07 * span, least.min() + 1.05 * span)
-    ax.set_ylabel("money per hour")
+    ax.set_ylabel("cost per hour")
     legend(ax)
     return ax

@@ -15,6 +15,10 @@ from spinrisk.model.timeline import seconds
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# By year, month, day, hour, minute and second; then the same for a tick that begins the next larger span.
+_TICKS = ["%Y", "%b", "%b %d", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_TICKS = ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M:%S"]
+
 
 class TimeAxis:
     """Dates if the steps have dates that rise, and otherwise the steps' numbers. Each stretch is a stair."""
@@ -38,7 +42,7 @@ class TimeAxis:
             ax.xaxis_date(zone)
             locator = dates.AutoDateLocator(tz=zone, minticks=2, maxticks=ticks + 2)
             ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone, show_offset=False))
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone, _TICKS, None, _FIRST_TICKS, False))
             span = dict.fromkeys(label[:10] for label in (labels[0], study.last_time) if np.isfinite(seconds(label)))
             name = " to ".join(span) + (f", {zone}" if zone else "")
         else:
