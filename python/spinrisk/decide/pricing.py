@@ -8,7 +8,7 @@ import numpy as np
 
 from spinrisk.decide.relaxation import Cut, Solution
 from spinrisk.decide.space import Box, Space
-from spinrisk.model.checks import Floats
+from spinrisk.model.checks import Floats, Indices
 
 
 class Pricing:
@@ -44,7 +44,7 @@ class Pricing:
         fits = excess <= 0
         rows, last = np.arange(len(mw)), mw.shape[1] - 1
 
-        def crossing(inside: np.ndarray, outside: np.ndarray) -> Floats:  # type: ignore[type-arg]
+        def crossing(inside: Indices, outside: Indices) -> Floats:
             near, far = excess[rows, inside], excess[rows, outside]
             share = np.where(far > 0, -near / np.maximum(far - near, 1e-300), 0.0).clip(0.0, 1.0)
             edge: Floats = mw[rows, inside] + share * (mw[rows, outside] - mw[rows, inside])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +14,22 @@ import numpy as np
 from spinrisk.decide.space import Box, Space
 from spinrisk.model.checks import Floats
 
+WHOLE = 1e-7
+"""A unit this near to running, or to being off, is taken to be so."""
+
+# Scaling and steepest-edge weights are made afresh for each new row, and cost more than a warm solve.
+_QUICK = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "primal_feasibility_tolerance": 1e-8,
+}
+_CAREFUL = {
+    "presolve": "on",
+    "simplex_scale_strategy": 2,
+    "simplex_dual_edge_weight_strategy": -1,
+    "primal_feasibility_tolerance": 1e-7,
+}
 _IDLE_CUTS = 24
 _INFEASIBLE = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
 
@@ -54,8 +70,7 @@ class Relaxation:
         self._rows: list[Cut] = []
         self._charges = bool((space.root.low_mw < 0).any())
         self._highs = highs = highspy.Highs()
-        for option, value in (("output_flag", False), ("presolve", "off"), ("primal_feasibility_tolerance", 1e-8)):
-            highs.setOptionValue(option, value)
+        self._set({"output_flag": False, **_QUICK})
 
         # Without negative loadings the lost loading is the loading, and needs no column or row of its own.
         blocks = [np.ones_like(space.point_mw), space.point_mw, space.point_margin_mw]
@@ -98,7 +113,9 @@ class Relaxation:
         status = self._run()
         if status != highspy.HighsModelStatus.kOptimal and status not in _INFEASIBLE:
             highs.clearSolver()
+            self._set(_CAREFUL)
             status = self._run()
+            self._set(_QUICK)
         if status in _INFEASIBLE:
             return None
         if status != highspy.HighsModelStatus.kOptimal:
@@ -121,6 +138,10 @@ class Relaxation:
             highs.deleteRows(len(idle), np.array(idle, np.int32))
             self._rows = [cut for cut in self._rows if cut in self._active]
         return solution
+
+    def _set(self, options: Mapping[str, object]) -> None:
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
 
     def _run(self) -> highspy.HighsModelStatus:
         left = self._space.task.deadline - time.perf_counter()

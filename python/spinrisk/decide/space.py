@@ -23,6 +23,10 @@ class Box(NamedTuple):
     must: Flags
     may: Flags
 
+    def started_or_not(self, unit: int) -> tuple[Box, Box]:
+        chosen = np.arange(len(self.must)) == unit
+        return self._replace(must=self.must | chosen), self._replace(may=self.may & ~chosen)
+
 
 class Space:
     """Arrays here run over the free units only. The others add constants, and their weights to the loss.
@@ -34,6 +38,7 @@ class Space:
     def __init__(self, task: Task, allowed_sag: float) -> None:
         fleet, options = task.fleet, task.settings.risk_options
         free = (task.high_mw > task.low_mw) | ~task.committed
+        free[0] |= not free.any()
         self.task = task
         self.units: Indices = np.flatnonzero(free)
         self.capacity_mw, self.reach_mw = fleet.capacity_mw[free], task.reach_mw[free]
@@ -73,6 +78,24 @@ class Space:
         loading[self.units], online[self.units] = loading_mw * running, running
         return loading, online
 
+    def balanced(self, loading_mw: Floats, running: Flags) -> Floats:
+        """The solver's loadings, rid of its rounding: within their limits, and summing to the load."""
+        low, high = self.root.low_mw * running, self.root.high_mw * running
+        loading = np.minimum(np.maximum(loading_mw, low), high)
+        missing = self.load_mw - loading.sum()
+        unit = np.minimum(high - loading, loading - low).argmax()
+        loading[unit] = min(max(loading[unit] + missing, low[unit]), high[unit])
+        return loading
+
+    def evened(self, loading_mw: Floats, online: Flags) -> Floats:
+        """The loadings of the whole task, with those of like running units replaced by their mean."""
+        loading = loading_mw.copy()
+        for row in self._twins:
+            twins = self.units[np.unique(row)]
+            if (twins := twins[online[twins]]).size:
+                loading[twins] = loading[twins].mean()
+        return np.where(online, loading.clip(self.task.low_mw, self.task.high_mw), 0.0)
+
     def cost_at(self, loading_mw: Floats) -> Floats:
         """Along the chords."""
         return np.interp(loading_mw + self._offset_mw, self._line_mw, self._line_cost)
@@ -80,13 +103,12 @@ class Space:
     def ordered(self, box: Box) -> Box | None:
         """Units that are alike in all ways may be taken to start, and to be loaded, in order. None if none is left."""
         low, high, must, may = (column.copy() for column in box)
-        for twins in self._twins:
-            backward = twins[::-1]
-            must[backward] = np.logical_or.accumulate(must[backward])
-            may[twins] = np.logical_and.accumulate(may[twins])
-            high[twins] = np.minimum.accumulate(high[twins])
-            running = backward[must[backward]]
-            low[running] = np.maximum.accumulate(low[running])
+        twins, backward = self._twins, self._twins[:, ::-1]
+        must[backward] = np.logical_or.accumulate(must[backward], axis=1)
+        may[twins] = np.logical_and.accumulate(may[twins], axis=1)
+        high[twins] = np.minimum.accumulate(high[twins], axis=1)
+        floors = np.maximum.accumulate(np.where(must, low, -np.inf)[backward], axis=1)
+        low[backward] = np.maximum(low[backward], floors)
         empty = low > high
         may &= ~empty
         return None if (must & ~may).any() else Box(low, np.where(empty, low, high), must, may)
@@ -118,9 +140,12 @@ class Space:
         self._line_mw = (self.point_mw + self._offset_mw[:, np.newaxis])[self.real]
         self._line_cost = self.point_cost[self.real]
 
-    def _find_twins(self) -> list[Indices]:
+    def _find_twins(self) -> Indices:
+        """A row for each set of like units, padded with its last."""
         traits = (self.capacity_mw, self.reach_mw, self.probability[self.units], self.root.must)
         groups = defaultdict(list)
         for place, row in enumerate(np.column_stack([*traits, self.point_mw, self.point_cost])):
             groups[row.tobytes()].append(place)
-        return [np.array(group) for group in groups.values() if len(group) > 1]
+        alike = [group for group in groups.values() if len(group) > 1] or [[0]]
+        width = max(map(len, alike))
+        return np.array([group + group[-1:] * (width - len(group)) for group in alike])
