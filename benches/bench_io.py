@@ -40,39 +40,38 @@ def write_wide(frame, path):
     return path
 
 
-def count_steps(fleet, *paths):
+def read(fleet, steps, *paths):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sr.SpinriskWarning)
-        return sum(len(chunk.time) - len(chunk.problems) for chunk in sr.read_schedule(fleet, *paths).chunks(CHUNK))
+        chunks = sr.read_schedule(fleet, *paths).chunks(CHUNK)
+        assert sum(len(chunk.time) - len(chunk.problems) for chunk in chunks) == steps
 
 
 def bench_a_year_of_a_wide_schedule(score, data, fleet, tmp_path):
     paths = [write_wide(frame, tmp_path / f"{i}.csv") for i, frame in enumerate(five_minute_steps(data, YEAR))]
-    assert count_steps(fleet, *paths) == YEAR
-    ours = score.time(lambda: count_steps(fleet, *paths))
-    theirs = score.seconds(lambda: [pd.read_csv(path) for path in paths], budget_s=5)
+    ours = score.time(lambda: read(fleet, YEAR, *paths))
+    theirs = score.seconds(lambda: [pd.read_csv(path) for path in paths], budget_s=4)
     score.within(f"read a wide schedule, {YEAR:,} steps x 156 units", ours, "pandas.read_csv", theirs, at_most=1.5)
 
 
-def bench_a_month_of_a_long_schedule(score, data, fleet, tmp_path):
-    steps, path = YEAR // 12, tmp_path / "long.csv"
+def bench_a_week_of_a_long_schedule(score, data, fleet, tmp_path):
+    steps, path = 7 * 288, tmp_path / "long.csv"
     five_minute_steps(data, steps)[0].stack().rename_axis(["time", "unit"]).rename("MW").to_csv(path)
-    assert count_steps(fleet, path) == steps
-    ours = score.time(lambda: count_steps(fleet, path))
+    ours = score.time(lambda: read(fleet, steps, path))
     theirs = score.seconds(lambda: pd.read_csv(path).pivot(index="time", columns="unit", values="MW"))
     score.within(f"read a long schedule, {steps:,} steps x 156 units", ours, "pandas.read_csv and pivot", theirs)
 
 
 def bench_memory_is_flat(score, data, fleet, tmp_path):
     peaks = []
-    for steps in (3 * CHUNK, 30 * CHUNK):
+    for steps in (2 * CHUNK, 20 * CHUNK):
         path = write_wide(five_minute_steps(data, steps)[0], tmp_path / "generation.csv")
         tracemalloc.start()
-        count_steps(fleet, path)
+        read(fleet, steps, path)
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
     short, long = peaks
-    what = f"memory to read a wide schedule, {30 * CHUNK:,} steps"
+    what = f"memory to read a wide schedule, {20 * CHUNK:,} steps"
     score.row(
         what, f"{long:.0f} MB", f"a tenth of it: {short:.0f} MB", f"{long / short:.2f}x", "flat", long < 1.1 * short
     )
@@ -82,7 +81,7 @@ def bench_the_largest_fleet(score, fleet, tmp_path):
     path, units = tmp_path / "units.csv", 50_000
     frame = sr.to_pandas(fleet).drop(columns="cost_curve").sample(units, replace=True, random_state=0)
     frame.set_axis(pd.Index([f"U{i}" for i in range(units)], name="name")).to_csv(path)
-    ours = score.time(lambda: sr.read_fleet(path))
+    ours = score.seconds(lambda: sr.read_fleet(path))
     score.within(
         f"read and check a fleet of {units:,} units", ours, "pandas.read_csv", score.seconds(lambda: pd.read_csv(path))
     )
