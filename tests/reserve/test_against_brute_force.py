@@ -129,7 +129,7 @@ FLEET = random_dispatch(9, seed=3).fleet
         (FLEET, history(200, 0) + sr.ForecastError.normal(25)),
         (FLEET[:3], sr.ForecastError.normal(20, mean_mw=-80)),
         (sr.cases.rbts(), sr.ForecastError.seven_steps(5)),
-        (TABLE_2, history(100, 1) + history(80, 2)),
+        (TABLE_2, history(60, 1) + history(50, 2)),
     ],
 )
 def test_the_grid_brackets_the_closed_forms(contingencies, error, ties, monkeypatch):

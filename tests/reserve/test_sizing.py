@@ -44,7 +44,7 @@ def test_the_largest_unit_is_a_floor_and_no_more():
 def test_load_margins_can_put_a_coverage_out_of_reach():
     size = sr.size_reserve(TABLE_2, coverage=0.99, **PAPER)
     assert not size.meets_criterion
-    assert size.reserve_mw == pytest.approx(240, abs=0.1)
+    assert size.reserve_mw == 240
     assert "cannot be met" in str(size)
 
 

@@ -20,7 +20,7 @@ from spinrisk.risk.reserve_cost import Rates, ReserveCost
 # 99 of 100 equal outcomes must count as 0.99, though the bound on them is padded for rounding.
 _ROUNDING = 1e-9
 # Where load margins put a share out of reach, the probability only nears its least value.
-_NEAR_ENOUGH = 1e-3
+_NEAR_ENOUGH = 1e-6
 
 
 def size_reserve(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 
 from spinrisk.io.cells import shown
@@ -13,6 +14,7 @@ from spinrisk.model.checks import MAX_MW, Floats
 from spinrisk.model.errors import InputError, Problem, Problems, bad
 
 _FRACTION = unit("fraction")
+_SHARES = frozenset(("%", "percent", "percentage", "pct", "pu", "fraction", "share"))
 
 
 def stem(heading: str) -> str:
@@ -68,9 +70,18 @@ class ColumnRoles:
 
 
 def megawatts(table: InputTable, column: int, problems: Problems, *, required: bool = False) -> Floats:
+    refuse_shares(table, column, problems)
     values = table.megawatts(column, problems, required=required)
     check_range(table, column, values, -MAX_MW, MAX_MW, problems)
     return values
+
+
+def refuse_shares(table: InputTable, column: int, problems: Problems) -> None:
+    """A percentage that was read as megawatts would hide nearly all of the risk."""
+    heading = table.headings[column]
+    words = re.findall(r"%|[a-z]+", heading.casefold().replace("p.u", "pu").replace("per unit", "pu"))
+    if split_power(heading)[1] is None and not _SHARES.isdisjoint(words):
+        problems.add("is headed as a share, but must be in MW", field=heading)
 
 
 def probabilities(table: InputTable, column: int, problems: Problems) -> Floats:

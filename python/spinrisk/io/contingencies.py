@@ -15,6 +15,7 @@ from spinrisk.io.column_roles import (
     check_range,
     megawatts,
     probabilities,
+    refuse_shares,
     stem,
 )
 from spinrisk.io.grid import some_of
@@ -78,6 +79,7 @@ def _guess(heading: str) -> str | None:
 
 
 def _margins(table: InputTable, column: int, problems: Problems) -> Floats:
+    refuse_shares(table, column, problems)
     given = split_power(table.headings[column])[1] or MW
     margins = table.numbers(column, problems, unit=MW, given=given, finite=False)
     check_range(table, column, np.where(margins == np.inf, 0.0, margins), 0, MAX_MW, problems)

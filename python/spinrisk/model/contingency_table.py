@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,12 +43,13 @@ class ContingencyTable(Immutable, Result):
         if count > MAX_CONTINGENCIES:
             raise bad("probability", f"has {count:,} contingencies; the limit is {MAX_CONTINGENCIES:,}")
         problems, fields = Problems(), dict[str, Any]()
-        for field, read in {
+        readers: dict[str, Callable[[], Any]] = {
             "probability": lambda: checks.distribution("probability", probability),
             "tripped_mw": lambda: checks.series("tripped_mw", tripped_mw),
             "load_margin_mw": lambda: _margins(load_margin_mw, count),
             "names": lambda: _names(names, count),
-        }.items():
+        }
+        for field, read in readers.items():
             try:
                 fields[field] = read()
             except InputError as error:

@@ -81,6 +81,10 @@ class ForecastError(Immutable, Result):
         if forecast.ndim != 1 or forecast.shape != actual.shape:
             cause = f"has {actual.size} values for {forecast.size} forecasts: the history is misaligned"
             raise bad("actual_mw", cause if forecast.ndim == actual.ndim == 1 else "needs two flat lists")
+        labels: Any = getattr(forecast_mw, "index", None)
+        others = getattr(actual_mw, "index", None)
+        if hasattr(labels, "equals") and hasattr(others, "equals") and not labels.equals(others):
+            raise bad("actual_mw", "has another index than the forecasts: the history is misaligned")
         known = ~(np.isnan(forecast) | np.isnan(actual))
         if not known.any():
             raise bad("actual_mw", "the history is empty: no step has both a forecast and an outcome")
