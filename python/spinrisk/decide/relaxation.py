@@ -19,6 +19,7 @@ WHOLE = 1e-7
 
 # Scaling and steepest-edge weights are made afresh for each new row, and cost more than a warm solve.
 _QUICK = {
+    "solver": "simplex",
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
@@ -111,11 +112,12 @@ class Relaxation:
         highs, count, first = self._highs, self._count, self._balance + 1
         self._activate(cuts)
         status = self._run()
-        if status != highspy.HighsModelStatus.kOptimal and status not in _INFEASIBLE:
-            highs.clearSolver()
-            self._set(_CAREFUL)
-            status = self._run()
-            self._set(_QUICK)
+        for solver in ("simplex", "ipm"):
+            if status != highspy.HighsModelStatus.kOptimal and status not in _INFEASIBLE:
+                highs.clearSolver()
+                self._set({**_CAREFUL, "solver": solver})
+                status = self._run()
+                self._set(_QUICK)
         if status in _INFEASIBLE:
             return None
         if status != highspy.HighsModelStatus.kOptimal:

@@ -50,10 +50,6 @@ def schedule(
     dispatch, transfers, then the next unit in priority order. The other options are those of `redispatch`.
     """
     settings = Settings.of(locals())
-    return decide_schedule(fleet, load_mw, committed, settings)
-
-
-def decide_schedule(fleet: Fleet, load_mw: float | None, committed: Any, settings: Settings) -> Decision:
     checks.instance("fleet", fleet, Fleet)
     before = committed if isinstance(committed, Dispatch) else None
     if load_mw is not None:
@@ -74,6 +70,4 @@ def decide_schedule(fleet: Fleet, load_mw: float | None, committed: Any, setting
         check_loadings(fleet, present, problems)
         problems.raise_any()
     task = Task(fleet, running, present, load, settings)
-    # The fleet's data count, not those that the dispatch carries.
-    before = None if task.present_mw is None else task.dispatch(task.present_mw, task.committed)
-    return decide(task, commit_in_order, before)
+    return decide(task, commit_in_order, task.present())

@@ -21,6 +21,7 @@ GAP = 3e-5
 """The search ends when no dispatch with the safety margin can be cheaper by this share."""
 
 _BARE_GAP = 9e-5
+_BARE_NODES = 50
 _ROUNDS = 6
 _FINEST_MW = 2e-7
 
@@ -82,8 +83,12 @@ class _Search:
         if task.committed.all():
             bound = task.cost_per_h(task.economic(task.committed), task.committed)
         heap = [Node(False, bound, bound, space.root, [])]
-        while heap and not task.out_of_time():
+        most_nodes = math.inf
+        while heap and self.nodes < most_nodes and not task.out_of_time():
             node = heapq.heappop(heap)
+            if node.bare and self.best is not None:
+                # The answer is settled, and only its bound can still improve.
+                most_nodes = min(most_nodes, 2 * self.nodes + _BARE_NODES)
             try:
                 children = self._expand(node)
             except UnsolvedError:

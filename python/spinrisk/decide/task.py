@@ -103,7 +103,7 @@ class Task:
         if not committed.all():
             kept = committed | self._startable(fleet, ~committed)
             if not kept.any():
-                raise bad("committed", "no unit is running, and none can start in time")
+                raise UnservedError("no unit is running, and none can start in time")
             if not kept.all():
                 fleet, committed = fleet[kept], committed[kept]
                 present_mw = None if present_mw is None else present_mw[kept]
@@ -160,6 +160,11 @@ class Task:
         dispatch = object.__new__(Dispatch)
         dispatch._set(fleet=self.fleet if online.all() else self.fleet[online], loading_mw=loading_mw[online] + 0.0)
         return dispatch
+
+    def present(self) -> Dispatch | None:
+        if self.present_mw is None or not self.committed.any():
+            return None
+        return self.dispatch(self.present_mw, self.committed)
 
     def unserved(self) -> InputError:
         least, most = self.low_mw[self.committed].sum(), self.high_mw.sum()

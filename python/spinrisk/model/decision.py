@@ -81,17 +81,17 @@ class Decision(Result):
         records = {name: [plain(row._asdict()) for row in getattr(self, name)] for name in ("steps", "stages")}
         return super().to_dict() | records | {"gap": self.gap}
 
-    def _before_by_unit(self) -> tuple[Floats, Floats]:
+    def _before_by_unit(self, response_time_min: float) -> tuple[Floats, Floats]:
         """The earlier loading and margin of each unit of `dispatch`; NaN for a unit that is started."""
         fleet = self.dispatch.fleet
         places = [fleet._positions[name] for name in self.before.fleet.names]
         loading, margin = np.full((2, len(fleet)), np.nan)
         loading[places] = self.before.loading_mw
-        margin[places] = self.before.margin_mw(response_time_min=self.response_time_min)
+        margin[places] = self.before.margin_mw(response_time_min=response_time_min)
         return loading, margin
 
-    def _tables(self) -> list[Table]:
-        tables = [self._summary(), self._units()]
+    def _tables(self, units_shown: int = ROWS_SHOWN) -> list[Table]:
+        tables = [self._summary(), self._units(units_shown)]
         if self.stages:
             tables.append(self._stages())
         if self.assumptions:
@@ -118,9 +118,9 @@ class Decision(Result):
         title = f"Criterion {self.max_risk:g}, {self.method} method: {VERDICTS[self.status]}"
         return Table(title, ("", "before", "after"), rows)
 
-    def _units(self, most: int = ROWS_SHOWN) -> Table:
+    def _units(self, most: int) -> Table:
         fleet, after = self.dispatch.fleet, self.dispatch.loading_mw
-        before, margin_before = self._before_by_unit()
+        before, margin_before = self._before_by_unit(self.response_time_min)
         margin = self.dispatch.margin_mw(response_time_min=self.response_time_min)
         change = after - np.nan_to_num(before)
         shown = np.sort(np.argsort(np.where(np.isnan(before), -np.inf, -np.abs(change)), kind="stable")[:most])
