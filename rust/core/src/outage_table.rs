@@ -1,12 +1,12 @@
 //! The capacity outage probability table, exact or not at all.
 
 use crate::convolve::grid::Grid;
-use crate::states::States;
+use crate::states::{Limits, States};
 use crate::{Control, NEGLIGIBLE, Problem, Result, Spread, Unit, vector};
 
 const MAX_CELLS: f64 = (1 << 24) as f64;
 const MAX_UPDATES: f64 = 2e10;
-const LIST_BUDGET_NS: f64 = 2e9;
+const LIST: Limits = Limits { ceiling: f64::INFINITY, negligible: 0.0, budget_ns: 2e9 };
 
 /// A row for each amount that can be lost, unless its probability is below [`NEGLIGIBLE`].
 #[derive(Debug, Clone, PartialEq)]
@@ -26,7 +26,7 @@ pub fn outage_table(units: Vec<Unit>, control: &Control) -> Result<Option<Outage
     let fits = |&grid: &Grid| cells(grid) <= MAX_CELLS.min(MAX_UPDATES / count).min(64.0 * count.exp2());
     let rows = match Grid::holding(problem.convolved_amounts()).filter(fits) {
         Some(grid) => control.run(0.1 * count * cells(grid), || on_grid(&problem.units, grid, control))?,
-        None => match States::new(&problem.units, f64::INFINITY, 0.0, LIST_BUDGET_NS, control)? {
+        None => match States::new(&problem.units, LIST, control)? {
             Some(states) => states.sums,
             None => return Ok(None),
         },

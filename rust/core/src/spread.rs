@@ -85,6 +85,18 @@ impl Spread {
         self.others.iter().map(|term| term[term.len() - 1].0).sum()
     }
 
+    /// A limit on how sharply `sign` times the base's tail bends down between two amounts. It needs a normal part.
+    pub(crate) fn most_bend(&self, sign: f64, from: f64, to: f64) -> f64 {
+        // The second derivative of a normal tail is z times the density, which peaks at z = 1.
+        let bend = |&(mw, p): &(f64, f64)| {
+            let [a, b] = [from, to].map(|x| sign * (mw - x) / self.normal_sd);
+            let z = 1f64.max(a.min(b)).min(a.max(b));
+            if z > 0.0 { p * z * libm::exp(-0.5 * z * z) } else { 0.0 }
+        };
+        // 0.4 is a little above 1 / sqrt(2 pi), which leaves room for rounding.
+        0.4 * self.base.iter().map(bend).sum::<f64>() / (self.normal_sd * self.normal_sd)
+    }
+
     /// `P(base + normal >= x)`, as a function to be called with `x` never falling.
     pub(crate) fn base_tail(&self) -> impl FnMut(f64) -> f64 {
         let mut passed = 0;

@@ -5,8 +5,10 @@
 
 use crate::convolve::grid::Grid;
 use crate::convolve::point::Point;
+use crate::convolve::smooth::Smooth;
 use crate::enumerate::order;
-use crate::enumerate::walk::{NODE_NS, Walk};
+use crate::enumerate::rounds::{MAX_WALK_NS, Walker};
+use crate::enumerate::walk::Walk;
 use crate::error::require;
 use crate::{Bounds, Control, Problem, Result, curve, states};
 
@@ -14,7 +16,6 @@ use crate::{Bounds, Control, Problem, Result, curve, states};
 const SMALL_FLEET: usize = 20;
 /// Enumeration walks the units once for each outcome of the spread, up to this many.
 const WALKED_OUTCOMES: usize = 32;
-const MAX_WALK_NS: f64 = 2e9;
 const FIRST_CELLS: f64 = 512.0;
 /// Rounding alone leaves the bounds of a large fleet about this far apart.
 const LEAST_RTOL: f64 = 1e-10;
@@ -104,9 +105,14 @@ impl Solver<'_> {
             self.may_convolve && (cheap || grid.has_whole_megawatts()) && grid.per_mw <= point.extent.finest().per_mw
         });
         let grid_ns = grid.map_or(f64::MAX, |grid| point.cost_ns(grid));
+        let listable = small && problem.spread.others.is_empty() && (self.may_walk || !problem.spread.is_constant());
+        let list_ns = if listable && self.may_convolve { states::cost_ns(problem) } else { f64::MAX };
+        if problem.spread.is_plain() && list_ns < grid_ns {
+            return states::tail(problem, *threshold, 0.0, f64::MAX, control);
+        }
         // A walk also wins on a larger fleet whose table is vast, if nearly all its branches close.
-        if self.may_walk && (small || (grid.is_some() && grid_ns > 1e7)) {
-            let budget_ns = if small { grid_ns } else { 1e6 };
+        if self.may_walk && ((small && !self.may_convolve) || (grid.is_some() && grid_ns > 1e7)) {
+            let budget_ns = if self.may_convolve { 1e6 } else { f64::MAX };
             let round = Walk::exact(problem, *threshold).round(0.0, 0.0, budget_ns, control)?;
             if let Some(round) = round.filter(|round| round.bounds.meets(LEAST_RTOL)) {
                 return Ok(Some(round.bounds));
@@ -119,10 +125,7 @@ impl Solver<'_> {
             let slack = if grid_ns > 8.0 * point.cost_ns(first) { 1e-17 * known()? } else { 0.0 };
             return point.pass(grid, slack, control).map(Some);
         }
-        if small && problem.spread.others.is_empty() && !problem.spread.is_constant() {
-            return states::tail(problem, *threshold, known()?, f64::MAX, control);
-        }
-        Ok(None)
+        if listable { states::tail(problem, *threshold, known()?, f64::MAX, control) } else { Ok(None) }
     }
 
     fn first_grid(&self) -> Grid {
@@ -149,39 +152,43 @@ impl Solver<'_> {
     }
 
     /// Takes a step with the engine that is forecast to finish sooner, until the bounds meet `rtol`.
-    fn race(&self) -> Result<Bounds> {
-        let Self { problem, point, control, rtol, .. } = self;
-        let mut best = Bounds::UNKNOWN;
-        let mut refinement = None;
-        let mut walker = self.may_walk.then(|| Walker::new(Walk::guided(problem, self.threshold), problem));
+    fn race(mut self) -> Result<Bounds> {
+        let Self { problem, threshold, control, rtol, .. } = self;
+        let (mut best, mut refinement, mut tried_smooth) = (Bounds::UNKNOWN, None, false);
+        let mut walker = self.may_walk.then(|| Walker::new(Walk::guided(problem, threshold), problem));
         if let Some(walker) = &walker {
             let (per_mw, bounds) = walker.walk.first_look();
             (best, refinement) = (bounds, Some(self.refinement(Grid { per_mw }, bounds)));
         }
-        while !best.meets(*rtol) {
+        while !best.meets(rtol) {
             let convolution = self.convolution_forecast(refinement).filter(|_| self.may_convolve);
             let rival_ns = convolution.map_or(f64::MAX, |(_, cost_ns)| cost_ns);
+            let next_ns = convolution.map_or(f64::MAX, |(grid, _)| self.point.cost_ns(grid));
             let target = rtol * best.lower.max(1e-3 * best.upper);
-            if let Some(active) = walker.as_mut().filter(|w| convolution.is_none() || w.forecast_ns(target) < rival_ns)
-            {
-                let next_ns = convolution.map_or(MAX_WALK_NS, |(grid, _)| 8.0 * point.cost_ns(grid));
-                match active.step(target, rival_ns.min(next_ns).min(MAX_WALK_NS), control)? {
-                    Some(bounds) => best = best.intersect(bounds),
-                    None if convolution.is_none() => walker = None,
-                    None => {}
+            // A walk in vain must cost less than its rival, whose forecast holds only a little past the next grid.
+            let allowed_ns = (0.5 * rival_ns).min(4.0 * next_ns);
+            if let Some(active) = walker.as_mut().filter(|walker| walker.is_worth(target, rival_ns, allowed_ns)) {
+                best = active.step(target, allowed_ns, control)?.map_or(best, |bounds| best.intersect(bounds));
+                continue;
+            }
+            let measured = refinement.is_some_and(|state| state.grid.per_mw >= self.first_grid().per_mw);
+            if self.may_convolve && measured && !tried_smooth && best.upper < 3.0 * best.lower {
+                tried_smooth = true;
+                if let Some(smooth) = Smooth::new(problem, &self.point, threshold, rival_ns) {
+                    best = smooth.narrow(best, rtol, rival_ns, control)?;
                 }
                 continue;
             }
             let Some((grid, _)) = convolution else { break };
-            let pass = point.pass(grid, 0.02 * rtol * best.lower, control)?;
-            if point.exact == Some(grid) {
-                return Ok(best.intersect(pass));
-            }
+            let pass = self.point.learning_pass(grid, 0.02 * rtol * best.lower, control)?;
             best = best.intersect(pass);
+            if self.point.exact == Some(grid) {
+                break;
+            }
             refinement = Some(self.refinement(grid, pass));
-            if !best.meets(*rtol) {
+            if !best.meets(rtol) {
                 let next = self.convolution_forecast(refinement);
-                let budget_ns = next.map_or(MAX_WALK_NS, |(grid, _)| point.cost_ns(grid) / 4.0);
+                let budget_ns = next.map_or(MAX_WALK_NS, |(grid, _)| self.point.cost_ns(grid) / 4.0);
                 if let Some(settled) = self.settle_ties(grid, pass, best.lower, budget_ns)? {
                     best = best.intersect(settled);
                     refinement = Some(self.refinement(grid, settled));
@@ -205,52 +212,5 @@ impl Solver<'_> {
             Some(order) if problem.spread.is_constant() => self.point.mend(grid, pass, order, self.control).map(Some),
             _ => Ok(None),
         }
-    }
-}
-
-/// Rounds of enumeration with a falling cutoff, and a power law fitted to them.
-struct Walker<'a> {
-    walk: Walk<'a>,
-    cutoff: f64,
-    width: f64,
-    nodes: f64,
-    /// The nodes grow by the narrowing of the bounds to this power.
-    growth: f64,
-    /// A round with this budget was abandoned.
-    abandoned_ns: f64,
-}
-
-impl<'a> Walker<'a> {
-    fn new(walk: Walk<'a>, problem: &Problem) -> Self {
-        let width = walk.first_look().1.width();
-        let nodes = (problem.units.len() * problem.spread.base.len()) as f64 / 4.0;
-        let expected_failures: f64 = problem.units.iter().map(|unit| unit.probability).sum();
-        Self { walk, cutoff: width / 4.0, width, nodes, growth: 0.5 + expected_failures.min(2.0), abandoned_ns: 0.0 }
-    }
-
-    fn forecast_ns(&self, target: f64) -> f64 {
-        let needed = NODE_NS * self.nodes * (self.width / target).max(1.0).powf(self.growth);
-        needed.max(4.0 * self.abandoned_ns)
-    }
-
-    fn step(&mut self, target: f64, budget_ns: f64, control: &Control) -> Result<Option<Bounds>> {
-        let narrowing = (1.5 * self.width / target).clamp(2.0, 40f64.powf(1.0 / self.growth).max(2.0));
-        let more_nodes = narrowing.powf(self.growth);
-        let cutoff = self.cutoff / (narrowing * more_nodes);
-        let budget_ns = budget_ns.max(4.0 * self.abandoned_ns).min(MAX_WALK_NS);
-        let expected_ns = (NODE_NS * self.nodes * more_nodes).max(self.abandoned_ns);
-        let expected_ns = if budget_ns > 2e7 { expected_ns.max(crate::control::LARGE_NS) } else { expected_ns };
-        let round = self.walk.round(cutoff, expected_ns, budget_ns, control)?;
-        // At the least cutoff only the limit on depth still holds the bounds apart.
-        let Some(round) = round.filter(|_| self.cutoff > 0.0) else {
-            self.abandoned_ns = if budget_ns >= MAX_WALK_NS { f64::MAX } else { budget_ns };
-            return Ok(None);
-        };
-        let (narrowed, grown) = (self.width / round.bounds.width(), round.nodes / self.nodes);
-        if narrowed > 1.0 && grown > 1.0 {
-            self.growth = 0.5 * self.growth + 0.5 * (grown.ln() / narrowed.ln()).clamp(0.25, 3.0);
-        }
-        (self.cutoff, self.width, self.nodes) = (cutoff, round.bounds.width(), round.nodes.max(1.5 * self.nodes));
-        Ok(Some(round.bounds))
     }
 }

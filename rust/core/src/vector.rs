@@ -100,6 +100,26 @@ dispatched! {
     }
 }
 
+dispatched! {
+    /// Each of `next` becomes `own`, mixed with probability `p` with an envelope moved `part` of a cell further
+    /// right. `shifted[i + 2]` is the node that a whole number of cells would bring to `next[i]`.
+    ///
+    /// The moved line has its corners between the nodes. One that bends down stands above the chord by
+    /// `part (1 - part)` times the bend, and the nodes on both sides of it are raised by that much.
+    pub(crate) fn mix_envelope(next: &mut [f64], own: &[f64], shifted: &[f64], part: f64, p: f64, rounding: f64) {
+        let count = next.len();
+        let (own, [a, b, c, d]) = (&own[..count], [0, 1, 2, 3].map(|first| &shifted[first..first + count]));
+        let greater = |x: f64, y: f64| if x > y { x } else { y };
+        for i in 0..count {
+            let (before, between, after) = (b[i] - a[i], c[i] - b[i], d[i] - c[i]);
+            let bend = greater(greater(before - between, between - after), 0.0);
+            let (stays, moved) = ((1.0 - p) * own[i], c[i] - part * between + part * (1.0 - part) * bend);
+            let size = stays.abs() + p * ((a[i].abs() + b[i].abs()) + (c[i].abs() + d[i].abs()));
+            next[i] = stays + p * moved + rounding * size;
+        }
+    }
+}
+
 /// Going from the top, no cell is read after it is written, however short the shift.
 #[inline(always)]
 fn downward(cells: &mut [f64], shift: usize, update: impl Fn(f64, f64) -> f64 + Copy) {

@@ -158,13 +158,38 @@ fn a_large_table_matches_plain_convolution() {
     assert_tight(solve(&units, &Spread::default(), top as f64 - TIE_MW, 1e-3, Engine::Auto), plain[top], 1e-11);
 }
 
+/// Weights in 61sts of a megawatt, which none of the kernel's grids holds.
+#[test]
+fn smooth_tails_match_plain_convolution() {
+    for (count, p, sd, cells) in [(1500, 0.02, 0.0, 60_000), (300, 1e-3, 20.0, 18_000), (60, 1e-3, 3.0, 9_000)] {
+        let shifts: Vec<usize> = irregular(count).iter().map(|unit| (8.0 * unit.weight) as usize).collect();
+        let units: Vec<Unit> =
+            shifts.iter().map(|&shift| Unit { weight: shift as f64 / 61.0, probability: p }).collect();
+        let mut plain = vec![0.0; 2 * cells];
+        plain[0] = 1.0;
+        for &shift in &shifts {
+            for cell in (0..plain.len()).rev() {
+                plain[cell] = (1.0 - p) * plain[cell] + cell.checked_sub(shift).map_or(0.0, |from| p * plain[from]);
+            }
+        }
+        let threshold = cells as f64 / 61.0 - TIE_MW;
+        let beyond = |cell: usize| 0.5 * libm::erfc((threshold - cell as f64 / 61.0) / (sd * 2f64.sqrt()));
+        let truth = sum(&plain.iter().enumerate().map(|(cell, chance)| chance * beyond(cell)).collect::<Vec<_>>());
+        assert_tight(solve(&units, &Spread::new(vec![], sd).unwrap(), threshold, 3e-3, Engine::Auto), truth, 3e-3);
+    }
+}
+
 #[test]
 fn the_thread_count_changes_no_bit() {
     let answers = [1, 2, 5].map(|threads| {
         spinrisk_core::set_threads(threads);
         let ask =
             |count, threshold, rtol, engine| solve(&irregular(count), &Spread::default(), threshold, rtol, engine);
-        [ask(400, 1500.0, 1e-3, Engine::Auto), ask(70, 900.0, 1e-6, Engine::Enumeration)]
+        [
+            ask(400, 1500.0, 1e-3, Engine::Auto),
+            ask(70, 900.0, 1e-6, Engine::Enumeration),
+            ask(8000, 4000.0, 1e-2, Engine::Auto),
+        ]
     });
     assert!(answers.iter().all(|answer| *answer == answers[0]));
 }

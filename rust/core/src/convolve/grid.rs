@@ -6,8 +6,11 @@ use crate::Problem;
 const MAX_CELLS: f64 = (1 << 23) as f64;
 /// Units times cells in one table: some seconds.
 const MAX_UPDATES: f64 = 2e10;
-/// A table with more cells than this has left the second-level cache.
-const CACHED_CELLS: f64 = 100_000.0;
+/// The time for a cell, in tables up to each size: as the first two levels of cache hold them.
+const CELL_NS: [(f64, f64); 3] = [(6e3, 0.16), (1.5e5, 0.27), (4e5, 0.4)];
+
+/// The time of one error function.
+pub(super) const NORMAL_NS: f64 = 40.0;
 
 /// How far from a grid point, or from another sum, an amount may lie and still count as on it. This is
 /// ten thousand times finer than a tie.
@@ -72,6 +75,8 @@ pub(crate) struct Extent {
     sweeps: f64,
     /// Error functions for each cell of the starting table.
     normals: f64,
+    /// The share of the table that a sweep covers. Light units leave it short.
+    fill: f64,
 }
 
 impl Extent {
@@ -79,14 +84,24 @@ impl Extent {
         let spread = problem.spread;
         let normals = if spread.normal_sd > 0.0 { spread.base.len() as f64 } else { 0.0 };
         let sweeps = problem.units.len() + spread.others.iter().map(Vec::len).sum::<usize>();
-        Self { span_mw, sweeps: sweeps as f64, normals }
+        Self { span_mw, sweeps: sweeps as f64, normals, fill: 0.4 }
+    }
+
+    /// The same job with that many units fewer.
+    pub fn without(self, units: usize) -> Self {
+        Self { sweeps: self.sweeps - units as f64, fill: 0.8, ..self }
+    }
+
+    /// The same job, now that a table on this grid is known to have swept that many cells.
+    pub fn having_swept(self, grid: Grid, work: f64) -> Self {
+        Self { fill: (work / (self.sweeps * self.span_mw * grid.per_mw)).clamp(0.02, 1.0), ..self }
     }
 
     /// The time to build one table.
     pub fn cost_ns(self, grid: Grid) -> f64 {
         let cells = self.span_mw * grid.per_mw;
-        let cell_ns = if cells < CACHED_CELLS { 0.13 } else { 0.3 };
-        300.0 + self.sweeps * (50.0 + cell_ns * cells) + cells * (0.5 + 25.0 * self.normals)
+        let cell_ns = self.fill * CELL_NS.iter().find(|size| cells < size.0).map_or(0.6, |size| size.1);
+        300.0 + self.sweeps * (50.0 + cell_ns * cells) + cells * (0.5 + NORMAL_NS * self.normals)
     }
 
     /// The finest grid within the limits on memory and time.

@@ -1,6 +1,11 @@
 //! Outage tables on a grid of megawatts, built a unit at a time.
 
 pub(crate) mod curve;
+mod envelope;
+#[cfg(test)]
+mod envelope_tests;
 pub(crate) mod grid;
 pub(crate) mod point;
+pub(crate) mod smooth;
 pub(crate) mod table;
+mod tilt;

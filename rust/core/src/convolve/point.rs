@@ -46,38 +46,53 @@ impl<'a> Point<'a> {
 
     /// Bounds from one grid. They may be wider by `slack`, which lets the tables drop their far ends.
     pub fn pass(&self, grid: Grid, slack: f64, control: &Control) -> Result<Bounds> {
+        Ok(self.measured(grid, slack, control)?.0)
+    }
+
+    /// A pass whose work corrects the forecasts of later ones.
+    pub fn learning_pass(&mut self, grid: Grid, slack: f64, control: &Control) -> Result<Bounds> {
+        let (bounds, work) = self.measured(grid, slack, control)?;
+        self.extent = self.extent.having_swept(grid, work as f64);
+        Ok(bounds)
+    }
+
+    fn measured(&self, grid: Grid, slack: f64, control: &Control) -> Result<(Bounds, usize)> {
         let negligible = slack / (self.problem.units.len() + self.problem.spread.others.len() + 1) as f64;
         if self.exact == Some(grid) {
             return self.rounded(grid, true, negligible, control);
         }
         let (down, up) = control.both(self.cost_ns(grid), |up| self.rounded(grid, up, negligible, control))?;
-        Ok(Bounds { lower: down.lower, upper: up.upper })
+        Ok((Bounds { lower: down.0.lower, upper: up.0.upper }, up.1))
     }
 
-    /// The tail with every amount rounded one way.
-    fn rounded(&self, grid: Grid, up: bool, negligible: f64, control: &Control) -> Result<Bounds> {
+    /// The tail with every amount rounded one way, and the cells swept for it.
+    fn rounded(&self, grid: Grid, up: bool, negligible: f64, control: &Control) -> Result<(Bounds, usize)> {
         let (top, cost_ns) = (self.top(grid), self.extent.cost_ns(grid));
         let lightest_first = self.problem.units.iter().rev();
         let mut roundings = roundings(self.problem.units.len(), self.problem.spread);
-        let (tail, lost) = if cost_ns < LARGE_NS {
+        let (tail, lost, work) = if cost_ns < LARGE_NS {
             let mut table = self.start(grid, up, negligible, control)?;
             table.add_units(lightest_first, true, control)?;
-            (table.get(top), table.lost)
+            (table.get(top), table.lost, table.work)
         } else {
             // Two halves of the fleet, whatever the number of threads, so that the bits do not depend on it.
+            // A spread makes its table long from the start, so that one takes only the heaviest few.
+            let (count, plain) = (self.problem.units.len(), self.problem.spread.is_constant());
+            let is_odd = |index: usize| if plain { index % 2 == 1 } else { index < count - count / 7 };
             let (even, odd) = control.both(cost_ns, |odd| {
                 let mut table = if odd {
                     Table::new(grid, up, top, negligible)
                 } else {
                     self.start(grid, up, negligible, control)?
                 };
-                table.add_units(lightest_first.clone().skip(usize::from(odd)).step_by(2), false, control)?;
+                let half = lightest_first.clone().enumerate().filter(|&(index, _)| is_odd(index) == odd);
+                table.add_units(half.map(|(_, unit)| unit), false, control)?;
                 Ok(table)
             })?;
             roundings += 1024 + top / 1024;
-            (even.top_with(&odd), even.lost + odd.lost)
+            (even.top_with(&odd), even.lost + odd.lost, even.work + odd.work)
         };
-        Ok(Bounds { lower: tail, upper: tail + lost }.padded(roundings))
+        Ok((Bounds { lower: tail, upper: tail + lost }.padded(roundings), work))
     }
 
     /// Narrows the bounds of a pass by judging the contingencies up to an order on their true weights.

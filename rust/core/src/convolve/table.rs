@@ -10,9 +10,9 @@ use crate::{Control, NEGLIGIBLE, Result, Spread, Unit, vector};
 /// the factor `1 - p`, which all cells share, and so pays one multiply and one add for a cell.
 #[derive(Clone)]
 pub(crate) struct Table {
-    grid: Grid,
-    up: bool,
-    top: usize,
+    pub grid: Grid,
+    pub up: bool,
+    pub top: usize,
     /// Falling. They end where the rest are `negligible` or less, and count as 0.
     cells: Vec<f64>,
     /// The stored value of probability 1.
@@ -20,6 +20,8 @@ pub(crate) struct Table {
     negligible: f64,
     /// No tail is understated by more than this for the cells left out.
     pub lost: f64,
+    /// The cells swept so far.
+    pub work: usize,
 }
 
 impl Table {
@@ -27,7 +29,7 @@ impl Table {
     pub fn new(grid: Grid, up: bool, top: usize, negligible: f64) -> Self {
         let mut cells = Vec::with_capacity(top + 1);
         cells.push(1.0);
-        Self { grid, up, top, cells, one: 1.0, negligible: negligible.max(NEGLIGIBLE), lost: 0.0 }
+        Self { grid, up, top, cells, one: 1.0, negligible: negligible.max(NEGLIGIBLE), lost: 0.0, work: 0 }
     }
 
     /// Makes a new table that of a spread, with cell `k > 0` standing for the amount `mw(k)`.
@@ -98,6 +100,7 @@ impl Table {
         }
         let len = self.cells.len();
         if floor < len {
+            self.work += len - floor;
             vector::shift_add(&mut self.cells[floor.saturating_sub(shift)..], shift, odds);
             vector::add_constant(&mut self.cells[floor..shift.clamp(floor, len)], step);
         }
@@ -124,6 +127,7 @@ impl Table {
         while let Some(group) = groups.next() {
             control.check()?;
             let (shift, chance) = (group[0].0, group.iter().map(|outcome| outcome.1).sum());
+            self.work += len - shift;
             vector::add_scaled(&mut sum[shift..], &self.cells, chance);
             certain += chance * self.one;
             vector::add_constant(&mut sum[groups.peek().map_or(0, |lower| lower[0].0)..shift], certain);

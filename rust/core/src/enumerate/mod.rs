@@ -5,4 +5,5 @@ pub(crate) mod likeliest;
 mod meter;
 pub(crate) mod order;
 mod ranges;
+pub(crate) mod rounds;
 pub(crate) mod walk;
