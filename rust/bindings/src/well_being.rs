@@ -3,7 +3,7 @@
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use spinrisk_core::Error;
-use spinrisk_core::well_being::{self as core, Enhancement, Responder, Revised, Smear};
+use spinrisk_core::well_being::{self as core, Enhancement, Responder, Revised, Shift, Smear};
 
 use crate::call::{detached, to_python};
 use crate::kernel::{Column, Floats, Spread, column, units};
@@ -53,14 +53,15 @@ fn revised_marginal(
     })
 }
 
+/// `shift` is the levels of the forecast error, their probabilities and their radius.
 #[pyfunction]
 fn response_health(
     loading: Floats<'_>,
     margin: Floats<'_>,
     probability: Floats<'_>,
     spinning: PyReadonlyArray1<'_, bool>,
-    spare: f64,
-    total: f64,
+    spare_and_total: Pair,
+    shift: (Floats<'_>, Floats<'_>, f64),
     rtol: f64,
 ) -> PyResult<(Pair, Pair)> {
     let (py, margins) = (loading.py(), units(&margin, &probability)?);
@@ -75,7 +76,9 @@ fn response_health(
         spinning: spinning[index],
     };
     let units: Vec<_> = margins.iter().enumerate().map(responder).collect();
-    let found = detached(py, |control| core::response_health(&units, spare, total, rtol, control))?;
+    let (spare, total) = spare_and_total;
+    let shift = Shift::new(&shift.0.as_array().to_vec(), &shift.1.as_array().to_vec(), shift.2).map_err(to_python)?;
+    let found = detached(py, |control| core::response_health(&units, spare, total, &shift, rtol, control))?;
     Ok(((found.healthy.lower, found.healthy.upper), (found.marginal.lower, found.marginal.upper)))
 }
 

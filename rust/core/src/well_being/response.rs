@@ -2,21 +2,21 @@
 //! so no one table holds it. The contingencies are walked, and a branch too unlikely to matter is cut off
 //! with bounds from a coarse table of each sum.
 
+use super::guide::{Guide, Shift};
 use crate::error::require;
 use crate::{Bounds, Control, Result, Unit};
 
-/// Up to this many units every contingency is settled.
+/// Up to this many units the walk goes on until only rounding is left.
 const SMALL_FLEET: usize = 20;
 const GUIDE_CELLS: usize = 512;
-/// 8 MB for each of four tables.
-const GUIDE_ROOM: usize = 1 << 20;
 const MAX_DEPTH: usize = 200;
 /// Nodes in one round: some seconds.
 const MAX_NODES: u64 = 200_000_000;
 /// The first rounds are too short to be worth stopping.
 const SHORT_NODES: u64 = 200_000;
-/// The healthy and marginal probabilities count as at least this share of the rest when `rtol` is judged.
+/// When `rtol` is judged, healthy counts as at least this, and marginal as at least this share of the risk.
 const FLOOR: f64 = 0.01;
+const LEAST_RTOL: f64 = 1e-12;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Responder {
@@ -41,12 +41,14 @@ pub struct ResponseHealth {
 
 /// A state is at risk if its lost margin reaches `spare`. It is healthy if its lost loading and margin stay
 /// below `spare`, and its lost margin, plus the loading and margin of any one survivor, stays below `total`.
+/// The `shift` is added to what is lost in all three tests.
 ///
-/// The bounds are wider than `rtol` only if the limit on time was reached.
+/// The bounds are wider than `rtol` only if the shift is too coarse or the limit on time was reached.
 pub fn response_health(
     units: &[Responder],
     spare: f64,
     total: f64,
+    shift: &Shift,
     rtol: f64,
     control: &Control,
 ) -> Result<ResponseHealth> {
@@ -57,22 +59,27 @@ pub fn response_health(
     let mut units = units.to_vec();
     units.sort_by(|a, b| b.weight().total_cmp(&a.weight()));
     let small = units.len() <= SMALL_FLEET;
-    let guide =
-        |amount: fn(&Responder) -> f64, span| Guide::new(&units, amount, span, if small { 1 } else { GUIDE_CELLS });
-    let (weights, margins) = (guide(Responder::weight, spare), guide(|unit| unit.margin, spare.max(total)));
+    let (spare, total) = (spare - shift.least, total - shift.least);
+    let guide = |amount: fn(&Responder) -> f64, span| {
+        let amounts: Vec<_> =
+            units.iter().map(|unit| Unit { weight: amount(unit), probability: unit.probability }).collect();
+        Guide::new(&amounts, shift, span, if small { 1 } else { GUIDE_CELLS })
+    };
+    let (weights, margins) = (&guide(Responder::weight, spare), &guide(|unit| unit.margin, spare.max(total)));
+    let noise = f64::EPSILON * shift.len() as f64;
     let round = |cutoff: f64, budget: u64| {
-        let mut walk =
-            Walk { units: &units, spare, total, weights: &weights, margins: &margins, cutoff, budget, control };
+        let mut walk = Walk { units: &units, spare, total, weights, margins, noise, cutoff, budget, cut: 0.0, control };
         let found = walk.descend(Node { next: 0, weight: 0.0, margin: 0.0, largest: None, chance: 1.0 }, 0)?;
-        Ok((found, budget - walk.budget))
+        Ok((found, budget - walk.budget, walk.cut))
     };
 
-    let mut cutoff = if small { 0.0 } else { 1e-3 };
+    let (mut cutoff, rtol) = if small { (1e-18, LEAST_RTOL) } else { (1e-3, rtol.max(LEAST_RTOL)) };
     let mut best = ResponseHealth { healthy: Bounds::UNKNOWN, marginal: Bounds::UNKNOWN };
     let mut long = false;
     loop {
         let budget = if long { MAX_NODES } else { SHORT_NODES };
-        let (found, nodes) = if long { control.in_pool(|| round(cutoff, budget))? } else { round(cutoff, budget)? };
+        let (found, nodes, cut) =
+            if long { control.in_pool(|| round(cutoff, budget))? } else { round(cutoff, budget)? };
         let pad = |bounds: Bounds| bounds.padded(units.len() * (units.len().min(MAX_DEPTH) + 12));
         best.healthy = best.healthy.intersect(pad(found.healthy));
         best.marginal = best.marginal.intersect(pad(found.marginal));
@@ -80,13 +87,12 @@ pub fn response_health(
             long = true;
             continue;
         }
-        let floor = FLOOR * (1.0 - best.healthy.upper);
-        let allowed = |bounds: Bounds| rtol.max(1e-10) * bounds.lower.max(floor) + 1e-280;
-        let excess = [best.healthy, best.marginal].map(|bounds| bounds.width() / allowed(bounds));
-        if excess.iter().all(|&excess| excess <= 1.0) || cutoff < 1e-290 || nodes > MAX_NODES / 2 {
+        let at_risk = 1.0 - best.healthy.upper - best.marginal.upper;
+        let allowed = rtol * best.healthy.lower.max(FLOOR).min(best.marginal.lower.max(FLOOR * at_risk)) + 1e-280;
+        if cut <= allowed || cutoff < 1e-290 || nodes > MAX_NODES / 2 {
             return Ok(best);
         }
-        cutoff = cutoff.min(best.marginal.width()) / if nodes < 1000 { 100.0 } else { 8.0 };
+        cutoff = cutoff.min(cut) / if nodes < 1000 || small { 100.0 } else { 8.0 };
     }
 }
 
@@ -105,11 +111,15 @@ struct Walk<'a> {
     units: &'a [Responder],
     spare: f64,
     total: f64,
-    weights: &'a Guide,
-    margins: &'a Guide,
+    weights: &'a Guide<'a>,
+    margins: &'a Guide<'a>,
+    /// The relative rounding error of a tail.
+    noise: f64,
     cutoff: f64,
     /// Nodes left. With none, every open branch is cut off.
     budget: u64,
+    /// How far apart the branches that were cut off leave the bounds.
+    cut: f64,
     control: &'a Control<'a>,
 }
 
@@ -118,8 +128,10 @@ impl Walk<'_> {
         let mut sum = ResponseHealth::default();
         loop {
             let rough = self.rough(node);
-            let close = node.chance * rough.marginal.width() <= self.cutoff;
-            if close || node.next == self.units.len() || depth == MAX_DEPTH || self.budget == 0 {
+            let open = node.next < self.units.len();
+            let width = node.chance * rough.marginal.width();
+            if width <= self.cutoff || !open || depth == MAX_DEPTH || self.budget == 0 {
+                self.cut += if open { width } else { 0.0 };
                 let (healthy, marginal) = (rough.healthy * node.chance, rough.marginal * node.chance);
                 return Ok(ResponseHealth { healthy: sum.healthy + healthy, marginal: sum.marginal + marginal });
             }
@@ -146,67 +158,20 @@ impl Walk<'_> {
         let need = need.filter(|&need| need < self.spare - node.weight);
         let exposed = need.map_or(Bounds::default(), |need| self.margins.at(node.next, need));
         let least = short.lower.max(if node.largest.is_some() { exposed.lower } else { 0.0 });
-        let most = (short.upper + exposed.upper).min(1.0);
+        // With every unit settled only the shift is left to chance, so one event holds the other.
+        let last = node.next == self.units.len();
+        let most = if last { short.upper.max(exposed.upper) } else { (short.upper + exposed.upper).min(1.0) };
         let between = |lower: Bounds, upper: Bounds| {
             let settled = |bounds: Bounds| bounds.upper == 0.0 || bounds.lower == 1.0;
-            let noise = if settled(lower) { 0.0 } else { f64::EPSILON * upper.upper };
+            let noise = if settled(lower) { 0.0 } else { self.noise * upper.upper };
             Bounds {
                 lower: (upper.lower - lower.upper - noise).max(0.0),
                 upper: (upper.upper - lower.lower + noise).max(0.0),
             }
         };
         let unhealthy = Bounds { lower: least, upper: most };
-        ResponseHealth { healthy: between(unhealthy, Bounds::exactly(1.0)), marginal: between(at_risk, unhealthy) }
-    }
-}
-
-/// Bounds on the tail of one amount, summed over the units from each one on.
-struct Guide {
-    cells: usize,
-    per_mw: f64,
-    /// What `units[i..]` can lose in all.
-    left: Vec<f64>,
-    /// Row `i` holds `P(rounded sum over units[i..] >= cell)`, for the cells from 0 to `cells`.
-    tails: Vec<Bounds>,
-}
-
-impl Guide {
-    fn new(units: &[Responder], amount: fn(&Responder) -> f64, span_mw: f64, cells: usize) -> Self {
-        let cells = cells.min(GUIDE_ROOM / (units.len() + 1)).max(1);
-        let (row, per_mw) = (cells + 1, cells as f64 / span_mw.max(1e-9));
-        let mut left = vec![0.0; units.len() + 1];
-        let mut tails = vec![Bounds::default(); row * left.len()];
-        tails.iter_mut().step_by(row).for_each(|tail| *tail = Bounds::exactly(1.0));
-        let error = 8.0 * f64::EPSILON;
-        for (index, unit) in units.iter().enumerate().rev() {
-            let (mw, p) = (amount(unit), unit.probability);
-            left[index] = left[index + 1] + if p > 0.0 { mw } else { 0.0 };
-            let (down, up) = ((mw * per_mw * (1.0 - error)) as usize, (mw * per_mw * (1.0 + error)).ceil() as usize);
-            let (this, next) = tails[index * row..].split_at_mut(row);
-            for cell in 1..row {
-                let lower = (1.0 - p) * next[cell].lower + p * next[cell.saturating_sub(down)].lower;
-                let upper = (1.0 - p) * next[cell].upper + p * next[cell.saturating_sub(up)].upper;
-                let lower = if lower < crate::NEGLIGIBLE { 0.0 } else { lower * (1.0 - error) };
-                this[cell] = Bounds { lower, upper: (upper * (1.0 + error)).clamp(crate::NEGLIGIBLE, 1.0) };
-            }
-        }
-        Self { cells, per_mw, left, tails }
-    }
-
-    #[inline]
-    fn at(&self, start: usize, need: f64) -> Bounds {
-        if need <= 0.0 {
-            return Bounds::exactly(1.0);
-        }
-        if need > self.left[start] {
-            return Bounds::default();
-        }
-        let (row, cell) = (&self.tails[start * (self.cells + 1)..], (need * self.per_mw) as usize + 1);
-        if cell > self.cells {
-            return Bounds { lower: 0.0, upper: row[self.cells].upper };
-        }
-        // A need on the very edge of a cell is met by the cell below.
-        let edge = need * self.per_mw - (cell - 1) as f64 <= 1e-9 && cell > 1;
-        Bounds { lower: row[cell].lower, upper: row[cell - usize::from(edge)].upper }
+        let same = last && need.is_none() && node.weight == node.margin;
+        let marginal = if same { Bounds::default() } else { between(at_risk, unhealthy) };
+        ResponseHealth { healthy: between(unhealthy, Bounds::exactly(1.0)), marginal }
     }
 }
