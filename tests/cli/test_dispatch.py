@@ -3,7 +3,8 @@ import json
 import pytest
 
 PAPER = ("dispatch", "rts79", "--load", 1995, "--max-risk", 0.002698)
-UNITS = """name,capacity_mw,failure_rate_per_year,ramp_mw_per_min,cost_per_mwh,loading_mw,online,start_cost,start_time_min
+UNITS = """\
+name,capacity_mw,failure_rate_per_year,ramp_mw_per_min,cost_per_mwh,loading_mw,online,start_cost,start_time_min
 [red]coal,100,9,5,10,90,true,0,0
 gas,100,9,5,30,10,true,0,0
 peaker,60,9,6,50,0,false,40,5

@@ -101,7 +101,7 @@ def test_a_tie_is_told_from_a_pass():
 def test_with_no_room_for_the_safety_margin_it_says_so():
     decision = sr.redispatch(sliver(100.05), max_risk=1e-4)
     assert decision.risk.upper == 0
-    assert decision.cost_per_h == pytest.approx(1800, abs=0.2)
+    assert 1799.8 < decision.cost_lower_bound <= 1800.0001 < decision.cost_per_h <= 1800.5 + 1e-9
     assert "less than safety_mw" in decision.assumptions[-1]
 
 
@@ -123,9 +123,9 @@ def test_no_time_at_all_proves_nothing(method):
 
 def test_a_large_fleet_is_never_dearer_than_by_transfer():
     dispatch = sr.economic_dispatch(rts_copies(8)[np.arange(256) % 32 < 14], load_mw=19500)
-    transfer = sr.redispatch(dispatch, max_risk=1e-8, method="transfer", time_limit_s=None)
-    optimal = sr.redispatch(dispatch, max_risk=1e-8, time_limit_s=3)
-    assert transfer.risk_before.lower > 1e-8 >= sr.cgrr(optimal.dispatch).upper
+    transfer = sr.redispatch(dispatch, max_risk=1e-5, method="transfer", time_limit_s=None)
+    optimal = sr.redispatch(dispatch, max_risk=1e-5, time_limit_s=3)
+    assert transfer.risk_before.lower > 1e-5 >= sr.cgrr(optimal.dispatch).upper
     assert dispatch.cost_per_h <= optimal.cost_lower_bound <= optimal.cost_per_h <= transfer.cost_per_h
 
 

@@ -40,7 +40,11 @@ def test_transfer_follows_the_rule(monkeypatch, every_step):
     moved = 0
     for seed in range(40):
         fleet, _, load, options = random_case(seed)
-        dispatch, step_mw = sr.economic_dispatch(fleet, load_mw=load), (0.7, 5)[seed % 2]
+        # Economic dispatch makes incremental costs equal, which leaves the first choice open.
+        span = fleet.capacity_mw - fleet.min_mw
+        even = fleet.min_mw + span * (load - fleet.min_mw.sum()) / span.sum()
+        dispatch = sr.Dispatch(fleet, 0.97 * sr.economic_dispatch(fleet, load_mw=load).loading_mw + 0.03 * even)
+        step_mw = (0.7, 5)[seed % 2]
         steps, loading = by_the_book(dispatch, options["max_risk"], step_mw, options["ties"])
         decision = sr.redispatch(dispatch, method="transfer", step_mw=step_mw, **options)
         assert [step[:3] for step in decision.steps] == steps

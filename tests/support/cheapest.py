@@ -10,7 +10,7 @@ from support.brute import TIE_MW, states
 
 
 def random_case(seed, *, standby=False, errors=False, charging=False):
-    """Up to six units, with a criterion that economic dispatch nearly always fails: (fleet, committed, load, options)."""
+    """Up to six units, and a criterion that economic dispatch tends to fail: (fleet, committed, load, options)."""
     random = np.random.default_rng(seed)
     count = int(random.integers(3, 7))
     kinds = np.sort(random.integers(0, count, count)) if seed % 3 == 0 else np.arange(count)

@@ -74,8 +74,8 @@ def risk_across_load(
         problems.add(cause, field="typical_load_mw")
     problems.raise_any()
 
-    limits = np.unique(firm[max(last.min() - 1, 0) : last.max() + 1])
-    limits = limits[(limits >= least[np.searchsorted(firm, limits - TIE_MW)] - TIE_MW) & (limits >= loads.min() / 2)]
+    limits = np.unique(firm[last.min() : last.max() + 1])
+    limits = limits[limits >= least[np.searchsorted(firm, limits - TIE_MW)] - TIE_MW]
     levels, place = np.unique(np.concatenate([loads, limits]), return_inverse=True)
     figures = _economic(evaluator, response_time_min, levels, np.searchsorted(firm, levels - TIE_MW))[:, place]
     (margin, risk, cost), limit_risk = checks.frozen(figures)[:, : len(loads)], figures[1, len(loads) :]

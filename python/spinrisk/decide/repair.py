@@ -10,7 +10,8 @@ from spinrisk.decide.task import Point
 from spinrisk.model.checks import TIE_MW
 from spinrisk.risk.quantile import Quantiles
 
-_ROUNDS = 12
+_ROUNDS = 16
+_RETRIES = 3
 _NOISE_MW = 1e-7
 
 
@@ -26,8 +27,9 @@ def repair(
     cutoff: float,
 ) -> Point | None:
     """A dispatch that clears its contingencies and passes the kernel, if one is found below the cutoff."""
-    task, cuts = space.task, list(cuts)
-    rounds, overshoot = 0, 0.0
+    task, cuts, inherited = space.task, list(cuts), len(cuts)
+    rounds, overshoot, best = 0, 0.0, None
+    tried: set[bytes] = set()
     relaxation.enter(box, clearance_mw)
     solution = relaxation.solve(cuts)
     while solution is not None and solution.cost < cutoff and rounds < _ROUNDS:
@@ -48,11 +50,19 @@ def repair(
         if clear:
             point = task.point(*space.whole(loading, running))
             if point.risk <= task.settings.max_risk:
-                return point
+                best, cutoff = point, solution.cost - 1e-9
+                # A contingency taken on along the way may not be worth its price. Try without the dearest.
+                untried = [k >= inherited and cut.shares.tobytes() not in tried for k, cut in enumerate(cuts)]
+                prices = solution.cut_prices * untried
+                if not prices.any() or len(tried) >= _RETRIES:
+                    break
+                tried.add(cuts.pop(int(prices.argmax())).shares.tobytes())
+                solution, rounds, overshoot = relaxation.solve(cuts), _ROUNDS // 2, 0.0
+                continue
             # At the caller's `rtol` the upper bound is still above the criterion.
             overshoot = max(4 * overshoot, precision_mw)
         elif need.high_mw == math.inf:
-            return None
+            break
         elif rounds > 3:
             overshoot = max(2 * overshoot, precision_mw / 2)
         shares = need.shares(max(need.high_mw - spare, 0.0) / 4)[space.units].round(5)
@@ -61,7 +71,7 @@ def repair(
         if solution is None:
             solution = relaxation.solve([*cuts, cut := Cut(0 * shares, base)])
         cuts.append(cut)
-    return None
+    return best
 
 
 def _round(

@@ -34,11 +34,11 @@ class Node:
     the lower bound covers too. `bound` is for the dispatches searched, `bare_bound` for all.
     """
 
-    bare: bool
     bound: float
     bare_bound: float = field(compare=False)
     box: Box = field(compare=False)
     cuts: list[Cut] = field(compare=False)
+    bare: bool = field(compare=False, default=False)
     exposed: bool = field(compare=False, default=False)
     """Every dispatch in the box needs some margin."""
 
@@ -82,20 +82,25 @@ class _Search:
         bound = float(np.where(space.root.must, cheapest, cheapest.clip(None, 0)).sum()) + space.fixed_cost - space.sag
         if task.committed.all():
             bound = task.cost_per_h(task.economic(task.committed), task.committed)
-        heap = [Node(False, bound, bound, space.root, [])]
-        most_nodes = math.inf
-        while heap and self.nodes < most_nodes and not task.out_of_time():
-            node = heapq.heappop(heap)
-            if node.bare and self.best is not None:
-                # The answer is settled, and only its bound can still improve.
-                most_nodes = min(most_nodes, 2 * self.nodes + _BARE_NODES)
+        safe: list[Node] = [Node(bound, bound, space.root, [])]
+        bare: list[Node] = []
+        worked = [0, 0]
+        while not task.out_of_time():
+            # Once there is an answer, bare nodes serve only the bound, and get only a share of the work.
+            may_work = self.best is None or worked[1] < (worked[0] / 3 + 5 if safe else worked[0] + _BARE_NODES)
+            lagging = bare and (not safe or (self.best and bare[0].bound < safe[0].bare_bound - GAP * self.scale))
+            heap = bare if lagging and may_work else safe
+            if not heap:
+                break
+            node, earlier = heapq.heappop(heap), self.nodes
             try:
                 children = self._expand(node)
             except UnsolvedError:
                 children = self._close(node)
+            worked[node.bare] += self.nodes - earlier
             for child in children:
-                heapq.heappush(heap, child)
-        for node in heap:
+                heapq.heappush(bare if child.bare else safe, child)
+        for node in safe + bare:
             self._close(node)
         found = self.best or self.best_bare
         if found is None:

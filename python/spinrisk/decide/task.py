@@ -114,6 +114,7 @@ class Task:
         if fleet.start_cost is not None:
             self.start_cost = np.where(committed, 0.0, np.nan_to_num(fleet.start_cost))
         self.low_mw, self.high_mw = self._limits()
+        self._economic: tuple[Flags, Floats] | None = None
         self.costs = fleet._costs
         if (self.low_mw < fleet.min_mw).any():
             self.costs = fleet.replace(min_mw=np.minimum(self.low_mw, fleet.min_mw))._costs
@@ -127,7 +128,10 @@ class Task:
         return bool(online.any() and least - TIE_MW <= self.load_mw <= most + TIE_MW)
 
     def economic(self, online: Flags) -> Floats:
-        return cheapest_loading(self.costs, self.load_mw, self.low_mw * online, self.high_mw * online)
+        if self._economic is None or not (self._economic[0] == online).all():
+            loading = cheapest_loading(self.costs, self.load_mw, self.low_mw * online, self.high_mw * online)
+            self._economic = online, checks.frozen(loading)
+        return self._economic[1]
 
     def cost_per_h(self, loading_mw: Floats, online: Flags) -> float:
         each = self.costs.per_unit(loading_mw) + self.start_cost / self.settings.run_time_h

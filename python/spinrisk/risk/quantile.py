@@ -14,6 +14,7 @@ from spinrisk.risk.kernel import make_spread
 
 _EXACT_UNITS = 20
 _LEAST_RTOL = 1e-5
+_NOISE_MW = 1e-9
 _SERIES_TERMS = 4
 
 
@@ -41,8 +42,8 @@ class Quantiles:
             if unsure < len(upper) or span >= min(most, self.top_mw):
                 break
             span = min(2 * span, self.top_mw)
-        low = origin + max(above - 1, 0) * step
-        high = origin + unsure * step if unsure < len(upper) else math.inf
+        low = origin + max(above - 1, 0) * step - _NOISE_MW
+        high = origin + unsure * step + _NOISE_MW if unsure < len(upper) else math.inf
         high = min(high, most + 1e-7) if not self.smooth else high
         self._span_mw = min(max(1.5 * min(high, span), 1e-3 * self.top_mw), self.top_mw)
         return Quantile(self, weight_mw, min(low, high), high, origin, step, upper)
