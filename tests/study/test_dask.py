@@ -6,6 +6,9 @@ import signal
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -61,28 +64,20 @@ def test_the_command_gives_the_same_output_on_a_cluster(cluster, cli, files, tmp
 
 
 def test_a_worker_killed_in_the_middle_changes_nothing(cluster, tmp_path):
-    schedule, options = random_schedule(30_000, units=16), {"max_risk": 0.004, "commitment_risk": True}
+    schedule, options = random_schedule(12_000), {"max_risk": 0.004, "commitment_risk": True}
     here = sr.study(schedule, output=tmp_path / "here.csv", **options)
-    killed = []
+    pids, victim = {worker.pid for worker in cluster.workers.values()}, str(tmp_path / "victim")
 
-    def kill_a_busy_worker(share):
-        busy = [worker.name for worker in list(cluster.scheduler.workers.values()) if worker.processing]
-        if share > 0.2 and busy and not killed:
-            killed.append((busy[0], cluster.workers[busy[0]].pid, share))
-            os.kill(killed[0][1], getattr(signal, "SIGKILL", signal.SIGTERM))
+    def die_once_past_halfway(job, plan, chunk):
+        if 0.5 < chunk.share_read < 0.55 and not os.path.exists(victim):
+            Path(victim).write_text(str(os.getpid()))
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+        return job(plan, chunk)
 
     with distributed.Client(cluster, set_as_default=False) as client:
-        there = sr.study(
-            schedule,
-            output=tmp_path / "there.csv",
-            executor=client.get_executor(),
-            max_pending=8,
-            progress=kill_a_busy_worker,
-            **options,
-        )
-    ((name, pid, share),) = killed
-    assert share < 0.7
-    assert cluster.workers[name].pid != pid
+        executor = SimpleNamespace(submit=partial(client.get_executor(pure=False).submit, die_once_past_halfway))
+        there = sr.study(schedule, output=tmp_path / "there.csv", executor=executor, max_pending=4, **options)
+    assert int(Path(victim).read_text()) in pids
     assert there.to_dict() == here.to_dict()
     assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
 

@@ -13,7 +13,7 @@ import spinrisk as sr
 from support import brute
 from support.schedules import random_schedule, random_steps, read_rows, times
 from support.strategies import dispatches
-from support.systems import TABLE_5_MW
+from support.systems import TABLE_5_MW, random_dispatch
 
 ERROR = sr.ForecastError.seven_steps(15) + sr.ForecastError.normal(4)
 OPTIONS = [
@@ -110,6 +110,21 @@ def test_a_units_share_is_what_goes_if_it_cannot_fail(count):
         assert (unit.std_error > 0) == (count > 400)
         assert unit.share == pytest.approx(share, abs=4 * unit.std_error + 1e-9)
         assert unit.std_error < 0.01
+
+
+@pytest.mark.parametrize("error", [None, ERROR])
+@pytest.mark.parametrize("margin_in_largest", [0.3, 1.0, 1.7, 3.5])
+@pytest.mark.parametrize("whole", [False, True])
+def test_the_shares_of_a_larger_fleet_are_those_of_explain(margin_in_largest, whole, error):
+    some = random_dispatch(24, seed=int(10 * margin_in_largest), margin_in_largest=margin_in_largest, whole=whole)
+    twice = np.r_[:24, np.argsort(-some.loading_mw)[:3]]
+    fields = {name: np.array(values)[twice] for name, values in some.fleet.to_dict().items() if name != "names"}
+    dispatch = sr.Dispatch(sr.Fleet(**fields), some.loading_mw[twice])
+    schedule = sr.Schedule.from_arrays(dispatch.fleet, [dispatch.loading_mw])
+    found = {unit.name: unit.share for unit in sr.study(schedule, forecast_error=error).units}
+    explanation = sr.explain(dispatch, forecast_error=error)
+    for unit in explanation.units:
+        assert found.get(unit.name, 0) == pytest.approx(unit.reduction / explanation.risk.value, rel=6e-3, abs=1e-3)
 
 
 def test_bad_steps_are_listed_and_the_rest_go_on(tmp_path):

@@ -18,6 +18,7 @@ from spinrisk.report.assumptions import assumptions, definition, with_defaults
 from spinrisk.report.briefing import briefing
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.assessment import largest_losses, risk_over_lead_time
+from spinrisk.report.plots.loading import loading
 from spinrisk.risk.cgrr import cgrr
 
 _LEAD_TIMES = 24
@@ -101,7 +102,5 @@ def _carriers(explanation: Explanation) -> Section:
 
 
 def _loading(dispatch: Dispatch, options: dict[str, Any]) -> Picture:
-    from spinrisk.report.plots.loading import loading
-
     draw = partial(loading, dispatch, response_time_min=options["response_time_min"])
     return Picture("The loading and the margin of each unit", draw)

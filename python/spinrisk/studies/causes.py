@@ -11,12 +11,12 @@ from spinrisk.model.study import UnitShare, WorstStep
 from spinrisk.risk.cgrr import response_question
 from spinrisk.risk.explain import contingencies
 from spinrisk.studies.plan import Columns, Plan
+from spinrisk.studies.shares import risk_shares
 from spinrisk.studies.snapshots import Highest, Snapshot
 
 SAMPLED_STEPS = 400
 
 _CONTINGENCIES = 3
-_SHARE_RTOL = 1e-2
 
 
 def worst_step(plan: Plan, snapshot: Snapshot) -> WorstStep:
@@ -69,9 +69,6 @@ class RiskSample:
 def _shares(plan: Plan, snapshot: Snapshot) -> Floats:
     """For each unit of the fleet, the share of this step's risk that would go if the unit could not fail."""
     losses, threshold = response_question(plan.at(snapshot.loading_mw, snapshot.online)[1], **plan.without("rtol"))
-    up_lower, up_upper, out_lower, out_upper = losses.given_each(threshold, _SHARE_RTOL)
-    chance = losses.probability * (losses.weight_mw > 0)
-    reduction = 0.5 * chance * (out_lower + out_upper - up_lower - up_upper)
     shares = np.zeros(len(plan.fleet))
-    shares[snapshot.online] = np.clip(reduction / snapshot.figures["cgrr"], 0.0, 1.0)
+    shares[snapshot.online] = risk_shares(losses, threshold, snapshot.figures["cgrr"])
     return shares

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinrisk.model.checks import Flags, Floats
-from spinrisk.report.plots.canvas import BLUE, GREY, INK, RED, SKY, axes, legend, literal
+from spinrisk.report.plots.canvas import BLUE, GREEN, GREY, INK, RED, axes, legend, literal
 from spinrisk.report.plots.risk_axis import RiskAxis
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def largest_losses(
     shown = ranks[can_fail[ranks]][:_LOSSES_SHOWN]
     rows, total = np.arange(len(shown)), float(margin_mw.sum())
     ax.barh(rows, loading_mw[shown], color=BLUE, label="its loading")
-    ax.barh(rows, margin_mw[shown], left=loading_mw[shown], color=SKY, label="its own margin")
+    ax.barh(rows, margin_mw[shown], left=loading_mw[shown], color=GREEN, label="its own margin")
     ax.axvline(total, color=RED, linestyle="--", linewidth=1.5, label="margin of all units")
     ax.set_yticks(rows, [literal(names[unit], 18) for unit in shown.tolist()], color=INK)
     ax.tick_params(axis="y", color=GREY, length=0)

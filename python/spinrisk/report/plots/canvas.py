@@ -53,6 +53,9 @@ def legend(ax: Axes) -> None:
     """A legend in rows above the axes, where it hides no data. It leaves no room for a title."""
     handles, labels = ax.get_legend_handles_labels()
     if handles:
+        if isinstance(ax.yaxis.get_major_formatter(), import_extra("matplotlib.ticker", "report").ScalarFormatter):
+            # The default puts a factor such as 1e-5 just where the legend begins.
+            ax.yaxis.set_major_formatter("{x:,.10g}")
         columns = 4 if ax.figure.bbox.width / ax.figure.dpi >= 6 else 2
         ax.legend(handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderpad=0)
 

@@ -31,7 +31,7 @@ def outage_table(table: OutageTable, *, ax: Axes | None = None) -> Axes:
         ax.plot(out, table.probability[rows], "o", color=ORANGE, markersize=3.5, label="just this much", zorder=4)
     ax.set_yscale("log")
     ax.set_ylim(cumulative[-1] / 3, 2)
-    ax.set_xlabel(f"capacity out of {table.capacity_mw:,.10g} MW, in MW")
+    ax.set_xlabel(f"capacity out, MW (of {table.capacity_mw:,.6g})")
     ax.set_ylabel("probability")
     legend(ax)
     return ax

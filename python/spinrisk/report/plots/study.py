@@ -16,6 +16,8 @@ from spinrisk.report.plots.time_axis import TimeAxis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_PALE_RED = "#f0c7a6"
+
 
 def risk_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     """The upper bound on the response risk against the criterion, on a log scale.
@@ -35,7 +37,8 @@ def risk_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     if commitment.size:
         time.line(scale.fit(commitment), color=PURPLE, linewidth=0.9, label="commitment risk")
     if (limit := scale.criterion()) is not None:
-        time.band(np.full(len(most), limit), np.fmax(most, limit), color=RED, alpha=0.35, zorder=2)
+        foot = np.fmax(least, limit) if timeline.width > 1 else np.full(len(most), limit)
+        time.band(foot, np.fmax(most, limit), color=_PALE_RED, zorder=2)
     time.mark("bad", color=INK, label="bad step")
     legend(ax)
     return ax
@@ -52,7 +55,6 @@ def healthy_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     time.line(least, color=GREEN, label="healthy" if timeline.width == 1 else "lowest healthy", zorder=3)
     if timeline.width > 1:
         time.band(least, timeline.most["healthy"], color=GREEN, alpha=0.2, label="up to the highest")
-    ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_ylabel("probability")
     legend(ax)
     return ax
