@@ -13,7 +13,7 @@ _MAX_THREADS = 1024
 
 
 def set_threads(count: int | None) -> None:
-    """Set how many threads large jobs use in this process; None means one for each core.
+    """Set how many threads a large job uses; None means one for each core.
 
     Results do not depend on it. The environment variable SPINRISK_THREADS sets the first value.
     """
@@ -21,7 +21,7 @@ def set_threads(count: int | None) -> None:
 
 
 def get_threads() -> int:
-    """How many threads large jobs use."""
+    """How many threads a large job uses."""
     return _core.threads()
 
 

@@ -36,20 +36,22 @@ impl<'a> Control<'a> {
             return job();
         }
         let (sender, receiver) = mpsc::sync_channel(1);
-        pool::current()?.workers.in_place_scope(|scope| {
-            scope.spawn(move |_| drop(sender.send(job())));
-            loop {
-                match receiver.recv_timeout(POLL_INTERVAL) {
-                    Ok(result) => return self.check().and(result),
-                    // The job panicked, and the scope passes that on as it ends.
-                    Err(RecvTimeoutError::Disconnected) => return Err(Error::Interrupted),
-                    Err(RecvTimeoutError::Timeout) => {
-                        if self.check().is_ok() && self.poll.is_some_and(|stop| stop()) {
-                            self.stopped.store(true, Ordering::Relaxed);
+        pool::with(|workers| {
+            workers.in_place_scope(|scope| {
+                scope.spawn(move |_| drop(sender.send(job())));
+                loop {
+                    match receiver.recv_timeout(POLL_INTERVAL) {
+                        Ok(result) => return self.check().and(result),
+                        // The job panicked, and the scope passes that on as it ends.
+                        Err(RecvTimeoutError::Disconnected) => return Err(Error::Interrupted),
+                        Err(RecvTimeoutError::Timeout) => {
+                            if self.check().is_ok() && self.poll.is_some_and(|stop| stop()) {
+                                self.stopped.store(true, Ordering::Relaxed);
+                            }
                         }
                     }
                 }
-            }
+            })
         })
     }
 

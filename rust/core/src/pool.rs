@@ -1,4 +1,6 @@
-//! The worker threads. rayon's global pool hangs in a forked child, so this one is tied to the process id.
+//! The worker threads. rayon's global pool hangs in a forked child, so these are tied to the process id.
+//!
+//! Each caller has a pool to itself. On a shared one, a control loop's call would wait for a long study to end.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -8,16 +10,16 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::{Error, Result};
 
-pub(crate) struct Pool {
+struct Pool {
     process: u32,
-    pub workers: ThreadPool,
+    workers: ThreadPool,
 }
 
 // Not a mutex: a fork could catch one locked, with no thread left to unlock it.
-static POOL: ArcSwapOption<Pool> = ArcSwapOption::const_empty();
+static IDLE: [ArcSwapOption<Pool>; 4] = [const { ArcSwapOption::const_empty() }; 4];
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
-/// Sets how many threads large jobs use; 0 means one for each core.
+/// Sets how many threads a large job uses; 0 means one for each core.
 pub fn set_threads(count: usize) {
     THREADS.store(count, Ordering::Relaxed);
 }
@@ -33,22 +35,35 @@ pub fn threads() -> usize {
     }
 }
 
-pub(crate) fn current() -> Result<Arc<Pool>> {
+/// Lends a pool that no other caller is using.
+pub(crate) fn with<T>(job: impl FnOnce(&ThreadPool) -> Result<T>) -> Result<T> {
+    let pool = take()?;
+    let result = job(&pool.workers);
+    // If every slot is full, the pool that is pushed out of the last one ends its threads.
+    let spare = IDLE.iter().try_fold(pool, |pool, slot| slot.swap(Some(pool)));
+    spare.into_iter().for_each(retire);
+    result
+}
+
+fn take() -> Result<Arc<Pool>> {
     let (process, count) = (std::process::id(), threads());
-    if let Some(pool) = POOL.load_full() {
-        if pool.process != process {
-            // Its threads stayed in the parent, and dropping it would try to wake them.
-            std::mem::forget(pool);
-        } else if pool.workers.current_num_threads() == count {
+    for pool in IDLE.iter().filter_map(|slot| slot.swap(None)) {
+        if pool.process == process && pool.workers.current_num_threads() == count {
             return Ok(pool);
         }
+        retire(pool);
     }
     let workers = ThreadPoolBuilder::new()
         .num_threads(count)
         .thread_name(|index| format!("spinrisk-{index}"))
         .build()
         .map_err(|error| Error::Threads(error.to_string()))?;
-    let pool = Arc::new(Pool { process, workers });
-    POOL.store(Some(Arc::clone(&pool)));
-    Ok(pool)
+    Ok(Arc::new(Pool { process, workers }))
+}
+
+fn retire(pool: Arc<Pool>) {
+    if pool.process != std::process::id() {
+        // Its threads stayed in the parent, and dropping it would try to wake them.
+        std::mem::forget(pool);
+    }
 }

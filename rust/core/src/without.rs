@@ -78,7 +78,8 @@ fn shared_grid(
     }
     let probe = Grid { per_mw: most / 32.0 };
     let bounds = plain.pass(probe, rtol * whole.lower / 50.0, control)?;
-    let wanted = Grid::at_least(probe.per_mw * ((bounds.upper / bounds.lower).ln() / rtol).max(1.0).min(32.0));
+    let factor = (bounds.upper / bounds.lower).ln() / rtol;
+    let wanted = Grid::at_least(probe.per_mw * if factor.is_nan() { 1.0 } else { factor.clamp(1.0, 32.0) });
     Ok(if wanted.per_mw <= 1.5 * most { wanted } else { Grid { per_mw: most } })
 }
 
