@@ -12,6 +12,7 @@ from spinrisk.cli.operating_point import OperatingPoint
 from spinrisk.cli.options import CgrrOptions, Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.model import checks
+from spinrisk.report.plots.canvas import check_plot_path, check_writable, save_plot
 from spinrisk.risk.explain import explain
 from spinrisk.risk.kernel import RTOL
 
@@ -40,14 +41,17 @@ def command(
     """
     if max_risk is not None:
         checks.probability("--max-risk", max_risk)
+    check_plot_path(plot)
+    if report is not None:
+        check_writable(report)
     dispatch, forecast_error = point.dispatch(source.read()), error.read()
     options = conventions.keywords() | {"forecast_error": forecast_error, "rtol": rtol}
     explanation = explain(dispatch, top=top, all_states=all_states, **options)
     meets_criterion = None if max_risk is None else explanation.risk.upper <= max_risk
     if plot is not None:
-        from spinrisk.report.plots.canvas import save_plot
+        from spinrisk.report.plots.loading import loading
 
-        save_plot(plot, None, dispatch)
+        save_plot(plot, loading, dispatch, response_time_min=conventions.response_time_min)
     if report is not None:
         from spinrisk.report.assessment import write_assessment
 

@@ -13,6 +13,7 @@ from spinrisk.cli.options import Json, LeadTime, OutageModelName, Plot
 from spinrisk.cli.output import print_json
 from spinrisk.model import checks
 from spinrisk.model.result import ROWS_SHOWN
+from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.risk.copt import copt
 
 
@@ -38,10 +39,10 @@ def command(
       spinrisk copt rbts --units 5 --lead-time 4
     """
     checks.whole("--rows", rows, at_least=1)
+    check_plot_path(plot)
     options: dict[str, Any] = {"lead_time_h": lead_time_h, "outage_model": outage_model, "step_mw": step_mw}
     table = copt(point.committed(source.read()), **options)
     if plot is not None:
-        from spinrisk.report.plots.canvas import save_plot
         from spinrisk.report.plots.outage import outage_table
 
         save_plot(plot, outage_table, table)

@@ -10,7 +10,7 @@ from spinrisk.decide.economic import economic_dispatch
 from spinrisk.decide.n_minus_1 import commit_n_minus_1
 from spinrisk.model import checks
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
+from spinrisk.model.errors import bad, warn
 from spinrisk.model.fleet import Fleet
 
 
@@ -23,12 +23,19 @@ class OperatingPoint:
         """The first --units; else those that N-1 needs for --load; else those that the file has online."""
         fleet = state.fleet
         if self.units is not None:
-            return fleet[: checks.whole("--units", self.units, at_least=1, at_most=len(fleet))]
-        if self.load_mw is not None:
-            return commit_n_minus_1(fleet, load_mw=self.load_mw)
-        if state.online is not None and not state.online.any():
+            chosen = fleet[: checks.whole("--units", self.units, at_least=1, at_most=len(fleet))]
+        elif self.load_mw is not None:
+            chosen = commit_n_minus_1(fleet, load_mw=self.load_mw)
+        elif state.online is not None and not state.online.any():
             raise bad("online", "no unit is online")
-        return fleet if state.online is None else fleet[state.online]
+        else:
+            return fleet if state.online is None else fleet[state.online]
+        if state.online is not None:
+            offline = [repr(fleet.names[index]) for index in fleet._select(chosen.names) if not state.online[index]]
+            if offline:
+                more = f" and {len(offline) - 5} more" if len(offline) > 5 else ""
+                warn(f"counted as running, though the file has them offline: {', '.join(offline[:5])}{more}")
+        return chosen
 
     def dispatch(self, state: FleetState) -> Dispatch:
         """The committed units, loaded economically for --load, or else as the file has them."""

@@ -151,6 +151,9 @@ class _Reader:
         table, draft = self.table, self.draft
         for column, _ in claims:
             self._use(column, None, "it is empty")
+        if quantity == "capacity_mw":
+            # If its columns are all empty, each unit is told to lack it.
+            draft[quantity] = np.full(len(table), np.nan)
         claims = [claim for claim in claims if not table.is_empty(claim[0])]
         claims.sort(key=lambda claim: (claim[1].rank, claim[1].needs_unit))
         if not claims:

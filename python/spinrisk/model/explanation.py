@@ -77,8 +77,12 @@ class Explanation(Result):
             )
             for state in self.contingencies
         ]
-        orders = [(str(order), part) for order, part in enumerate(self.risk_by_order)]
-        orders.append((f"{len(orders)} or more", self.risk_of_higher_orders))
+        parts = self.risk_by_order
+        shown = max(
+            (order + 1 for order, part in enumerate(parts) if part > 1e-6 * self.risk.value), default=len(parts)
+        )
+        orders = [(str(order), part) for order, part in enumerate(parts[:shown])]
+        orders.append((f"{shown} or more", sum(parts[shown:]) + self.risk_of_higher_orders))
         units = [unit for unit in self.units if unit.reduction > 0]
         tables = [
             Table(
