@@ -30,7 +30,7 @@ bench: $(VENV)/built $(PEERS)/ready
 
 # Needs cargo-fuzz and a nightly toolchain.
 fuzz:
-	cd rust/core && cargo +nightly fuzz run tail -- -max_total_time=$(or $(SECONDS),120) -max_len=256
+	cd rust/core && cargo +nightly fuzz run --sanitizer none tail -- -max_total_time=$(or $(SECONDS),120) -max_len=256
 
 dist: $(VENV)/built
 	$(BIN)/python tests/release/check_installs.py
