@@ -76,7 +76,7 @@ fn stream(seed: u64, number: u64) -> ChaCha8Rng {
 
 enum Sampler {
     Plain(Plain),
-    Importance(Importance),
+    Importance(Box<Importance>),
 }
 
 /// A simulation under way. Its memory does not grow with the runs.
@@ -96,7 +96,7 @@ impl Simulator {
             control.run(Importance::tuning_ns(&system), || {
                 let sampler = Importance::tuned(&system, control)?;
                 let common = plain_from <= 1.0 && sampler.pilot_risk(&system, control)? >= plain_from;
-                Ok(if common { plain() } else { Sampler::Importance(sampler) })
+                Ok(if common { plain() } else { Sampler::Importance(Box::new(sampler)) })
             })
         };
         let sampler = match method {

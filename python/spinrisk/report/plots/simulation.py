@@ -21,7 +21,7 @@ def convergence(result: Simulation, *, ax: Axes | None = None) -> Axes:
     ax.plot(path.samples, path.value, color=BLUE, marker="o", markevery=[-1], label=f"estimate: {result}")
     ax.fill_between(path.samples, path.lower, path.upper, color=SKY, alpha=0.35, linewidth=0, label="95% interval")
     ax.vlines(result.samples, result.lower, result.upper, color=BLUE)
-    ax.set(xscale="log", xlabel="Samples", ylabel="Response risk")
+    ax.set(xscale="log", xlabel="samples", ylabel="response risk")
     # The first intervals can be thousands of times the last, and would flatten the rest.
     if result.upper > 0 and ax.get_ylim()[1] > _HEADROOM * result.upper:
         ax.set_ylim(-0.03 * _HEADROOM * result.upper, _HEADROOM * result.upper)
