@@ -30,7 +30,7 @@ def direct_model(fleet, committed, load_mw, max_risk):
     model, units = Model(), range(len(fleet))
     model.hideOutput()
     model.setParam("limits/gap", 3e-5)
-    model.setParam("limits/time", 25)
+    model.setParam("limits/time", 60)
     on = [model.addVar(vtype="B", lb=j < committed) for j in units]
     loading, weight, cost = ([model.addVar() for _ in units] for _ in range(3))
     for j in units:
@@ -64,7 +64,7 @@ def direct_model(fleet, committed, load_mw, max_risk):
     ],
     ids=["13", "13+1", "14"],
 )
-def test_optimal(score, what, fleet, committed, load_mw):
+def bench_optimal(score, what, fleet, committed, load_mw):
     pytest.importorskip("pyscipopt")
 
     def ours():
@@ -96,7 +96,7 @@ def transfer_in_python(dispatch, max_risk):
         steps += 1
 
 
-def test_transfer(score):
+def bench_transfer(score):
     dispatch = sr.economic_dispatch(RTS[:13], load_mw=1995)
 
     def ours():

@@ -32,7 +32,7 @@ def risky_hours(data):
 
 
 @pytest.mark.parametrize("starts", [False, True], ids=["redispatch", "schedule"])
-def test_rts_gmlc(score, risky_hours, starts):
+def bench_rts_gmlc(score, risky_hours, starts):
     fleet, dispatches = risky_hours
     costs = {}
     for method in ("transfer", "optimal"):
@@ -61,7 +61,7 @@ def test_rts_gmlc(score, risky_hours, starts):
 
 
 @pytest.mark.parametrize("starts", [False, True], ids=["redispatch", "schedule"])
-def test_978_units(score, data, starts):
+def bench_978_units(score, data, starts):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sr.SpinriskWarning)
         fleet = sr.read_fleet(data / "pglib-uc/ferc/2015-07-01_hw.json", failure_rate_per_year=8.76)
@@ -92,7 +92,7 @@ def resident_mb(process):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the memory in use from /proc")
-def test_watch(score):
+def bench_watch(score):
     """Telemetry on every line, a new forecast on every 20th, and a trip or a return on every 2,000th.
 
     The plant follows the advice, and stops the units that it started when the tripped one is back.

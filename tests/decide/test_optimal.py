@@ -3,11 +3,13 @@ from itertools import count
 
 import numpy as np
 import pytest
+from hypothesis import given, settings, strategies as st
 
 import spinrisk as sr
 from spinrisk.decide import task
 from support import brute
 from support.cheapest import by_every_state, on_a_grid, random_case, unit_cost
+from support.strategies import dispatches
 from support.systems import rts_copies
 
 RTS = sr.cases.rts79()
@@ -79,6 +81,30 @@ def test_a_normal_error_against_a_fine_grid(seed):
     assert decision.cost_per_h <= cheapest * (1 + 1e-4)
 
 
+@settings(max_examples=100)
+@given(dispatches(max_units=5), st.randoms(use_true_random=False), st.sampled_from([0.999, 0.6, 0.01, 0]))
+def test_awkward_systems_keep_the_promises(dispatch, random, share):
+    count, pick = len(dispatch.fleet), random.choice
+    fleet = dispatch.fleet.replace(
+        min_mw=np.minimum(dispatch.loading_mw, 0),
+        cost_per_mwh=[pick([0, -5, 10, 30, 9000]) for _ in range(count)],
+        cost_per_mw2h=pick([0, 0.02]),
+    )
+    options = {
+        "ties": pick(["fail", "pass"]),
+        "forecast_error": pick([None, None, sr.ForecastError.discrete([-30, 4], [0.5, 0.5])]),
+    }
+    running = slice(pick([count, (count + 1) // 2]))
+    present = sr.Dispatch(fleet[running], dispatch.loading_mw[running])
+    options |= {"max_risk": share * sr.cgrr(present, **options).value, "interval_min": pick([None, 3])}
+    transfer = sr.schedule(fleet, committed=present, method="transfer", step_mw=5, **options)
+    optimal = sr.schedule(fleet, committed=present, step_mw=5, time_limit_s=1, **options)
+    assert optimal.dispatch.load_mw == pytest.approx(present.load_mw, abs=1e-5)
+    assert optimal.meets_criterion == (optimal.status in ("optimal", "feasible"))
+    if transfer.meets_criterion:
+        assert optimal.cost_lower_bound <= optimal.cost_per_h <= transfer.cost_per_h + 1e-9
+
+
 def test_the_safety_margin_is_cleared_and_the_bound_does_not_rest_on_it():
     usual, wide = (sr.redispatch(PAPER, max_risk=0.002698, safety_mw=mw, time_limit_s=None) for mw in (0.1, 5))
     assert wide.cost_per_h > usual.cost_per_h + 20
@@ -96,6 +122,13 @@ def sliver(capacity_mw):
 def test_a_tie_is_told_from_a_pass():
     assert sr.redispatch(sliver(100), max_risk=1e-4).status == "impossible"
     assert sr.redispatch(sliver(100), max_risk=1e-4, ties="pass").meets_criterion
+
+
+def test_a_dispatch_that_exists_only_on_a_tie_is_found():
+    fleet = sr.Fleet([88, 54, 351], [9, 9, 0], ramp_mw_per_min=[0, 2.5, 0], cost_per_mwh=[10, 30, 90])
+    decision = sr.redispatch(sr.Dispatch(fleet, [88, 54, 0]), max_risk=0, ties="pass")
+    assert decision.meets_criterion
+    assert decision.dispatch.loading_mw == pytest.approx([0, 0, 142], abs=1e-5)
 
 
 def test_with_no_room_for_the_safety_margin_it_says_so():
@@ -122,10 +155,13 @@ def test_no_time_at_all_proves_nothing(method):
 
 
 def test_a_large_fleet_is_never_dearer_than_by_transfer():
-    dispatch = sr.economic_dispatch(rts_copies(8)[np.arange(256) % 32 < 14], load_mw=19500)
-    transfer = sr.redispatch(dispatch, max_risk=1e-5, method="transfer", time_limit_s=None)
-    optimal = sr.redispatch(dispatch, max_risk=1e-5, time_limit_s=3)
-    assert transfer.risk_before.lower > 1e-5 >= sr.cgrr(optimal.dispatch).upper
+    fleet = rts_copies(8)[np.arange(256) % 32 < 14].replace(failure_rate_per_year=90)
+    dispatch = sr.economic_dispatch(fleet, load_mw=17800)
+    max_risk = sr.cgrr(dispatch).value / 10
+    transfer = sr.redispatch(dispatch, max_risk=max_risk, method="transfer", time_limit_s=None)
+    optimal = sr.redispatch(dispatch, max_risk=max_risk, time_limit_s=3)
+    assert transfer.meets_criterion
+    assert sr.cgrr(optimal.dispatch).upper <= max_risk
     assert dispatch.cost_per_h <= optimal.cost_lower_bound <= optimal.cost_per_h <= transfer.cost_per_h
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -49,7 +49,7 @@ def command(
     state = source.read()
     running = _outset(state, point, choices.interval_min is not None)
     units = running.fleet if isinstance(running, Dispatch) else running
-    options = choices.keywords() | {"time_limit_s": time_limit_s}
+    options: dict[str, Any] = choices.keywords() | {"time_limit_s": time_limit_s}
     if isinstance(running, Dispatch) and point.load_mw is None and not start:
         decision = redispatch(running, **options)
     else:

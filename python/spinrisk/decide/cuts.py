@@ -38,7 +38,7 @@ def broken_cuts(
     mixed = np.where(top, np.maximum(slopes, hedged), np.where(bottom, np.minimum(slopes, hedged), slopes))
     cuts = []
     for trial in (mixed, hedged, np.where(top | bottom, place, slopes)):
-        shares = trial.round(5)
+        shares = trial.round(5) * (space.probability[space.units] > 0)
         against = spare_mw + float(shares @ (most - solution.weight_mw))
         quantile = need.family.of(space.all_weights(least + shares * (most - least)))
         quantile.narrow(precision_mw, against + precision_mw / 4)

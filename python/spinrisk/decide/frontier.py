@@ -43,7 +43,7 @@ def frontier(
     count = checks.whole("points", points, at_least=2, at_most=10_000)
 
     def solve(criterion: float, **changes: Any) -> Decision:
-        keywords = options | {"max_risk": criterion, "time_limit_s": time_limit_s} | changes
+        keywords: dict[str, Any] = options | {"max_risk": criterion, "time_limit_s": time_limit_s} | changes
         return redispatch(system, **keywords) if isinstance(system, Dispatch) else schedule(system, **keywords)
 
     if max_risk is None:

@@ -149,6 +149,7 @@ class Monitor:
             task = self._task(plant, plant.online, load_mw)
             running = task.committed
             if task.serves(running) and task.risk(task.economic(running), running) <= self._settings.max_risk:
+                task.assumptions.append("No start was weighed: the running units are safe at their cheapest.")
                 return decide(task, commit_in_order, task.present())
         if plant.tripped.all():
             raise UnservedError("every unit has tripped")

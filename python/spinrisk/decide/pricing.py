@@ -60,8 +60,10 @@ class Pricing:
         """The margin that it is worth, at these prices, to know beforehand that a unit will not trip."""
         out = self._best(self._net + self.margin_price * self._lost)
         up = self._best(self._net - self.margin_price * self._margin)
-        return (out - up) / self.margin_price
+        weights: Floats = (out - up) / self.margin_price
+        return weights
 
     def _best(self, values: Floats) -> Floats:
         running = values.min(axis=1)
-        return np.where(self._box.must, running, np.minimum(running, 0.0) * self._box.may)
+        least: Floats = np.where(self._box.must, running, np.minimum(running, 0.0) * self._box.may)
+        return least

@@ -152,7 +152,8 @@ class Relaxation:
         if left < math.inf:
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left)
         self._highs.run()
-        return self._highs.getModelStatus()
+        status: highspy.HighsModelStatus = self._highs.getModelStatus()
+        return status
 
     def _activate(self, cuts: Sequence[Cut]) -> None:
         wanted, fixed = set(cuts), self._space.fixed_margin_mw

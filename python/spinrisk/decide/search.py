@@ -67,7 +67,9 @@ class _Search:
         self.space = space = Space(task, self.scale * GAP / 6)
         self.relaxation = Relaxation(space)
         top = 2 * float(space.all_weights(space.weight_range(space.root)[1]).sum()) + settings.safety_mw + 1
-        self.quantiles = Quantiles(space.probability, settings.risk_options["forecast_error"], settings.max_risk, top)
+        self.quantiles = Quantiles(
+            space.probability, settings.risk_options["forecast_error"], settings.max_risk, top, task.deadline
+        )
         self.tie_mw = TIE_MW if settings.risk_options["ties"] == "fail" else -TIE_MW
         self.safety_mw = max(settings.safety_mw, self.tie_mw)
         self.floor = math.inf
@@ -177,15 +179,15 @@ class _Search:
                 # Only an exact quantile can tell a tie from a pass.
                 need.narrow(_FINEST_MW, spare)
                 if node.exposed and need.low_mw <= spare + _FINEST_MW / 2:
-                    self._repair(node, min(fine, 1e-4))
+                    self._repair(node, 2 * _FINEST_MW if node.bare else min(fine, 1e-4))
                     return self._rule_out(node) if self._beaten(node) else self._close(node)
-                cuts = (
-                    [] if done == rounds else broken_cuts(space, node.box, solution, pricing, need, spare, _FINEST_MW)
-                )
+                if done < rounds:
+                    cuts = broken_cuts(space, node.box, solution, pricing, need, spare, _FINEST_MW)
             if not cuts:
                 break
             node.cuts = [*node.cuts, *cuts]
 
+        assert solution is not None
         binding = solution.cut_prices > 0
         binding[-2:] = True
         node.cuts = [cut for cut, kept in zip(node.cuts, binding, strict=True) if kept]

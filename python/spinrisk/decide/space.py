@@ -102,7 +102,7 @@ class Space:
 
     def ordered(self, box: Box) -> Box | None:
         """Units that are alike in all ways may be taken to start, and to be loaded, in order. None if none is left."""
-        low, high, must, may = (column.copy() for column in box)
+        low, high, must, may = box.low_mw.copy(), box.high_mw.copy(), box.must.copy(), box.may.copy()
         twins, backward = self._twins, self._twins[:, ::-1]
         must[backward] = np.logical_or.accumulate(must[backward], axis=1)
         may[twins] = np.logical_and.accumulate(may[twins], axis=1)

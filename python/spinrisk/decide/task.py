@@ -25,6 +25,8 @@ TIME_LIMIT_S = 10.0
 SAFETY_MW = 0.1
 STEP_MW = 1.0
 
+_ROUGH_UNITS = 100
+
 _CHECKS: dict[str, Callable[[str, Any], object]] = {
     "max_risk": checks.probability,
     "method": partial(checks.choice, options=("optimal", "transfer")),
@@ -109,6 +111,10 @@ class Task:
                 present_mw = None if present_mw is None else present_mw[kept]
         self.fleet, self.committed, self.present_mw = fleet, committed, present_mw
         self.evaluator = Evaluator(fleet, **settings.risk_options)
+        # The optimal method shows the risk of no dispatch but its last, so a rough figure can dismiss the others.
+        rough = settings.method == "optimal" and len(fleet) > _ROUGH_UNITS
+        loose: dict[str, Any] = settings.risk_options | {"rtol": 0.2}
+        self._rough = Evaluator(fleet, **loose) if rough else None
         self.reach_mw = fleet._reach_mw(settings.risk_options["response_time_min"])
         self.start_cost = np.zeros(len(fleet))
         if fleet.start_cost is not None:
@@ -142,7 +148,11 @@ class Task:
         return margin
 
     def risk(self, loading_mw: Floats, online: Flags) -> float:
-        """The upper bound, as `cgrr` gives it. A trial dispatch raises no warning; the final check does."""
+        """An upper bound that meets the criterion if that of `cgrr` does. Only the final check may warn."""
+        if self._rough is not None:
+            rows = self._rough._rows(loading_mw[np.newaxis], online[np.newaxis])
+            if rows.lower[0] > self.settings.max_risk:
+                return float(rows.upper[0])
         upper = self.evaluator._response.upper(loading_mw, online)
         if type(upper) is float:
             return upper

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,8 +23,16 @@ _SERIES_TERMS = 4
 class Quantiles:
     """Quantiles of the loss, at one level of risk, for any weights of the same units."""
 
-    def __init__(self, probability: Floats, forecast_error: ForecastError | None, risk: float, top_mw: float) -> None:
-        """No quantile is looked for above `top_mw`."""
+    def __init__(
+        self,
+        probability: Floats,
+        forecast_error: ForecastError | None,
+        risk: float,
+        top_mw: float,
+        deadline: float = math.inf,
+    ) -> None:
+        """No quantile is looked for above `top_mw`, and no bracket is narrowed after the `deadline`."""
+        self.deadline = deadline
         self.probability, self.risk, self.top_mw = probability, risk, top_mw
         self.spread = make_spread(forecast_error)
         self.smooth = forecast_error is not None and forecast_error.normal_sd_mw > 0
@@ -38,7 +48,7 @@ class Quantiles:
             origin, step, most, lower, upper = _core.curve(
                 weight_mw, self.probability, self.spread, span, np.empty(0), 1.0, 0.0
             )
-            above, unsure = np.count_nonzero(lower > self.risk), np.count_nonzero(upper > self.risk)
+            above, unsure = int(np.count_nonzero(lower > self.risk)), int(np.count_nonzero(upper > self.risk))
             if unsure < len(upper) or span >= min(most, self.top_mw):
                 break
             span = min(2 * span, self.top_mw)
@@ -48,17 +58,17 @@ class Quantiles:
         self._span_mw = min(max(1.5 * min(high, span), 1e-3 * self.top_mw), self.top_mw)
         return Quantile(self, weight_mw, min(low, high), high, origin, step, upper)
 
-    def passed(self, weight_mw: Floats, threshold_mw: float) -> bool | None:
+    def passed(self, weight_mw: Floats, threshold_mw: float, least_rtol: float = 0.0) -> bool | None:
         """Whether the loss reaches the threshold with more than the risk. None if the bounds cannot tell."""
-        rtol = 0.1
-        while rtol >= _LEAST_RTOL:
+        least_rtol = max(least_rtol, _LEAST_RTOL * max(10.0 if self.smooth else 1.0, len(weight_mw) / 20))
+        rtol = max(0.1, least_rtol)
+        while True:
             lower, upper, converged = _core.tail(weight_mw, self.probability, self.spread, threshold_mw, rtol, "auto")
             if lower > self.risk or upper <= self.risk:
                 return lower > self.risk
-            if not converged or len(weight_mw) * _LEAST_RTOL > 20 * rtol:
-                break
-            rtol = min(rtol / 8, (upper - lower) / upper / 2)
-        return None
+            if not converged or rtol <= least_rtol or time.perf_counter() > self.deadline:
+                return None
+            rtol = max(min(rtol / 8, (upper - lower) / upper / 2), least_rtol)
 
 
 @dataclass
@@ -75,21 +85,32 @@ class Quantile:
 
     def narrow(self, width_mw: float, against_mw: float) -> None:
         """Halve the bracket down to this width, or until it is narrow beside its distance from `against_mw`."""
-        while against_mw < self.high_mw < math.inf:
+        passed, steepness = partial(self.family.passed, self.weight_mw), self._steepness()
+        while against_mw < self.high_mw < math.inf and time.perf_counter() < self.family.deadline:
             low, high = self.low_mw, self.high_mw
             if high - low <= max(width_mw, 0.05 * (low - against_mw)):
                 return
-            middle = (low + high) / 2
-            passed = self.family.passed(self.weight_mw, middle)
-            if passed is None:
-                # The quantile is all but here, so each side may still be brought in.
-                near = max(width_mw / 2, (high - low) / 16)
-                if self.family.passed(self.weight_mw, middle - near):
-                    self.low_mw = max(low, middle - near)
-                if self.family.passed(self.weight_mw, middle + near) is False:
-                    self.high_mw = min(high, middle + near)
+            middle, near = (low + high) / 2, max(0.45 * width_mw, (high - low) / 8)
+            least_rtol = steepness * near / 2
+            verdict = passed(middle, least_rtol)
+            if verdict is not None:
+                self.low_mw, self.high_mw = (middle, high) if verdict else (low, middle)
+                continue
+            # The quantile is all but here, so each side may still be brought in.
+            if passed(middle - near, least_rtol):
+                self.low_mw = middle - near
+            if passed(middle + near, least_rtol) is False:
+                self.high_mw = middle + near
+            if not steepness or self.high_mw - self.low_mw > 0.8 * (high - low):
                 return
-            self.low_mw, self.high_mw = (middle, high) if passed else (low, middle)
+
+    def _steepness(self) -> float:
+        """The share by which a smooth tail falls in a MW, which tells how closely it must be known. Else 0."""
+        if not self.family.smooth or self.high_mw == math.inf:
+            return 0.0
+        cell = int((self.high_mw - self.origin_mw) / self.step_mw)
+        before, after = self.tail[np.clip([cell - 2, cell + 2], 0, len(self.tail) - 1)]
+        return math.log(before / after) / (4 * self.step_mw) if before > after > 0 else 0.0
 
     def shares(self, window_mw: float) -> Floats:
         """An estimate of each unit's chance of being out, given a loss within the window round the quantile.
