@@ -146,6 +146,18 @@ def test_one_level_that_cannot_be_served_fails_the_criterion():
     assert (found.meets_criterion, found.levels[1].well_being.at_risk) == (False, 1)
 
 
+def test_perfect_health_is_out_of_reach_and_the_best_attempt_comes_back():
+    found = sr.reload(RTS, load_mw=1995, required_margin_mw=300, min_healthy=1)
+    assert not found.meets_criterion
+    assert found.well_being.healthy_lower == max(step.well_being.healthy_lower for step in found.steps) > 0.999
+
+
+def test_a_load_below_the_minimum_outputs_is_refused():
+    error = sr.ForecastError.discrete([-1900, 0], [0.5, 0.5])
+    with pytest.raises(sr.InputError, match="a load of 95 MW, forecast or in error, is below"):
+        sr.reload(RTS, load_mw=1995, forecast_error=error, **OPTIONS)
+
+
 def test_reloading_passes_over_a_unit_whose_minimum_does_not_fit():
     fleet = sr.Fleet([50, 100, 50], 5, min_mw=[10, 60, 10], ramp_mw_per_min=4, cost_per_mwh=[10, 11, 12])
     found = sr.reload(fleet, load_mw=40, required_margin_mw=30, max_risk=0.01)

@@ -57,6 +57,7 @@ def test_the_path_of_large_fleets_against_every_state(seed):
     twins.assert_states(found, truth, 1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the running units alone")
 @pytest.mark.parametrize("seed", range(60))
 def test_with_standby_against_every_state(seed):
     random = np.random.default_rng(seed)
@@ -67,6 +68,15 @@ def test_with_standby_against_every_state(seed):
     found = sr.well_being(fleet, **options, **method)
     twins.assert_states(found, with_standby(fleet, levels, load, standby, ties, method), noise=1e-9)
     assert found.at_risk == pytest.approx(sr.commitment_risk(fleet, **options).value, rel=1e-12)
+
+
+def test_health_that_rests_on_standby_alone_comes_with_a_warning():
+    with pytest.warns(sr.SpinriskWarning, match="running units alone do not cover the load"):
+        sr.well_being(sr.cases.rbts()[:5], load_mw=160, standby=[twins.SMELTER])
+
+
+def test_an_impossible_state_has_probability_zero():
+    assert sr.well_being(sr.cases.rbts(), load_mw=111, lead_time_h=0).marginal == 0
 
 
 def test_equations_35_and_36_as_printed():

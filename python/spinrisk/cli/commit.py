@@ -94,8 +94,8 @@ def command(
         fleet = fleet.replace(postponable_share=checks.probability("--postponable-share", postponable_share))
     basics: dict[str, Any] = {"ties": conventions.ties, "forecast_error": error.read(), "rtol": rtol}
     standby = None if standby_file is None else read_standby(standby_file)
-    shared = basics | {"standby": standby, "outage_model": conventions.outage_model}
-    ahead = shared | {"lead_time_h": conventions.lead_time_h}
+    shared: dict[str, Any] = basics | {"standby": standby, "outage_model": conventions.outage_model}
+    ahead: dict[str, Any] = shared | {"lead_time_h": conventions.lead_time_h}
 
     answer = _commitment(fleet, state, point, criteria, ahead | method.keywords())
     running, load = fleet[answer.committed], answer.load_mw

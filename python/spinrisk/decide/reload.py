@@ -164,10 +164,11 @@ class _Search:
 
         # No step lowers a margin, so the risk never rises. Health can fall, as the units that take load grow.
         pending = [(bisect_left(range(len(moves)), True, key=safe), len(moves))]
+        room = 1 - (self.min_healthy or 0.0)
         while pending:
             first, last = pending.pop()
             loading = after(first)
-            if self.min_healthy and responders.healthiest(loading, after(last), self.required_mw) < self.min_healthy:
+            if room < 1 and responders.least_unhealthy(loading, after(last), self.required_mw) > room:
                 continue
             if first < last:
                 middle = (first + last) // 2

@@ -80,7 +80,7 @@ class StandbyUnit(Immutable, Result):
         state = np.maximum(first @ expm((rates - np.diag(rates.sum(axis=1))) * running_h[:, None, None]), 0.0)
         down = state[:, 2:].sum(axis=1)
         in_demand = state[:, 0] + down
-        return np.divide(down, in_demand, out=np.ones_like(down), where=in_demand > _LEAST_IN_DEMAND)
+        return np.where(in_demand > _LEAST_IN_DEMAND, down / np.maximum(in_demand, _LEAST_IN_DEMAND), 1.0)
 
     def to_dict(self) -> dict[str, Any]:
         """`StandbyUnit(**unit.to_dict())` is the same unit."""
@@ -177,7 +177,7 @@ def _on_call(kind: str, rates: Floats) -> tuple[float, float]:
 def _rate_matrix(kind: str, rates_per_h: object) -> Floats:
     if not isinstance(rates_per_h, Mapping):
         raise bad("rates_per_h", 'must map each move, such as "2>1", to its rate')
-    matrix = np.full((len(STATES[kind]),) * 2, np.nan)
+    matrix: Floats = np.full((len(STATES[kind]),) * 2, np.nan)
     problems: list[Problem] = []
     for move, rate in rates_per_h.items():
         field = f"rates_per_h[{move!r}]"

@@ -56,7 +56,7 @@ def frequency_and_duration(
             now.capacity_mw, now.probability, now.spread, now.threshold_mw, tolerance
         )
         repairs = np.divide(now.probability, np.maximum(repair_h, 1e-100), out=rate.copy(), where=lasting)
-        return repairs @ np.maximum(out_low - up_high, 0.0), repairs @ np.maximum(out_high - up_low, 0.0)
+        return float(repairs @ (out_low - up_high).clip(0)), float(repairs @ (out_high - up_low).clip(0))
 
     def attempt(tolerance: float) -> tuple[FrequencyDuration, float]:
         duration = np.minimum(integral(Moment.risk, 0.5 * tolerance) / hours, 1.0)
@@ -106,4 +106,4 @@ def _integral(bounds_at: Callable[[float], Bounds], start: float, end: float) ->
         change = abs(float((found - previous).mean()))
         if change <= max(found[1] - found[0], 1e-11 * found[1]):
             break
-    return np.maximum(found + np.array([-change, change]), 0.0)
+    return np.array([max(found[0] - change, 0.0), found[1] + change])

@@ -23,6 +23,8 @@ from spinrisk.risk.outlook import called_beside
 from spinrisk.risk.three_states import three_states
 
 _ROUGH = 0.05
+_LEAST_RISK = 1e-30
+_EXACT_UNITS = 20
 
 
 def response_well_being(
@@ -91,22 +93,33 @@ class Responders:
     def risk(self, loading_mw: Floats, required_mw: float, tolerance: float) -> Bounds:
         margin = self._margins(loading_mw)
         spare = self._failing_from(margin, required_mw)
-        return _core.tail(margin, self._probability, self._spread, spare, tolerance, "auto")[:2]
+
+        def tail(rtol: float) -> Bounds:
+            return _core.tail(margin, self._probability, self._spread, spare, rtol, "auto")[:2]
+
+        # Many small margins and a short time often give a risk like 1e-90, whose digits are dear and of no use.
+        if len(margin) > _EXACT_UNITS:
+            lower, upper = tail(1e6)
+            if upper - lower <= tolerance * max(lower, _LEAST_RISK):
+                return lower, upper
+            tolerance *= max(_LEAST_RISK / upper, 1.0)
+        return tail(tolerance)
 
     def well_being(self, loading_mw: Floats, required_mw: float, rtol: float) -> WellBeing:
         def attempt(tolerance: float) -> tuple[WellBeing, float]:
             risk = self.risk(loading_mw, required_mw, tolerance)
             healthy, marginal = self._walk(loading_mw, loading_mw, required_mw, tolerance, risk[0])
-            return three_states(healthy, marginal, risk)
+            return three_states(healthy, marginal, risk, _LEAST_RISK)
 
         return narrowed(attempt, rtol, rounds=3)
 
-    def healthiest(self, first_mw: Floats, last_mw: Floats, required_mw: float) -> float:
-        """An upper bound on the health of every dispatch on a path of transfers between these two.
+    def least_unhealthy(self, first_mw: Floats, last_mw: Floats, required_mw: float) -> float:
+        """A lower bound on the chance of not being healthy, all along a path of transfers between these two.
 
         Along it each unit's loss only grows, and so does the total response. This pairs the least with the most.
         """
-        return self._walk(first_mw, last_mw, required_mw, _ROUGH, 0.0)[0][1]
+        healthy, marginal = self._walk(first_mw, last_mw, required_mw, _ROUGH, 0.0)
+        return max(1 - healthy[1], marginal[0])
 
     def _walk(
         self, losing_mw: Floats, covering_mw: Floats, required_mw: float, tolerance: float, risk: float

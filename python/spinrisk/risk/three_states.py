@@ -9,9 +9,13 @@ from spinrisk.risk.narrow import Bounds, relative_width
 
 _ROUNDING = 2.3e-16
 _FLOOR = 0.01
+_UNDERFLOW = 1e-280
+"""The kernel adds less than this to each upper bound, even that of an impossible event."""
 
 
-def three_states(healthy: Bounds, marginal: Bounds, at_risk: Bounds) -> tuple[WellBeing, float]:
+def three_states(
+    healthy: Bounds, marginal: Bounds, at_risk: Bounds, least_risk: float = 0.0
+) -> tuple[WellBeing, float]:
     """The result, and its relative width as `rtol` judges it.
 
     A probability found as a difference cannot be known to a share of itself however small it is. So the healthy
@@ -23,10 +27,15 @@ def three_states(healthy: Bounds, marginal: Bounds, at_risk: Bounds) -> tuple[We
     values = [*_fill([healthy, marginal], 1 - risk), risk]
     if abs(math.fsum(values) - 1) > 1e-14:
         values = _fill([healthy, marginal, at_risk], 1.0)
+    values[:2] = [
+        value if value > _UNDERFLOW else low for value, low in zip(values, (healthy[0], marginal[0]), strict=False)
+    ]
     width = max(
-        relative_width(*healthy, _FLOOR), relative_width(*marginal, _FLOOR * at_risk[0]), relative_width(*at_risk)
+        relative_width(*healthy, _FLOOR),
+        relative_width(*marginal, _FLOOR * at_risk[0]),
+        relative_width(*at_risk, least_risk),
     )
-    return WellBeing(*values, *healthy, *marginal, *at_risk), width
+    return WellBeing(values[0], values[1], values[2], *healthy, *marginal, *at_risk), width
 
 
 def complement(lower: float, upper: float) -> Bounds:

@@ -10,6 +10,7 @@ import numpy as np
 
 from spinrisk import _core
 from spinrisk.model.checks import Floats
+from spinrisk.model.errors import warn
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
@@ -18,7 +19,7 @@ from spinrisk.model.well_being import WellBeing
 from spinrisk.risk.commitment import risk_bounds
 from spinrisk.risk.error_levels import fine_levels
 from spinrisk.risk.kernel import RTOL, make_spread
-from spinrisk.risk.narrow import Bounds, narrowed
+from spinrisk.risk.narrow import Bounds, narrowed, relative_width
 from spinrisk.risk.outlook import Moment, Outlook
 from spinrisk.risk.revised import Revision
 from spinrisk.risk.three_states import complement, three_states
@@ -56,8 +57,15 @@ def well_being(
 
 def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> WellBeing:
     spinning = outlook.at(outlook.lead_time_h)
+    if outlook.has_standby and spinning.threshold_mw <= 0:
+        warn(
+            "the running units alone do not cover the load, and the method counts all that standby then saves as "
+            "healthy; rely on the at-risk probability only"
+        )
+    best: Bounds | None = None
 
     def attempt(tolerance: float) -> tuple[WellBeing, float]:
+        nonlocal best
         share = 0.4 if outlook.has_standby else 0.9
         risk = spinning.risk(tolerance)
         rough = tolerance if revision is None else max(tolerance, 0.05)
@@ -65,7 +73,10 @@ def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> W
         healthy, marginal = complement(lower, upper), (max(lower - risk[1], 0.0), max(upper - risk[0], 0.0))
         if revision is not None:
             known = (0.0, marginal[1])
-            marginal = revision.marginal(spinning, outlook.forecast_error, known, risk[0], share * tolerance)
+            marginal = best or revision.marginal(spinning, outlook.forecast_error, known, risk[0], share * tolerance)
+            if relative_width(*marginal, 0.01 * risk[0]) > share * tolerance:
+                # It stopped at the limits, and another try would only reach them again.
+                best = marginal
             healthy = (healthy[0], 1.0)
         if outlook.has_standby:
             alone, risk = risk, risk_bounds(outlook, tolerance)
@@ -74,7 +85,7 @@ def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> W
             healthy, marginal = (0.0, 1.0), (marginal[0] + gain[0], marginal[1] + gain[1])
         return three_states(healthy, marginal, risk)
 
-    return narrowed(attempt, rtol, rounds=4 if revision is None else 2)
+    return narrowed(attempt, rtol)
 
 
 def _unhealthy(moment: Moment, errors_mw: Floats, rtol: float, scale: float) -> tuple[Floats, Floats]:
@@ -91,8 +102,8 @@ def _marginal_gain(outlook: Outlook, revision: Revision | None, allowed: float, 
     tolerance = min(allowed / max(4 * risk * len(outlook.stages), 1e-290), 0.05)
     levels = fine_levels(outlook.forecast_error, min(30 / max(tolerance, 1e-9), 1e6), 0.01 * allowed)
     count = len(levels.mw)
-    edges = np.unique(np.linspace(0, count, 1 + (count if count <= _SEPARATE_LEVELS else _FIRST_BLOCKS)).round())
-    edges = edges.astype(np.intp)
+    blocks = count if count <= _SEPARATE_LEVELS else _FIRST_BLOCKS
+    edges = np.arange(blocks + 1) * count // blocks
     known: dict[float, Floats] = {}
     while True:
         ends = np.stack([levels.mw[edges[:-1]] - levels.radius_mw, levels.mw[edges[1:] - 1] + levels.radius_mw])
