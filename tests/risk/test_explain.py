@@ -8,7 +8,7 @@ from hypothesis import given
 import spinrisk as sr
 from support import brute
 from support.strategies import dispatches
-from support.systems import random_dispatch, table_5
+from support.systems import awkward_dispatches, random_dispatch, table_5
 
 
 def close(truth, rel=1e-11):
@@ -84,3 +84,17 @@ def test_a_forecast_error_has_its_own_share():
 def test_every_state_is_refused_for_a_large_fleet():
     with pytest.raises(sr.InputError, match="all_states: lists up to 16 units"):
         sr.explain(random_dispatch(17), all_states=True)
+
+
+def test_a_unit_on_a_tie_in_a_large_fleet_gets_its_whole_share():
+    dispatch, _ = awkward_dispatches()["margin tied with the largest unit"]
+    tied = int(np.argmax(dispatch.loading_mw))
+    rates = np.array(dispatch.fleet.failure_rate_per_year)
+    rates[tied] = 0
+    without = sr.cgrr(sr.Dispatch(dispatch.fleet.replace(failure_rate_per_year=rates), dispatch.loading_mw))
+    why = sr.explain(dispatch)
+    unit = next(unit for unit in why.units if unit.name == dispatch.fleet.names[tied])
+    assert unit.reduction_lower <= why.risk.upper - without.lower
+    assert unit.reduction_upper >= why.risk.lower - without.upper
+    assert unit.reduction_upper - unit.reduction_lower <= 2e-3 * unit.reduction
+    assert why.expected_shortfall_upper_mw <= 1.001 * why.expected_shortfall_lower_mw

@@ -21,6 +21,7 @@ _MOST_UNITS_FOR_ALL_STATES = 16
 _EXACT_UNITS = 20
 _ORDER_STEPS = 2e8
 _HIGHEST_ORDER = 8
+_FINE_CELLS = 500_000
 
 
 def explain(
@@ -115,6 +116,12 @@ def _shortfall(losses: Losses, margin_mw: float, risk: Risk, rtol: float) -> tup
         return exact * (1 - 1e-12), exact * (1 + 1e-12)
     # Checked a little past the margin too, since a tie on the margin itself adds no shortfall.
     checked = margin_mw + losses.weight_mw.max() * np.linspace(0.001, 0.3, 64)
-    curve = losses.curve(checked, rtol, floor=max(risk.lower, 1e-280) * 0.01)
-    lower, upper = curve.excess(np.array([margin_mw]))
-    return float(lower[0]), float(upper[0])
+    # The mean converges long before each point of a tail with steps in it, so the points start loose.
+    tolerance = 30 * rtol
+    for _ in range(4):
+        curve = losses.curve(checked, min(tolerance, 1.0), floor=max(risk.lower, 1e-280) * 0.01)
+        lower, upper = (float(bound[0]) for bound in curve.excess(np.array([margin_mw])))
+        if upper - lower <= max(rtol, 1e-9) * lower + 1e-250 or curve.lower.size > _FINE_CELLS:
+            break
+        tolerance *= max(0.7 * rtol * lower / (upper - lower), 0.01)
+    return lower, upper

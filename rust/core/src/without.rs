@@ -6,7 +6,9 @@ use crate::convolve::table::{Table, roundings};
 use crate::{Bounds, Control, Engine, Problem, Result, Spread, Unit, tail};
 
 /// Up to this many units, each is asked about separately.
-const SEPARATE: usize = 200;
+const SEPARATE: usize = 48;
+/// So are up to this many of a larger fleet, if the shared grid leaves them in doubt.
+const ASKED_AGAIN: usize = 64;
 const BUDGET_NS: f64 = 2e9;
 const MAX_CELLS: f64 = 5e5;
 
@@ -18,8 +20,8 @@ pub struct Conditional {
     pub out: Bounds,
 }
 
-/// For each unit, in the order given. On a large fleet one grid serves all units; it is chosen to meet `rtol`
-/// for the plain tail, so some of these bounds may be wider.
+/// For each unit, in the order given. On a large fleet one grid serves all units. Their bounds may then be
+/// wider than `rtol`, where that hardly changes the unit's part of the whole tail.
 pub fn without_each(
     units: &[Unit],
     spread: &Spread,
@@ -52,14 +54,18 @@ pub fn without_each(
         Ok(found)
     })?;
     let roundings = roundings(units.len(), spread);
-    control.each(0.0, units.len(), |index| {
+    let shared = |index: usize| {
         let bounds =
             |state: usize| Bounds { lower: down[index][state].lower, upper: up[index][state].upper }.padded(roundings);
-        if units[index].probability == 1.0 {
-            separately(index)
-        } else {
-            Ok(Conditional { up: bounds(0), out: bounds(1) })
-        }
+        Conditional { up: bounds(0), out: bounds(1) }
+    };
+    // No grid settles a unit whose loss ties with the threshold.
+    let doubt = |index: usize| units[index].probability * shared(index).out.width();
+    let mut doubts: Vec<f64> = (0..units.len()).map(doubt).collect();
+    doubts.sort_by(|a, b| b.total_cmp(a));
+    let tolerated = doubts.get(ASKED_AGAIN).map_or(0.0, |&doubt| doubt).max(2.0 * rtol.max(1e-9) * whole.upper);
+    control.each(f64::MAX, units.len(), |index| {
+        if units[index].probability == 1.0 || doubt(index) > tolerated { separately(index) } else { Ok(shared(index)) }
     })
 }
 
