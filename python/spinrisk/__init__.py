@@ -7,33 +7,132 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from spinrisk import cases
+    from spinrisk import cases as cases, plot as plot
+    from spinrisk.decide.commit import commit as commit
+    from spinrisk.decide.economic import economic_dispatch as economic_dispatch
+    from spinrisk.decide.frontier import frontier as frontier
+    from spinrisk.decide.monitor import Monitor as Monitor
+    from spinrisk.decide.n_minus_1 import commit_n_minus_1 as commit_n_minus_1
+    from spinrisk.decide.practice import risk_across_load as risk_across_load
+    from spinrisk.decide.redispatch import redispatch as redispatch
+    from spinrisk.decide.reload import reload as reload
+    from spinrisk.decide.reserve import size_reserve as size_reserve
+    from spinrisk.decide.schedule import schedule as schedule
+    from spinrisk.io.contingencies import read_contingencies as read_contingencies
+    from spinrisk.io.fleet import read_dispatch as read_dispatch, read_fleet as read_fleet
+    from spinrisk.io.fleet_writer import write_dispatch as write_dispatch, write_fleet as write_fleet
+    from spinrisk.io.forecast_error import read_forecast_error as read_forecast_error
+    from spinrisk.io.pandapower_net import from_pandapower as from_pandapower
+    from spinrisk.io.pandas_frames import from_pandas as from_pandas, to_pandas as to_pandas
+    from spinrisk.io.pypsa_net import from_pypsa as from_pypsa
+    from spinrisk.io.schedule import read_schedule as read_schedule
+    from spinrisk.io.standby import read_standby as read_standby
+    from spinrisk.model.advice import Advice as Advice
+    from spinrisk.model.commitment import Commitment as Commitment, Reloading as Reloading
+    from spinrisk.model.contingency_table import ContingencyTable as ContingencyTable
+    from spinrisk.model.decision import Decision as Decision
+    from spinrisk.model.dispatch import Dispatch as Dispatch
+    from spinrisk.model.errors import InputError as InputError, SpinriskWarning as SpinriskWarning
+    from spinrisk.model.explanation import Explanation as Explanation
+    from spinrisk.model.fleet import Fleet as Fleet
+    from spinrisk.model.forecast_error import ForecastError as ForecastError
+    from spinrisk.model.frontier import Frontier as Frontier, RiskAcrossLoad as RiskAcrossLoad
+    from spinrisk.model.lead_time import (
+        AreaRisk as AreaRisk,
+        FrequencyDuration as FrequencyDuration,
+        SecurityFunction as SecurityFunction,
+    )
+    from spinrisk.model.outage_table import OutageTable as OutageTable
+    from spinrisk.model.reserve import ReserveRisk as ReserveRisk, ReserveSize as ReserveSize
+    from spinrisk.model.reserve_curves import ReserveCurve as ReserveCurve, ReserveDemandCurve as ReserveDemandCurve
+    from spinrisk.model.reserve_prices import ReservePrices as ReservePrices
+    from spinrisk.model.risk import Risk as Risk
+    from spinrisk.model.schedule import Schedule as Schedule
+    from spinrisk.model.simulation import Simulation as Simulation
+    from spinrisk.model.standby import InterruptibleLoad as InterruptibleLoad, StandbyUnit as StandbyUnit
+    from spinrisk.model.study import Study as Study
+    from spinrisk.model.well_being import WellBeing as WellBeing
+    from spinrisk.risk.cgrr import cgrr as cgrr
+    from spinrisk.risk.commitment import (
+        area_risk as area_risk,
+        commitment_risk as commitment_risk,
+        greatest_load_mw as greatest_load_mw,
+    )
+    from spinrisk.risk.copt import copt as copt
+    from spinrisk.risk.evaluator import Evaluator as Evaluator
+    from spinrisk.risk.explain import explain as explain
+    from spinrisk.risk.frequency_duration import frequency_and_duration as frequency_and_duration
+    from spinrisk.risk.reserve import (
+        reserve_curve as reserve_curve,
+        reserve_demand_curve as reserve_demand_curve,
+        reserve_risk as reserve_risk,
+    )
+    from spinrisk.risk.response_well_being import response_well_being as response_well_being
+    from spinrisk.risk.runtime import __version__ as __version__, get_threads as get_threads, set_threads as set_threads
+    from spinrisk.risk.security import security_function as security_function
+    from spinrisk.risk.simulate import simulate as simulate
+    from spinrisk.risk.well_being import well_being as well_being
+    from spinrisk.studies.run import study as study
+else:
+    _NAMES = {
+        "decide.commit": "commit",
+        "decide.economic": "economic_dispatch",
+        "decide.frontier": "frontier",
+        "decide.monitor": "Monitor",
+        "decide.n_minus_1": "commit_n_minus_1",
+        "decide.practice": "risk_across_load",
+        "decide.redispatch": "redispatch",
+        "decide.reload": "reload",
+        "decide.reserve": "size_reserve",
+        "decide.schedule": "schedule",
+        "io.contingencies": "read_contingencies",
+        "io.fleet": "read_dispatch read_fleet",
+        "io.fleet_writer": "write_dispatch write_fleet",
+        "io.forecast_error": "read_forecast_error",
+        "io.pandapower_net": "from_pandapower",
+        "io.pandas_frames": "from_pandas to_pandas",
+        "io.pypsa_net": "from_pypsa",
+        "io.schedule": "read_schedule",
+        "io.standby": "read_standby",
+        "model.advice": "Advice",
+        "model.commitment": "Commitment Reloading",
+        "model.contingency_table": "ContingencyTable",
+        "model.decision": "Decision",
+        "model.dispatch": "Dispatch",
+        "model.errors": "InputError SpinriskWarning",
+        "model.explanation": "Explanation",
+        "model.fleet": "Fleet",
+        "model.forecast_error": "ForecastError",
+        "model.frontier": "Frontier RiskAcrossLoad",
+        "model.lead_time": "AreaRisk FrequencyDuration SecurityFunction",
+        "model.outage_table": "OutageTable",
+        "model.reserve": "ReserveRisk ReserveSize",
+        "model.reserve_curves": "ReserveCurve ReserveDemandCurve",
+        "model.reserve_prices": "ReservePrices",
+        "model.risk": "Risk",
+        "model.schedule": "Schedule",
+        "model.simulation": "Simulation",
+        "model.standby": "InterruptibleLoad StandbyUnit",
+        "model.study": "Study",
+        "model.well_being": "WellBeing",
+        "risk.cgrr": "cgrr",
+        "risk.commitment": "area_risk commitment_risk greatest_load_mw",
+        "risk.copt": "copt",
+        "risk.evaluator": "Evaluator",
+        "risk.explain": "explain",
+        "risk.frequency_duration": "frequency_and_duration",
+        "risk.reserve": "reserve_curve reserve_demand_curve reserve_risk",
+        "risk.response_well_being": "response_well_being",
+        "risk.runtime": "__version__ get_threads set_threads",
+        "risk.security": "security_function",
+        "risk.simulate": "simulate",
+        "risk.well_being": "well_being",
+        "studies.run": "study",
+    }
+    _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
+    _MODULES = ("cases", "plot")
 
-_HOMES = {
-    "Dispatch": "model.dispatch",
-    "Evaluator": "risk.evaluator",
-    "Explanation": "model.explanation",
-    "Fleet": "model.fleet",
-    "ForecastError": "model.forecast_error",
-    "InputError": "model.errors",
-    "OutageTable": "model.outage_table",
-    "Risk": "model.risk",
-    "SpinriskWarning": "model.errors",
-    "cgrr": "risk.cgrr",
-    "commit_n_minus_1": "decide.n_minus_1",
-    "commitment_risk": "risk.commitment",
-    "copt": "risk.copt",
-    "economic_dispatch": "decide.economic",
-    "explain": "risk.explain",
-    "get_threads": "risk.runtime",
-    "set_threads": "risk.runtime",
-    "__version__": "risk.runtime",
-}
-_MODULES = ("cases", "plot")
-
-__all__ = ["cases"]
-
-if not _typing.TYPE_CHECKING:
+    __all__ = sorted({*_HOMES, *_MODULES} - {"__version__"})
 
     def __getattr__(name: str) -> object:
         if name in _MODULES:

@@ -10,16 +10,20 @@ __all__ = [
     "DEBUG_BUILD",
     "VERSION",
     "Response",
+    "Simulator",
     "Spread",
     "by_order",
     "curve",
     "likeliest",
     "outage_table",
+    "response_health",
+    "revised_marginal",
     "set_threads",
     "set_vector_ceiling",
     "tail",
     "tails",
     "threads",
+    "unhealthy",
     "vector_level",
     "without_each",
 ]
@@ -75,3 +79,47 @@ class Response:
     def rows(
         self, loading_mw: Floats, online: np.ndarray[Any, np.dtype[np.uint8]] | None
     ) -> tuple[Floats, Floats, Floats, bool, bool]: ...
+
+def unhealthy(
+    weight: Floats, probability: Floats, spread: Spread, thresholds: Floats, rtol: float, scale: float
+) -> tuple[Floats, Floats]: ...
+def revised_marginal(
+    weight: Floats,
+    probability: Floats,
+    thresholds: Sequence[tuple[float, float]],
+    tie_mw: float,
+    factor: float,
+    required_reserve_mw: float | None,
+    grid: tuple[float, Floats, float, float] | None,
+) -> tuple[float, float] | None: ...
+def response_health(
+    loading: Floats,
+    margin: Floats,
+    probability: Floats,
+    spinning: np.ndarray[Any, np.dtype[np.bool_]],
+    spare_and_total: tuple[float, float],
+    shift: tuple[Floats, Floats, float],
+    rtol: float,
+) -> tuple[tuple[float, float], tuple[float, float]]: ...
+
+@final
+class Simulator:
+    def __new__(
+        cls,
+        columns: Sequence[Floats],
+        *,
+        lead_time_min: float,
+        response_time_min: float,
+        failing_shortfall_mw: float,
+        error_sources: Sequence[tuple[Floats, Floats]],
+        error_sd_mw: float,
+        recovery: bool,
+        method: str,
+        plain_from: float,
+        seed: int,
+    ) -> Self: ...
+    @property
+    def is_plain(self) -> bool: ...
+    @property
+    def scale(self) -> float: ...
+    def advance(self, most_runs: int) -> tuple[int, int, float, float]: ...

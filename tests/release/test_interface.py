@@ -1,0 +1,156 @@
+"""Pins the public interface. Run this file as a script to rewrite interface.txt after adding to it."""
+
+import ast
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+import os
+import re
+import shlex
+import sys
+import tempfile
+from pathlib import Path
+from unittest import mock
+
+import typer
+
+import spinrisk as sr
+from spinrisk.cli.main import COMMANDS, build_app, main
+from spinrisk.model.result import Result
+
+PINNED = Path(__file__).with_name("interface.txt")
+FILES = {
+    "units.csv": "name,capacity_mw,failure_rate_per_year,ramp_mw_per_min,cost_per_mwh\n"
+    "G1,100,9,9,10\nG2,100,9,9,20\nG3,100,9,9,30\n",
+    "generation.csv": "time,G1,G2,G3\n0,100,95,5\n1,100,999,5\n2,100,5,5\n",
+    "standby.toml": 'version = 1\n[[interruptible_load]]\nname = "G9"\nload_mw = 15\nready_min = 30\n',
+}
+UPDATES = '{"id": 1, "load_mw": 1950, "trip": ["G7"]}\n{"trip": ["G99"]}\n'
+PRICES = "--reserve-price 10 --lost-load-price 500"
+RUNS = [
+    "assess rts79 --load 1995 --error-sd 10",
+    "check units.csv",
+    "commit rbts --load 111 --max-risk 0.001 --min-healthy 0.9 --security --frequency --greatest-load",
+    "commit rbts --load 111 --standby standby.toml",
+    "commit rts79 --load 1995 --required-margin 150 --max-response-risk 1e-6",
+    "copt rbts --units 3",
+    "dispatch rts79 --load 1995 --max-risk 0.002698 --start",
+    "dispatch rts79 --load 1995 --max-risk 0.002698 --start --method transfer --steps",
+    f"reserve rbts --load 111 --error-sd 5 {PRICES} --coverage 0.99 --reserve 30 --load-percent 5",
+    "simulate rts79 --load 1995 --samples 10000",
+    "study units.csv --generation generation.csv --max-risk 1e-4 --commitment-risk --well-being --repair schedule "
+    "--output steps.csv",
+    "watch rts79 --load 1900 --max-risk 0.002698",
+]
+
+
+def arguments(path, function):
+    """Each argument with its place, or `*` if it is given by keyword."""
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name not in ("self", "cls")]
+    yield f"{path}()"
+    for place, parameter in enumerate(parameters):
+        kind = {parameter.KEYWORD_ONLY: "*", parameter.VAR_KEYWORD: "**"}.get(parameter.kind, place)
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        yield f"{path}({kind}: {parameter.name}{default})"
+
+
+def members(path, kind):
+    yield f"class {path}"
+    # A result is only ever made by spinrisk, so its constructor is no part of the interface.
+    if not (dataclasses.is_dataclass(kind) and issubclass(kind, Result) and not hasattr(kind, "__post_init__")):
+        yield from arguments(path, kind.__init__) if inspect.isfunction(kind.__init__) else ()
+    own = [base for base in kind.__mro__ if base.__module__.startswith("spinrisk")]
+    names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
+    for name in sorted(name for name in names if not name.startswith("_")):
+        member = getattr(kind, name, None)
+        yield from arguments(f"{path}.{name}", member) if inspect.isroutine(member) else [f"{path}.{name}"]
+
+
+def python_lines(module=sr, prefix=""):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from python_lines(value, f"{name}.")
+        else:
+            yield from (members if inspect.isclass(value) else arguments)(prefix + name, value)
+
+
+def flag_lines():
+    for name, command in typer.main.get_command(build_app()).commands.items():
+        for flag in command.params:
+            default = "" if flag.default is None or flag.default is False else f" = {flag.default}"
+            yield from (f"spinrisk {name} {spelling}{default}" for spelling in flag.opts if spelling[0] == "-")
+
+
+def keys(value, path):
+    if isinstance(value, list):
+        for item in value:
+            yield from keys(item, f"{path}[]")
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            inner = f"{path}.{'NAME' if re.fullmatch(r'G[0-9]+', key) else key}"
+            yield inner
+            yield from keys(item, inner)
+
+
+def json_lines():
+    for line in RUNS:
+        words, printed = shlex.split(line), io.StringIO()
+        with (
+            mock.patch.object(sys, "stdin", io.TextIOWrapper(io.BytesIO(UPDATES.encode()))),
+            contextlib.redirect_stdout(printed),
+            contextlib.suppress(SystemExit),
+        ):
+            main([*words, "--json"])
+        assert printed.getvalue(), line
+        for answer in printed.getvalue().splitlines() if words[0] == "watch" else [printed.getvalue()]:
+            yield from keys(json.loads(answer), f"json {words[0]} ")
+    header = Path("steps.csv").read_text(encoding="utf-8-sig").splitlines()[0]
+    yield from (f"csv study {column}" for column in header.split(","))
+
+
+def interface():
+    """Writes its inputs to the present folder."""
+    for name, text in FILES.items():
+        Path(name).write_text(text, encoding="utf-8")
+    return sorted({*python_lines(), *flag_lines(), *json_lines()})
+
+
+def test_the_interface_is_as_pinned(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found, pinned = set(interface()), set(PINNED.read_text(encoding="utf-8").splitlines())
+    assert sorted(pinned - found) == [], "these were promised"
+    assert sorted(found - pinned) == [], "these are new: pin them if they are meant to be public"
+
+
+def test_every_command_has_its_json_pinned():
+    assert {line.split()[0] for line in RUNS} == set(COMMANDS)
+
+
+def test_type_checkers_see_the_same_names():
+    imports = [node for node in ast.walk(ast.parse(inspect.getsource(sr))) if isinstance(node, ast.ImportFrom)]
+    seen = {alias.name: node.module for node in imports for alias in node.names}
+    assert seen == {name: f"spinrisk.{home}" for name, home in sr._HOMES.items()} | dict.fromkeys(
+        sr._MODULES, "spinrisk"
+    )
+
+
+def test_the_reference_names_everything():
+    text = (PINNED.parents[2] / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert [name for name in (*sr.__all__, *COMMANDS) if f"`{name}`" not in text] == []
+
+
+def test_every_command_has_an_example(cli):
+    for name in COMMANDS:
+        assert f"spinrisk {name} " in cli(name, "--help").out.partition("Example")[2]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        pinned = PINNED.resolve()
+        os.chdir(folder)
+        lines = interface()
+        os.chdir(pinned.parent)
+    pinned.write_text("\n".join(lines) + "\n", encoding="utf-8")
