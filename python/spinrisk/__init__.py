@@ -7,7 +7,8 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from spinrisk import cases as cases, plot as plot
+    from spinrisk import cases as cases
+    from spinrisk import plot as plot
     from spinrisk.decide.commit import commit as commit
     from spinrisk.decide.economic import economic_dispatch as economic_dispatch
     from spinrisk.decide.frontier import frontier as frontier
@@ -19,56 +20,61 @@ if _typing.TYPE_CHECKING:
     from spinrisk.decide.reserve import size_reserve as size_reserve
     from spinrisk.decide.schedule import schedule as schedule
     from spinrisk.io.contingencies import read_contingencies as read_contingencies
-    from spinrisk.io.fleet import read_dispatch as read_dispatch, read_fleet as read_fleet
-    from spinrisk.io.fleet_writer import write_dispatch as write_dispatch, write_fleet as write_fleet
+    from spinrisk.io.fleet import read_dispatch as read_dispatch
+    from spinrisk.io.fleet import read_fleet as read_fleet
+    from spinrisk.io.fleet_writer import write_dispatch as write_dispatch
+    from spinrisk.io.fleet_writer import write_fleet as write_fleet
     from spinrisk.io.forecast_error import read_forecast_error as read_forecast_error
     from spinrisk.io.pandapower_net import from_pandapower as from_pandapower
-    from spinrisk.io.pandas_frames import from_pandas as from_pandas, to_pandas as to_pandas
+    from spinrisk.io.pandas_frames import from_pandas as from_pandas
+    from spinrisk.io.pandas_frames import to_pandas as to_pandas
     from spinrisk.io.pypsa_net import from_pypsa as from_pypsa
     from spinrisk.io.schedule import read_schedule as read_schedule
     from spinrisk.io.standby import read_standby as read_standby
     from spinrisk.model.advice import Advice as Advice
-    from spinrisk.model.commitment import Commitment as Commitment, Reloading as Reloading
+    from spinrisk.model.commitment import Commitment as Commitment
+    from spinrisk.model.commitment import Reloading as Reloading
     from spinrisk.model.contingency_table import ContingencyTable as ContingencyTable
     from spinrisk.model.decision import Decision as Decision
     from spinrisk.model.dispatch import Dispatch as Dispatch
-    from spinrisk.model.errors import InputError as InputError, SpinriskWarning as SpinriskWarning
+    from spinrisk.model.errors import InputError as InputError
+    from spinrisk.model.errors import SpinriskWarning as SpinriskWarning
     from spinrisk.model.explanation import Explanation as Explanation
     from spinrisk.model.fleet import Fleet as Fleet
     from spinrisk.model.forecast_error import ForecastError as ForecastError
-    from spinrisk.model.frontier import Frontier as Frontier, RiskAcrossLoad as RiskAcrossLoad
-    from spinrisk.model.lead_time import (
-        AreaRisk as AreaRisk,
-        FrequencyDuration as FrequencyDuration,
-        SecurityFunction as SecurityFunction,
-    )
+    from spinrisk.model.frontier import Frontier as Frontier
+    from spinrisk.model.frontier import RiskAcrossLoad as RiskAcrossLoad
+    from spinrisk.model.lead_time import AreaRisk as AreaRisk
+    from spinrisk.model.lead_time import FrequencyDuration as FrequencyDuration
+    from spinrisk.model.lead_time import SecurityFunction as SecurityFunction
     from spinrisk.model.outage_table import OutageTable as OutageTable
-    from spinrisk.model.reserve import ReserveRisk as ReserveRisk, ReserveSize as ReserveSize
-    from spinrisk.model.reserve_curves import ReserveCurve as ReserveCurve, ReserveDemandCurve as ReserveDemandCurve
+    from spinrisk.model.reserve import ReserveRisk as ReserveRisk
+    from spinrisk.model.reserve import ReserveSize as ReserveSize
+    from spinrisk.model.reserve_curves import ReserveCurve as ReserveCurve
+    from spinrisk.model.reserve_curves import ReserveDemandCurve as ReserveDemandCurve
     from spinrisk.model.reserve_prices import ReservePrices as ReservePrices
     from spinrisk.model.risk import Risk as Risk
     from spinrisk.model.schedule import Schedule as Schedule
     from spinrisk.model.simulation import Simulation as Simulation
-    from spinrisk.model.standby import InterruptibleLoad as InterruptibleLoad, StandbyUnit as StandbyUnit
+    from spinrisk.model.standby import InterruptibleLoad as InterruptibleLoad
+    from spinrisk.model.standby import StandbyUnit as StandbyUnit
     from spinrisk.model.study import Study as Study
     from spinrisk.model.well_being import WellBeing as WellBeing
     from spinrisk.risk.cgrr import cgrr as cgrr
-    from spinrisk.risk.commitment import (
-        area_risk as area_risk,
-        commitment_risk as commitment_risk,
-        greatest_load_mw as greatest_load_mw,
-    )
+    from spinrisk.risk.commitment import area_risk as area_risk
+    from spinrisk.risk.commitment import commitment_risk as commitment_risk
+    from spinrisk.risk.commitment import greatest_load_mw as greatest_load_mw
     from spinrisk.risk.copt import copt as copt
     from spinrisk.risk.evaluator import Evaluator as Evaluator
     from spinrisk.risk.explain import explain as explain
     from spinrisk.risk.frequency_duration import frequency_and_duration as frequency_and_duration
-    from spinrisk.risk.reserve import (
-        reserve_curve as reserve_curve,
-        reserve_demand_curve as reserve_demand_curve,
-        reserve_risk as reserve_risk,
-    )
+    from spinrisk.risk.reserve import reserve_curve as reserve_curve
+    from spinrisk.risk.reserve import reserve_demand_curve as reserve_demand_curve
+    from spinrisk.risk.reserve import reserve_risk as reserve_risk
     from spinrisk.risk.response_well_being import response_well_being as response_well_being
-    from spinrisk.risk.runtime import __version__ as __version__, get_threads as get_threads, set_threads as set_threads
+    from spinrisk.risk.runtime import __version__ as __version__
+    from spinrisk.risk.runtime import get_threads as get_threads
+    from spinrisk.risk.runtime import set_threads as set_threads
     from spinrisk.risk.security import security_function as security_function
     from spinrisk.risk.simulate import simulate as simulate
     from spinrisk.risk.well_being import well_being as well_being

@@ -3,7 +3,8 @@ from itertools import count
 
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import spinrisk as sr
 from spinrisk.decide import task

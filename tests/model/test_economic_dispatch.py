@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -32,7 +34,7 @@ def plain_cost(fleet, index, mw):
         return fleet.cost_per_mwh[index] * mw + fleet.cost_per_mw2h[index] * mw**2
     if len(curve) == 1:
         return curve[0, 1]
-    return max(y0 + (y1 - y0) / (x1 - x0) * (mw - x0) for (x0, y0), (x1, y1) in zip(curve, curve[1:], strict=False))
+    return max(y0 + (y1 - y0) / (x1 - x0) * (mw - x0) for (x0, y0), (x1, y1) in itertools.pairwise(curve))
 
 
 @settings(max_examples=300)

@@ -81,7 +81,11 @@ def flag_lines():
     for name, command in typer.main.get_command(build_app()).commands.items():
         for flag in command.params:
             default = "" if flag.default is None or flag.default is False else f" = {flag.default}"
-            yield from (f"spinrisk {name} {spelling}{default}" for spelling in flag.opts if spelling[0] == "-")
+            yield from (
+                f"spinrisk {name} {spelling}{default}"
+                for spelling in flag.opts + flag.secondary_opts
+                if spelling[0] == "-"
+            )
 
 
 def keys(value, path):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -45,7 +45,7 @@ def command(
     if report is not None:
         check_writable(report)
     dispatch, forecast_error = point.dispatch(source.read()), error.read()
-    options = conventions.keywords() | {"forecast_error": forecast_error, "rtol": rtol}
+    options: dict[str, Any] = conventions.keywords() | {"forecast_error": forecast_error, "rtol": rtol}
     explanation = explain(dispatch, top=top, all_states=all_states, **options)
     meets_criterion = None if max_risk is None else explanation.risk.upper <= max_risk
     if plot is not None:

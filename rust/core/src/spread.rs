@@ -9,8 +9,8 @@ const MERGED_OUTCOMES: usize = 4096;
 const MERGED_OUTCOMES_WITH_NORMAL: usize = 16;
 /// A normal variable falls this many deviations below its mean with probability 1e-19, less than a rounding.
 const NORMAL_BELOW: f64 = 9.0;
-/// Beyond this many deviations its tail is negligible.
-const NORMAL_ABOVE: f64 = 37.0;
+/// Beyond this many deviations its tail is less than the least float.
+const NORMAL_ABOVE: f64 = 39.0;
 
 /// Outcomes as (MW, probability), rising in MW.
 pub(crate) type Term = Vec<(f64, f64)>;
