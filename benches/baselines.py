@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import subprocess
 from pathlib import Path
 
@@ -15,13 +16,13 @@ def shift_and_add(weight, probability, threshold, cells):
     """Bounds on the tail from two outage tables cut at the threshold, with weights rounded down and up."""
     bounds = []
     for rounded in (np.floor, np.ceil):
-        table, reached = np.zeros(cells), 0.0
+        table, spare, reached = np.zeros(cells), np.empty(cells), 0.0
         table[0] = 1.0
         for shift, chance in zip(
             np.minimum(rounded(weight * cells / threshold), cells).astype(int), probability, strict=True
         ):
             reached += chance * table[cells - shift :].sum()
-            moved = chance * table[: cells - shift]
+            moved = np.multiply(table[: cells - shift], chance, out=spare[: cells - shift])
             table *= 1 - chance
             table[shift:] += moved
         bounds.append(reached)
@@ -61,6 +62,7 @@ def peers(**case):
     if not python.exists():
         pytest.skip("`make bench` installs the peers")
     command = [python, HERE / "peers" / "run.py"]
-    return json.loads(
-        subprocess.run(command, input=json.dumps(case), capture_output=True, text=True, check=True).stdout
-    )
+    # The peers make large temporary arrays. Unless glibc keeps that memory, page faults can triple their time.
+    environment = os.environ | {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
+    done = subprocess.run(command, input=json.dumps(case), env=environment, capture_output=True, text=True, check=True)
+    return json.loads(done.stdout)

@@ -17,6 +17,8 @@ const SMALL_FLEET: usize = 20;
 /// Enumeration walks the units once for each outcome of the spread, up to this many.
 const WALKED_OUTCOMES: usize = 32;
 const FIRST_CELLS: f64 = 512.0;
+/// A grid is made this much finer than forecast, since one that just misses `rtol` more than doubles the time.
+const OVERSHOOT: f64 = 1.25;
 /// Rounding alone leaves the bounds of a large fleet about this far apart.
 const LEAST_RTOL: f64 = 1e-10;
 
@@ -136,7 +138,7 @@ impl Solver<'_> {
     fn refinement(&self, grid: Grid, bounds: Bounds) -> Refinement {
         // The logarithm of the bounds' ratio, more than their width, falls in step with the grid.
         let ratio = (bounds.upper / bounds.lower).min(1e6);
-        Refinement { grid, factor: 1.12 * ratio.ln() / self.rtol.ln_1p() }
+        Refinement { grid, factor: OVERSHOOT * ratio.ln() / self.rtol.ln_1p() }
     }
 
     /// The next grid, and the forecast time of the one that will meet `rtol`.

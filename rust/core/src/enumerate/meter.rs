@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::Control;
 
-const BATCH: u64 = 4096;
+const BATCH: u64 = 1024;
 
 pub(super) struct Budget<'a> {
     limit: u64,

@@ -6,7 +6,7 @@ use super::meter::{Budget, Meter};
 use super::ranges::{Ranges, Run};
 use crate::{Bounds, Control, Problem, Result, Unit};
 
-pub(crate) const NODE_NS: f64 = 20.0;
+pub(crate) const NODE_NS: f64 = 36.0;
 const GUIDE_CELLS: usize = 64;
 const MAX_DEPTH: usize = 48;
 /// A branch below this share of the risk found so far is lost in rounding anyway.
