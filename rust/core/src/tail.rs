@@ -167,8 +167,8 @@ impl Solver<'_> {
             let rival_ns = convolution.map_or(f64::MAX, |(_, cost_ns)| cost_ns);
             let next_ns = convolution.map_or(f64::MAX, |(grid, _)| self.point.cost_ns(grid));
             let target = rtol * best.lower.max(1e-3 * best.upper);
-            // A walk in vain must cost less than its rival, whose forecast holds only a little past the next grid.
-            let allowed_ns = (0.5 * rival_ns).min(4.0 * next_ns);
+            // A walk in vain must cost less than its rival, whose forecast holds only so far past the next grid.
+            let allowed_ns = (0.5 * rival_ns).min(32.0 * next_ns);
             if let Some(active) = walker.as_mut().filter(|walker| walker.is_worth(target, rival_ns, allowed_ns)) {
                 best = active.step(target, allowed_ns, control)?.map_or(best, |bounds| best.intersect(bounds));
                 continue;
