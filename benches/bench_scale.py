@@ -1,7 +1,9 @@
 """The response risk across fleet sizes, threads, vector levels, engines and awkward fleets."""
 
+import itertools
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pytest
@@ -39,18 +41,15 @@ def evaluation(dispatch, **options):
 def bench_threads_levels_and_engines(score, size, whole, risk):
     dispatch = dispatch_at_risk(size, risk, whole=whole)
 
-    def timed(job, **chosen):
-        with settings(**chosen):
-            return score.seconds(job, budget_s=0.25)
+    evaluate = evaluation(dispatch)
 
-    job = evaluation(dispatch)
-    best = timed(job, threads=2)
-    slower = [timed(job, threads=1, level=level) / best for level in ("avx512", "avx2", "portable")]
-    losses, threshold = response_question(dispatch, 1, 10, "linear", "fail")
-    choice = timed(lambda: losses.tail(threshold), threads=2) / min(
-        timed(lambda engine=engine: losses.tail(threshold, engine=engine), threads=2)
-        for engine in ("auto", *able_engines(losses, threshold))
-    )
+    def job(threads, level):
+        with settings(threads, level):
+            return score.seconds(evaluate, budget_s=0.05)
+
+    ways = [(2, "avx512"), (1, "avx512"), (1, "avx2"), (1, "portable")]
+    best, *others = np.median([[job(*way) for way in ways] for _ in range(5)], axis=0)
+    slower, choice = [other / best for other in others], cost_of_choice(score, dispatch, budget_s=0.25)
     score.grid(
         (
             "`Evaluator.cgrr`",
@@ -67,6 +66,30 @@ def bench_threads_levels_and_engines(score, size, whole, risk):
             f"{choice:.2f}x{' MISSED' * (choice > 2)}",
         ],
     )
+
+
+def bench_choice_of_engine_on_random_fleets(score):
+    """These sizes are where neither engine is clearly the better."""
+    shapes = itertools.product((25, 35, 50, 70, 100, 140), (1, 2, 3, 4), (0.7, 1.2, 2, 3.5))
+    fleets = [random_dispatch(size, seed=seed, margin_in_largest=margin) for size, seed, margin in shapes]
+    costs = np.array([cost_of_choice(score, dispatch, budget_s=0.02) for dispatch in fleets])
+    score.row(
+        f"automatic choice of engine, {len(costs)} fleets of 25 to 140 units",
+        f"{np.count_nonzero(costs <= 2)} within 2x",
+        "the better engine for each",
+        f"median {np.median(costs):.2f}x, worst {costs.max():.1f}x the time",
+        "all <= 2x",
+        costs.max() <= 2,
+    )
+
+
+def cost_of_choice(score, dispatch, *, budget_s):
+    """The time with the automatic choice of engine, over that of the better engine."""
+    losses, threshold = response_question(dispatch, 1, 10, "linear", "fail")
+    jobs = [partial(losses.tail, threshold, engine=engine) for engine in ("auto", *able_engines(losses, threshold))]
+    with settings(threads=2):
+        times = score.in_turns(*jobs, budget_s=budget_s)
+    return times[0] / min(times)
 
 
 def able_engines(losses, threshold):

@@ -42,14 +42,8 @@ def bench_plain_sampling(score):
     ("method", "dispatch", "samples"), [("plain", table_5(), 10**9), ("importance", RARE["200 units"], 4 * 10**6)]
 )
 def bench_two_threads(score, method, dispatch, samples):
-    def job():
-        sr.simulate(dispatch, samples=samples, method=method)
-
-    one = score.seconds(job, budget_s=2)
-    sr.set_threads(2)
-    score.faster(
-        f"simulate: {samples:,} {method} samples, two threads", score.time(job), "one thread", one, at_least=1.7
-    )
+    what = f"simulate: {samples:,} {method} samples"
+    score.two_threads(what, lambda: sr.simulate(dispatch, samples=samples, method=method))
 
 
 @pytest.mark.parametrize("name", RARE)

@@ -1,7 +1,6 @@
 """A year of five-minute steps on the RTS-GMLC fleet, and then ten. The files take about 1.3 GB of the temp folder."""
 
 import csv
-import os
 import shutil
 import subprocess
 import sys
@@ -98,18 +97,8 @@ def bench_the_report_of_a_year(year, score, benchmark):
 
 
 def bench_two_threads(year, score):
-    if (os.cpu_count() or 1) < 2:
-        pytest.skip("needs two cores")
-    evaluator, before, steps = sr.Evaluator(year.fleet), sr.get_threads(), slice(None, None, 10)
-    loading, online = year.loading_mw[steps].copy(), year.online[steps].copy()
-    try:
-        sr.set_threads(1)
-        one = score.seconds(lambda: evaluator.cgrr_many(loading, online=online), budget_s=3)
-        sr.set_threads(2)
-        two = score.time(lambda: evaluator.cgrr_many(loading, online=online))
-    finally:
-        sr.set_threads(before)
-    score.faster(f"cgrr_many, {len(loading):,} steps, two threads", two, "one thread", one, at_least=1.7)
+    evaluator, loading, online = sr.Evaluator(year.fleet), year.loading_mw[::10].copy(), year.online[::10].copy()
+    score.two_threads(f"cgrr_many, {len(loading):,} steps", lambda: evaluator.cgrr_many(loading, online=online))
 
 
 def bench_ten_years(year, score, benchmark):

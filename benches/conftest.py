@@ -1,11 +1,13 @@
 """Times a job against a baseline in the same run, and prints the table of ratios at the end."""
 
+import os
 import statistics
 import time
 from pathlib import Path
 
 import pytest
 
+import spinrisk as sr
 from spinrisk import _core
 
 _HEADINGS = ("benchmark", "spinrisk", "baseline", "ratio", "target")
@@ -34,6 +36,24 @@ def seconds(job, *, budget_s=1.0):
     return statistics.median(rounds)
 
 
+def in_turns(*jobs, budget_s=1.0):
+    """The median time of each job. They take turns, so a machine whose speed drifts treats them alike."""
+    turns = [[seconds(job, budget_s=budget_s / 5) for job in jobs] for _ in range(5)]
+    return [statistics.median(times) for times in zip(*turns, strict=True)]
+
+
+def on_threads(count, job):
+    def run():
+        before = sr.get_threads()
+        sr.set_threads(count)
+        try:
+            job()
+        finally:
+            sr.set_threads(before)
+
+    return run
+
+
 def show_time(value):
     for unit, scale in (("s", 1), ("ms", 1e-3), ("us", 1e-6)):
         if value >= scale:
@@ -45,6 +65,7 @@ class Scoreboard:
     """A missed target is shown as missed. It never fails the run: speed is not a test."""
 
     seconds = staticmethod(seconds)
+    in_turns = staticmethod(in_turns)
     show_time = staticmethod(show_time)
 
     def __init__(self, benchmark):
@@ -80,6 +101,12 @@ class Scoreboard:
             target,
             at_most and ratio <= at_most,
         )
+
+    def two_threads(self, what, job):
+        if (os.cpu_count() or 1) < 2:
+            pytest.skip("needs two cores")
+        one, two = in_turns(on_threads(1, job), on_threads(2, job), budget_s=3)
+        self.faster(f"{what}, two threads", two, "one thread", one, at_least=1.7)
 
     def row(self, what, figure, baseline="", ratio="", target="", met=None):
         """Any other figure."""

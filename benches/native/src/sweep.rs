@@ -17,7 +17,9 @@ pub fn run(cells: usize) {
     let (mut kernel, mut bare) = (f64::MAX, f64::MAX);
     for _ in 0..15 {
         kernel = kernel.min(per_cell(table, |table, round| vector::shift_add(table, shift(round), ODDS)));
-        bare = bare.min(per_cell(table, |table, round| fused(table, shift(round) / 8 * 8)));
+        for fused in [fused::<32>, fused::<64>] {
+            bare = bare.min(per_cell(table, |table, round| fused(table, shift(round) / 8 * 8)));
+        }
     }
     println!("{kernel:e} {bare:e}");
 }
@@ -29,32 +31,32 @@ fn per_cell(table: &mut [f64], sweep: impl Fn(&mut [f64], usize)) -> f64 {
     start.elapsed().as_secs_f64() / (rounds * (table.len() - table.len() / 32)) as f64
 }
 
-fn fused(table: &mut [f64], shift: usize) {
+fn fused<const BLOCK: usize>(table: &mut [f64], shift: usize) {
     #[cfg(target_arch = "x86_64")]
     {
         #[target_feature(enable = "avx512f")]
-        fn avx512(table: &mut [f64], shift: usize) {
-            portable(table, shift)
+        fn avx512<const BLOCK: usize>(table: &mut [f64], shift: usize) {
+            portable::<BLOCK>(table, shift)
         }
         #[target_feature(enable = "avx2,fma")]
-        fn avx2(table: &mut [f64], shift: usize) {
-            portable(table, shift)
+        fn avx2<const BLOCK: usize>(table: &mut [f64], shift: usize) {
+            portable::<BLOCK>(table, shift)
         }
         // SAFETY: the functions are safe code, and the instructions that each needs have just been detected.
         match vector::level() {
-            Level::Avx512 => return unsafe { avx512(table, shift) },
-            Level::Avx2 if is_x86_feature_detected!("fma") => return unsafe { avx2(table, shift) },
+            Level::Avx512 => return unsafe { avx512::<BLOCK>(table, shift) },
+            Level::Avx2 if is_x86_feature_detected!("fma") => return unsafe { avx2::<BLOCK>(table, shift) },
             _ => {}
         }
     }
-    portable(table, shift)
+    portable::<BLOCK>(table, shift)
 }
 
 #[inline(always)]
-fn portable(table: &mut [f64], shift: usize) {
+fn portable<const BLOCK: usize>(table: &mut [f64], shift: usize) {
     let cells = Cell::from_mut(table).as_slice_of_cells();
-    for (own, other) in cells.as_chunks::<32>().0.iter().zip(cells[shift..].as_chunks::<32>().0) {
-        let block: [f64; 32] = std::array::from_fn(|lane| ODDS.mul_add(other[lane].get(), own[lane].get()));
+    for (own, other) in cells.as_chunks::<BLOCK>().0.iter().zip(cells[shift..].as_chunks::<BLOCK>().0) {
+        let block: [f64; BLOCK] = std::array::from_fn(|lane| ODDS.mul_add(other[lane].get(), own[lane].get()));
         own.iter().zip(block).for_each(|(cell, value)| cell.set(value));
     }
 }

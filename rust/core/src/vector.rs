@@ -36,23 +36,24 @@ pub fn level() -> Level {
     Level::Portable
 }
 
+/// A body may use `BLOCK`: how many cells its level updates fastest at once.
 macro_rules! dispatched {
     ($(#[$doc:meta])* $visible:vis fn $name:ident($($argument:ident: $kind:ty),*) $body:block) => {
         $(#[$doc])*
         #[allow(unsafe_code)]
         $visible fn $name($($argument: $kind),*) {
             #[inline(always)]
-            fn portable($($argument: $kind),*) $body
+            fn portable<const BLOCK: usize>($($argument: $kind),*) $body
 
             #[cfg(target_arch = "x86_64")]
             {
                 #[target_feature(enable = "avx2")]
                 fn avx2($($argument: $kind),*) {
-                    portable($($argument),*)
+                    portable::<32>($($argument),*)
                 }
                 #[target_feature(enable = "avx512f")]
                 fn avx512($($argument: $kind),*) {
-                    portable($($argument),*)
+                    portable::<64>($($argument),*)
                 }
                 // SAFETY: the functions are safe code; calling one is unsafe only on a processor without its
                 // instructions, and `level` has just detected them.
@@ -62,7 +63,7 @@ macro_rules! dispatched {
                     Level::Portable => {}
                 }
             }
-            portable($($argument),*)
+            portable::<32>($($argument),*)
         }
     };
 }
@@ -70,14 +71,14 @@ macro_rules! dispatched {
 dispatched! {
     /// `cells[i] += factor * cells[i - shift]` for every `i >= shift`, always reading the old values.
     pub fn shift_add(cells: &mut [f64], shift: usize, factor: f64) {
-        downward(cells, shift, |own, other| own + factor * other);
+        downward::<BLOCK>(cells, shift, |own, other| own + factor * other);
     }
 }
 
 dispatched! {
     /// As [`shift_add`], but a result too small to matter becomes 0 before it can become subnormal.
     pub(crate) fn shift_add_flushing(cells: &mut [f64], shift: usize, factor: f64) {
-        downward(cells, shift, |own, other| {
+        downward::<BLOCK>(cells, shift, |own, other| {
             let sum = own + factor * other;
             if sum < NEGLIGIBLE { 0.0 } else { sum }
         });
@@ -122,11 +123,11 @@ dispatched! {
 
 /// Going from the top, no cell is read after it is written, however short the shift.
 #[inline(always)]
-fn downward(cells: &mut [f64], shift: usize, update: impl Fn(f64, f64) -> f64 + Copy) {
+fn downward<const BLOCK: usize>(cells: &mut [f64], shift: usize, update: impl Fn(f64, f64) -> f64 + Copy) {
     // Single cells first, until the blocks end on cache lines: a store that straddles two costs double.
     let ragged = cells.as_ptr_range().end.addr() % 64 / size_of::<f64>();
     let end = blocks::<1>(cells, cells.len(), shift.max(cells.len().saturating_sub(ragged)), shift, update);
-    let end = blocks::<32>(cells, end, shift, shift, update);
+    let end = blocks::<BLOCK>(cells, end, shift, shift, update);
     let end = blocks::<8>(cells, end, shift, shift, update);
     blocks::<1>(cells, end, shift, shift, update);
 }
