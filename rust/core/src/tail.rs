@@ -147,7 +147,9 @@ impl Solver<'_> {
         let Some(Refinement { grid, factor }) = state else {
             return Some((self.first_grid(), point.cost_ns(self.first_grid())));
         };
-        let next = point.extent.refine(grid, factor, point.exact)?;
+        // With few units one lucky grid can settle all, so try the same ones as convolution would alone.
+        let first = Some(self.first_grid()).filter(|first| first.per_mw > grid.per_mw);
+        let next = first.or_else(|| point.extent.refine(grid, factor, point.exact))?;
         let last = Grid { per_mw: (grid.per_mw * factor).max(next.per_mw) };
         let exact_ns = point.exact.map_or(f64::MAX, |exact| point.cost_ns(exact));
         Some((next, point.cost_ns(last).min(exact_ns)))

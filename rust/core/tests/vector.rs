@@ -10,7 +10,7 @@ proptest! {
 
     #[test]
     fn shift_add_at_every_level(
-        cells in prop::collection::vec(0.0..1.0f64, 8..200),
+        cells in prop::collection::vec(0.0..1.0f64, 8..300),
         start in 0..8usize,
         shift in prop_oneof![0..40usize, 0..220usize],
         factor in 0.0..2.0f64,
