@@ -259,3 +259,15 @@ def test_memory_does_not_grow_with_length(read):
         return most
 
     assert peak(20_000) < 1.5 * peak(2_000)
+
+
+@pytest.mark.parametrize("label", ["Average", "MAX", "Min."])
+def test_a_summary_row_is_a_bad_step(read, label):
+    *_, problems = whole(read([*wide(LOADINGS), [label, 1, 2, 3]]), 1000)
+    assert list(problems) == [3]
+    assert "sum up the other rows" in str(problems[3])
+
+
+def test_steps_may_all_be_named(read):
+    time, *_, problems = whole(read([["time", "B", "C c", "A"], ["min", 1, 2, 3], ["peak", 4, 5, 6]]), 1000)
+    assert (time, problems) == (["min", "peak"], {})

@@ -36,6 +36,7 @@ _CLOCK = re.compile(
     r"\s*(z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE | re.ASCII,
 )
+_SUMMARY = re.compile(r"(average|avg|mean|median|max(imum)?|min(imum)?|peak|std(ev)?)\.?:?", re.IGNORECASE)
 _SERIAL = re.compile(r"[3-6][0-9]{4}([.,][0-9]+)?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", re.ASCII)
 _WORDED_DATE = re.compile(
@@ -92,6 +93,7 @@ class Clock:
             clock = _CLOCK.search(first[self._at[role]].strip()[:80]) if role in self._at else None
             if clock and clock.start() and (role == "time" or len(self._at) == 1):
                 self._at = {"time": self._at[role]}
+        self._named_steps = not any(character.isdigit() for column in self._at.values() for character in first[column])
         self._only = next(iter(self._at.values())) if len(self._at) == 1 else None
         self._serial = self._only is not None and self._holds_serials(self._only, headings[self._only])
 
@@ -117,6 +119,8 @@ class Clock:
         text = self.as_written(cells)
         if not text:
             raise CellError("the time is missing")
+        if not self._named_steps and _SUMMARY.fullmatch(text):
+            raise CellError(f"{shown(text)} is no time, but seems to sum up the other rows: remove the row")
         return text.removesuffix(".0") if text[:-2].isdigit() else text
 
     def as_written(self, cells: Sequence[str]) -> str:
