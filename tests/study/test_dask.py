@@ -26,6 +26,8 @@ def local_cluster(workers):
         threads_per_worker=1,
         processes=True,
         dashboard_address=None,
+        # Without this, older releases of Dask open each worker's HTTP port on every interface.
+        worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         memory_limit=0,
         silence_logs=logging.CRITICAL,

@@ -23,7 +23,11 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _parameters(target: Any) -> list[inspect.Parameter]:
-    hints = get_type_hints(target, include_extras=True)
+    if inspect.isclass(target):
+        hints = get_type_hints(target, include_extras=True)
+    else:
+        # Python 3.10's get_type_hints wraps a parameter that defaults to None in Optional, which hides its flag.
+        hints = inspect.get_annotations(target, eval_str=True)
     return [
         parameter.replace(annotation=hints[name], kind=inspect.Parameter.KEYWORD_ONLY)
         for name, parameter in inspect.signature(target).parameters.items()

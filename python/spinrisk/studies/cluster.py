@@ -26,6 +26,8 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise bad("--scheduler", f"cannot connect to {address!r}: {error}") from error
+    # Older releases of Dask lack this class.
+    closed_client = getattr(distributed.client, "ClosedClientError", CancelledError)
     with client:
         threads = sum(client.nthreads().values())
         if not threads:
@@ -35,5 +37,5 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
             yield client.get_executor(pure=False), max(_LEAST_PENDING, _CHUNKS_PER_THREAD * threads)
         except distributed.KilledWorker as error:
             raise bad("--scheduler", "one chunk killed every worker that tried it; see the workers' logs") from error
-        except (CancelledError, distributed.client.ClosedClientError, distributed.comm.CommClosedError) as error:
+        except (CancelledError, closed_client, distributed.comm.CommClosedError) as error:
             raise bad("--scheduler", f"the cluster at {address} dropped the work before it was done") from error
