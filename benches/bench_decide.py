@@ -103,5 +103,5 @@ def bench_transfer(score):
         return sr.redispatch(dispatch, max_risk=CRITERION, method="transfer")
 
     assert len(ours().steps) == transfer_in_python(dispatch, CRITERION) == 71
-    baseline_s = score.seconds(lambda: transfer_in_python(dispatch, CRITERION))
-    score.faster("transfer, 71 steps", score.time(ours), "order 4 in plain Python", baseline_s, at_least=100)
+    ours_s, baseline_s = score.in_turns(ours, lambda: transfer_in_python(dispatch, CRITERION), turns=25)
+    score.faster("transfer, 71 steps", ours_s, "order 4 in plain Python", baseline_s, at_least=100)

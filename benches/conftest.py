@@ -36,10 +36,10 @@ def seconds(job, *, budget_s=1.0):
     return statistics.median(rounds)
 
 
-def in_turns(*jobs, budget_s=1.0):
+def in_turns(*jobs, budget_s=1.0, turns=5):
     """The median time of each job. They take turns, so a machine whose speed drifts treats them alike."""
-    turns = [[seconds(job, budget_s=budget_s / 5) for job in jobs] for _ in range(5)]
-    return [statistics.median(times) for times in zip(*turns, strict=True)]
+    rounds = [[seconds(job, budget_s=budget_s / turns) for job in jobs] for _ in range(turns)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
 def on_threads(count, job):
@@ -105,7 +105,7 @@ class Scoreboard:
     def two_threads(self, what, job):
         if (os.cpu_count() or 1) < 2:
             pytest.skip("needs two cores")
-        one, two = in_turns(on_threads(1, job), on_threads(2, job), budget_s=3)
+        one, two = in_turns(on_threads(1, job), on_threads(2, job), budget_s=2, turns=25)
         self.faster(f"{what}, two threads", two, "one thread", one, at_least=1.7)
 
     def row(self, what, figure, baseline="", ratio="", target="", met=None):
