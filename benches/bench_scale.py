@@ -2,7 +2,6 @@
 
 import itertools
 import time
-from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -21,17 +20,6 @@ def name(size, whole, risk):
     return f"{size:,} units, {'whole MW' if whole else 'real-valued'}, risk near {risk:.0e}"
 
 
-@contextmanager
-def settings(threads=None, level="avx512"):
-    sr.set_threads(threads)
-    _core.set_vector_ceiling(level)
-    try:
-        yield
-    finally:
-        sr.set_threads(None)
-        _core.set_vector_ceiling("avx512")
-
-
 def evaluation(dispatch, **options):
     evaluator, loading = sr.Evaluator(dispatch.fleet, **options), np.array(dispatch.loading_mw)
     return lambda: evaluator.cgrr(loading)
@@ -40,15 +28,8 @@ def evaluation(dispatch, **options):
 @pytest.mark.parametrize(("size", "whole", "risk"), CASES)
 def bench_threads_levels_and_engines(score, size, whole, risk):
     dispatch = dispatch_at_risk(size, risk, whole=whole)
-
-    evaluate = evaluation(dispatch)
-
-    def job(threads, level):
-        with settings(threads, level):
-            return score.seconds(evaluate, budget_s=0.05)
-
     ways = [(2, "avx512"), (1, "avx512"), (1, "avx2"), (1, "portable")]
-    best, *others = np.median([[job(*way) for way in ways] for _ in range(5)], axis=0)
+    best, *others = score.in_turns(evaluation(dispatch), ways=ways, budget_s=0.25)
     slower, choice = [other / best for other in others], cost_of_choice(score, dispatch, budget_s=0.25)
     score.grid(
         (
@@ -87,8 +68,7 @@ def cost_of_choice(score, dispatch, *, budget_s):
     """The time with the automatic choice of engine, over that of the better engine."""
     losses, threshold = response_question(dispatch, 1, 10, "linear", "fail")
     jobs = [partial(losses.tail, threshold, engine=engine) for engine in ("auto", *able_engines(losses, threshold))]
-    with settings(threads=2):
-        times = score.in_turns(*jobs, budget_s=budget_s)
+    times = score.in_turns(*jobs, ways=[(2,)], budget_s=budget_s)
     return times[0] / min(times)
 
 

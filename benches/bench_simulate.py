@@ -14,12 +14,10 @@ RARE = {"five of 60 equal units": backed([100] * 60, 9, 450), "200 units": rando
 
 
 @pytest.fixture(autouse=True)
-def _one_thread():
-    before = sr.get_threads()
-    sr.set_threads(1)
-    sr.simulate(table_5(), samples=1)  # loads SciPy
-    yield
-    sr.set_threads(before)
+def _one_thread(score):
+    with score.settings(threads=1):
+        sr.simulate(table_5(), samples=1)  # loads SciPy
+        yield
 
 
 def numpy_risk(dispatch, samples, chunk=10_000):

@@ -3,6 +3,7 @@
 import os
 import statistics
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -36,22 +37,30 @@ def seconds(job, *, budget_s=1.0):
     return statistics.median(rounds)
 
 
-def in_turns(*jobs, budget_s=1.0, turns=5):
-    """The median time of each job. They take turns, so a machine whose speed drifts treats them alike."""
-    rounds = [[seconds(job, budget_s=budget_s / turns) for job in jobs] for _ in range(turns)]
+@contextmanager
+def settings(threads, level="avx512"):
+    before = sr.get_threads()
+    sr.set_threads(threads)
+    _core.set_vector_ceiling(level)
+    try:
+        yield
+    finally:
+        sr.set_threads(before)
+        _core.set_vector_ceiling("avx512")
+
+
+def in_turns(*jobs, ways=((None,),), budget_s=1.0, turns=5):
+    """The median time of each job under each way, which is the arguments of `settings`.
+
+    They take turns, so a machine whose speed drifts treats them alike.
+    """
+
+    def timed(job, way):
+        with settings(*way):
+            return seconds(job, budget_s=budget_s / turns)
+
+    rounds = [[timed(job, way) for job in jobs for way in ways] for _ in range(turns)]
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
-
-
-def on_threads(count, job):
-    def run():
-        before = sr.get_threads()
-        sr.set_threads(count)
-        try:
-            job()
-        finally:
-            sr.set_threads(before)
-
-    return run
 
 
 def show_time(value):
@@ -65,6 +74,7 @@ class Scoreboard:
     """A missed target is shown as missed. It never fails the run: speed is not a test."""
 
     seconds = staticmethod(seconds)
+    settings = staticmethod(settings)
     in_turns = staticmethod(in_turns)
     show_time = staticmethod(show_time)
 
@@ -105,7 +115,7 @@ class Scoreboard:
     def two_threads(self, what, job):
         if (os.cpu_count() or 1) < 2:
             pytest.skip("needs two cores")
-        one, two = in_turns(on_threads(1, job), on_threads(2, job), budget_s=2, turns=25)
+        one, two = in_turns(job, ways=[(1,), (2,)], budget_s=2, turns=25)
         self.faster(f"{what}, two threads", two, "one thread", one, at_least=1.7)
 
     def row(self, what, figure, baseline="", ratio="", target="", met=None):
