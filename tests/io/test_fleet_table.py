@@ -169,5 +169,5 @@ def test_a_dispatch_has_only_the_units_online(tmp_path):
         sr.read_dispatch(save(tmp_path, "Pmax,MTTF,Output\n9,876,5\n9,876,0\n"))
     with pytest.raises(sr.InputError, match="has no loadings"):
         sr.read_dispatch(save(tmp_path, "Pmax,MTTF\n9,876\n"))
-    with pytest.raises(sr.InputError, match=r"table.csv, unit 'G1', loading_mw: 20 MW is more than 5%"):
+    with pytest.raises(sr.InputError, match=r"table.csv, unit 'G1', loading_mw: 20 MW is more than 50%"):
         sr.read_dispatch(save(tmp_path, "Pmax,MTTF,Output\n9,876,20\n"))

@@ -76,7 +76,7 @@ def test_a_small_overload_gives_no_margin_and_one_warning():
     assert upper == sr.cgrr(dispatch).upper
 
 
-@pytest.mark.parametrize(("value", "cause"), [(np.nan, "NaN"), (np.inf, "inf"), (-1e300, "at least"), (420.1, "5%")])
+@pytest.mark.parametrize(("value", "cause"), [(np.nan, "NaN"), (np.inf, "inf"), (-1e300, "at least"), (600.1, "50%")])
 def test_a_bad_loading_names_its_unit_and_row(value, cause):
     loading = LOADING.copy()
     loading[4] = value

@@ -17,8 +17,8 @@ from spinrisk.model.result import ROWS_SHOWN, Result, Table, show_mw
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-OVERLOAD_SHARE = 0.05
-"""Telemetry may show a unit this far above its capacity."""
+OVERLOAD_SHARE = 0.5
+"""Real meters show units a fifth above their registered capacity. Far more suggests a wrong unit of measure."""
 
 
 class Dispatch(Immutable, Result):
@@ -90,13 +90,16 @@ def check_loadings(fleet: Fleet, loading_mw: Floats, problems: Problems, *, row:
         elif value < 0:
             cause = f"must be at least {-MAX_MW:g}, not {value:g}"
         else:
-            cause = f"{value:g} MW is more than {OVERLOAD_SHARE:.0%} above the capacity of {capacity[index]:g} MW"
+            cause = (
+                f"{value:g} MW is more than {OVERLOAD_SHARE:.0%} above the capacity of {capacity[index]:g} MW; "
+                "check the unit of measure of both"
+            )
         problems.add(cause, row=row, unit=fleet.names[index], field="loading_mw")
     return loading_mw > capacity + TIE_MW
 
 
 def warn_overloaded(fleet: Fleet, overloaded: Flags) -> None:
-    """One warning for all the units that are a little above capacity."""
+    """One warning for all the units that are above capacity."""
     names = [repr(fleet.names[index]) for index in np.flatnonzero(overloaded)]
     if names:
         listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

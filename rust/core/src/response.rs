@@ -3,8 +3,8 @@
 use crate::error::require;
 use crate::{Control, Engine, Problem, Result, Spread, TIE_MW, Tail, Unit, tail};
 
-/// Telemetry may show a unit this far above its capacity.
-const OVERLOAD_SHARE: f64 = 0.05;
+/// A loading further above its capacity than this suggests a wrong unit of measure.
+const OVERLOAD_SHARE: f64 = 0.5;
 const LEAST_LOADING_MW: f64 = -1e9;
 
 pub struct Response {
