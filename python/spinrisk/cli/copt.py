@@ -11,6 +11,7 @@ from spinrisk.cli.fleet_source import FleetSource
 from spinrisk.cli.operating_point import OperatingPoint
 from spinrisk.cli.options import Json, LeadTime, OutageModelName, Plot
 from spinrisk.cli.output import print_json
+from spinrisk.cli.overwrite import Writes
 from spinrisk.model import checks
 from spinrisk.model.result import ROWS_SHOWN
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
@@ -26,7 +27,9 @@ def command(
         float | None, typer.Option("--step", metavar="MW", help="Round capacities to this step, and give bounds.")
     ] = None,
     rows: Annotated[int, typer.Option("--rows", metavar="N", help="Print this many rows.")] = ROWS_SHOWN,
-    output: Annotated[Path | None, typer.Option("--output", metavar="CSV", help="Write every row here.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", metavar="CSV", help="Write every row here."), Writes
+    ] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:

@@ -8,12 +8,20 @@ import inspect
 from collections.abc import Callable
 from typing import Any, get_type_hints
 
+from spinrisk.cli.overwrite import Writes, refuse_overwriting
+
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """The command with a flat signature, as Typer needs it. Groups may hold groups."""
 
     @functools.wraps(command)
     def flat(**values: Any) -> None:
+        inputs, outputs = dict[str, Any](), dict[str, Any]()
+        for name, parameter in parameters.items():
+            option, *marks = parameter.annotation.__metadata__
+            flag = option.default if isinstance(option.default, str) else option.metavar
+            (outputs if Writes in marks else inputs)[flag] = values[name]
+        refuse_overwriting(inputs, outputs)
         _call(command, values)
 
     parameters = _flatten(command)

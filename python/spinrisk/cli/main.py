@@ -13,6 +13,7 @@ import typer
 
 from spinrisk.cli.groups import expand_groups
 from spinrisk.cli.output import BAD_INPUT, tell
+from spinrisk.cli.streams import guarded_stderr, guarded_stdout
 from spinrisk.model.errors import InputError, MissingExtraError, SpinriskWarning
 
 COMMANDS = ("assess", "study", "dispatch", "watch", "simulate", "copt", "commit", "reserve", "check")
@@ -43,7 +44,7 @@ def _root(
 ) -> None:
     """How likely are the running generators to fail the load before help arrives, and what is the fix?
 
-    Exit status: 0 done, 2 bad input, 3 criterion not met.
+    Exit status: 0 done, 2 bad input or a failed write, 3 criterion not met.
 
     \b
     Example:
@@ -56,14 +57,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     words = list(sys.argv[1:] if arguments is None else arguments)
     # Importing only the command that was asked for keeps start-up short.
     app = build_app(words[:1] if words and words[0] in COMMANDS else COMMANDS)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with guarded_stderr(), warnings.catch_warnings():
         warnings.simplefilter("default", SpinriskWarning)
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
-            app(words, prog_name="spinrisk")
+            with guarded_stdout():
+                app(words, prog_name="spinrisk")
         except (InputError, MissingExtraError) as error:
             _fail(error if isinstance(error, InputError) else str(error))
         except OSError as error:

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from spinrisk.cli.overwrite import Writes
+
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Load = Annotated[float | None, typer.Option("--load", metavar="MW", help="The load to serve.")]
 Units = Annotated[int | None, typer.Option("--units", metavar="N", help="Commit the first N units.")]
@@ -26,8 +28,12 @@ MaxRisk = Annotated[
     float | None,
     typer.Option("--max-risk", metavar="P", help="The criterion. Exit status is 3 if it is not met."),
 ]
-Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the result, as PNG, SVG or PDF.")]
-Report = Annotated[Path | None, typer.Option("--report", metavar="HTML", help="Also write a self-contained report.")]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the result, as PNG, SVG or PDF."), Writes
+]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="HTML", help="Also write a self-contained report."), Writes
+]
 
 
 @dataclass(frozen=True)

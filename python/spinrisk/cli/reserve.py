@@ -13,6 +13,7 @@ from spinrisk.cli.fleet_source import FleetSource, column_meanings
 from spinrisk.cli.operating_point import OperatingPoint
 from spinrisk.cli.options import Json, LeadTime, OutageModelName, Plot, Rtol, TiesName
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json, show
+from spinrisk.cli.overwrite import Writes
 from spinrisk.decide.reserve import Criteria
 from spinrisk.decide.reserve_rules import compare_rules
 from spinrisk.io.contingencies import read_contingencies
@@ -129,7 +130,9 @@ def command(
     outage_model: OutageModelName = "linear",
     ties: TiesName = "fail",
     rtol: Rtol = RTOL,
-    output: Annotated[Path | None, typer.Option("--output", metavar="CSV", help="Write the curves here.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", metavar="CSV", help="Write the curves here."), Writes
+    ] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import signal
 import sys
 import threading
@@ -17,6 +16,7 @@ from spinrisk.cli.error_source import ErrorSource
 from spinrisk.cli.fleet_source import FleetSource, column_meanings
 from spinrisk.cli.options import CgrrOptions, Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.output import BAD_INPUT, CRITERION_NOT_MET, print_json, progress_bar, tell
+from spinrisk.cli.overwrite import Writes
 from spinrisk.decide.task import TIME_LIMIT_S
 from spinrisk.io.schedule import read_schedule
 from spinrisk.model import checks
@@ -25,7 +25,6 @@ from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.study import risk_over_time
 from spinrisk.risk.kernel import RTOL
 from spinrisk.studies.cluster import dask_executor
-from spinrisk.studies.output import check_distinct
 from spinrisk.studies.run import MAX_PENDING, study
 
 
@@ -61,7 +60,9 @@ def command(
     time_limit_s: Annotated[
         float, typer.Option("--time-limit", metavar="S", help="Seconds for the repair of one step.")
     ] = TIME_LIMIT_S,
-    output: Annotated[Path | None, typer.Option("--output", metavar="CSV", help="Write every step here.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", metavar="CSV", help="Write every step here."), Writes
+    ] = None,
     report: Report = None,
     plot: Plot = None,
     scheduler: Annotated[
@@ -79,10 +80,6 @@ def command(
     """
     if max_risk is not None:
         checks.probability("--max-risk", max_risk)
-    inputs = {"FLEET": source.fleet_name, "--supplement": source.supplement}
-    for flag, name in (inputs | {"--generation": generation, "--commitment": commitment}).items():
-        file = None if name is None else name if os.path.exists(name) else str(name).rpartition("#")[0] or None
-        check_distinct({flag: file, "--output": output, "--report": report, "--plot": plot})
     check_plot_path(plot)
     columns = column_meanings("--schedule-column", schedule_columns)
     schedule = read_schedule(source.read().fleet, generation, commitment, columns=columns, **source.table.keywords())

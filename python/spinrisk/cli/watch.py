@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import warnings
 from typing import Annotated
@@ -52,13 +51,11 @@ def command(
         raise InputError("there is no standard input to read updates from")
     # Python remembers each warning that it shows only once, and such a list would grow without end.
     warnings.simplefilter("always", SpinriskWarning)
-    try:
-        for number, line in enumerate(watch_lines.lines(sys.stdin.buffer), 1):
-            sys.stdout.write(_answer(monitor, number, line))
-            sys.stdout.flush()
-    except BrokenPipeError:
-        # The reader has gone. Python would complain of the unsent answer on its way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    for number, line in enumerate(watch_lines.lines(sys.stdin.buffer), 1):
+        sys.stdout.write(_answer(monitor, number, line))
+        sys.stdout.flush()
+        if getattr(sys.stdout, "abandoned", False):
+            break
 
 
 def _answer(monitor: Monitor, number: int, line: bytes) -> str:

@@ -1,15 +1,39 @@
-"""Output files that appear whole or not at all."""
+"""Output files that appear whole or not at all, and never in the place of an input."""
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from spinrisk.model.errors import InputError, Problem
+from spinrisk.model.errors import InputError, Problem, bad
+
+_WRITING = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO)
+
+
+def check_distinct(outputs: Mapping[str, object], inputs: Iterable[tuple[str, str]] = ()) -> None:
+    """Refuse an output that is, by any path or link, one of the inputs or another output. Each comes with its name."""
+    taken = {_identity(path): name for name, path in inputs}
+    for name, path in outputs.items():
+        if path is None:
+            continue
+        if not isinstance(path, (str, os.PathLike)):
+            raise bad(name, f"must be a file's name, not a {type(path).__name__}")
+        if (other := taken.setdefault(_identity(path), name)) != name:
+            raise bad(name, f"is the same file as {other}, which would be lost")
+
+
+def _identity(path: str | os.PathLike[str]) -> object:
+    real = os.path.realpath(path)
+    try:
+        status = os.stat(real)
+    except OSError:
+        return os.path.normcase(real)
+    return status.st_dev, status.st_ino
 
 
 @contextmanager
@@ -30,5 +54,9 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         with suppress(FileNotFoundError):
             shutil.copymode(final, draft)
         draft.replace(final)
+    except OSError as error:
+        if error.filename == str(draft) or (error.filename is None and error.errno in _WRITING):
+            raise OSError(error.errno, f"cannot be written: {error.strerror}", os.fspath(path)) from None
+        raise
     finally:
         draft.unlink(missing_ok=True)

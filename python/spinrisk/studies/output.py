@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,20 +12,7 @@ import numpy as np
 
 from spinrisk.io.atomic import atomic_path
 from spinrisk.io.csv_text import text_cell
-from spinrisk.model.errors import bad
 from spinrisk.studies.plan import Columns
-
-
-def check_distinct(paths: Mapping[str, str | os.PathLike[str] | None]) -> None:
-    """Refuse one file under two of these names."""
-    names: dict[str, str] = {}
-    for name, path in paths.items():
-        if path is None:
-            continue
-        if not isinstance(path, (str, os.PathLike)):
-            raise bad(name, f"must be a file's name, not a {type(path).__name__}")
-        if (other := names.setdefault(os.path.normcase(os.path.realpath(path)), name)) != name:
-            raise bad(name, f"is the same file as {other}, which would be lost")
 
 
 @contextmanager

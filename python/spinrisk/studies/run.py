@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from contextlib import closing
 
 from spinrisk.decide.task import TIME_LIMIT_S
+from spinrisk.io.atomic import check_distinct
 from spinrisk.model import checks
 from spinrisk.model.errors import bad
 from spinrisk.model.forecast_error import ForecastError
@@ -18,7 +19,7 @@ from spinrisk.report.page import check_report_path
 from spinrisk.report.study import write_study
 from spinrisk.risk.kernel import RTOL
 from spinrisk.studies.flow import measure_here, measure_on
-from spinrisk.studies.output import check_distinct, step_writer
+from spinrisk.studies.output import step_writer
 from spinrisk.studies.plan import Plan, Repair
 from spinrisk.studies.tally import Tally
 

@@ -1,0 +1,40 @@
+"""No command writes over a file that it reads, or writes two results to one file."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from spinrisk.io.atomic import check_distinct
+from spinrisk.model.errors import bad
+
+
+class Writes:
+    """Marks an option that names a file to write. Any other option may name a file to read."""
+
+
+def refuse_overwriting(inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> None:
+    """Both map an option's name to its value."""
+    read = [(flag, path) for flag, value in inputs.items() for path in _files(value)]
+    check_distinct(outputs, read)
+    with suppress(OSError):
+        shown = os.fstat(sys.stdout.fileno())
+        for flag, path in read:
+            if stat.S_ISREG(shown.st_mode) and os.path.samestat(shown, os.stat(path)):
+                raise bad("standard output", f"goes to the same file as {flag}, which would be spoiled")
+
+
+def _files(value: Any) -> Iterator[str]:
+    """Each file that a value may name: whole, as one of a pair `A,B`, or with a sheet as in `book.xlsx#Units`."""
+    if isinstance(value, (list, tuple)):
+        for item in value:
+            yield from _files(item)
+    elif isinstance(value, (str, os.PathLike)):
+        text = os.fspath(value)
+        halves = [half for at, mark in enumerate(text) if mark == "," for half in (text[:at], text[at + 1 :])]
+        for name in (text, *halves):
+            yield from filter(os.path.isfile, (name, name.rpartition("#")[0]))
