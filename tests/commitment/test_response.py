@@ -15,7 +15,7 @@ RTS = sr.cases.rts79()
 
 def case(seed):
     random = np.random.default_rng(seed)
-    fleet = twins.random_fleet(random)
+    fleet = twins.random_fleet(random, all_respond=False)
     dispatch = sr.Dispatch(fleet, fleet.capacity_mw * random.choice([0, 0.1, 0.25, 0.5, 1, -0.2], len(fleet)))
     minutes, standby = random.choice([10, 30]), twins.random_standby(random) if seed % 2 else []
     margin = dispatch.margin_mw(response_time_min=minutes)

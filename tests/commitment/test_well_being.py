@@ -18,12 +18,13 @@ METHODS = [
 
 
 def with_standby(fleet, levels, load, standby, ties, method):
-    """Equations 20 to 36 at each level, then 40 to 43."""
+    """Equations 20 to 36 at each level, then 40 to 43. Where shortage is the rule, standby adds no health."""
     errors, chances = np.array(levels).T
     growths = twins.growths(fleet, load + errors, 4, standby, ties)
     _, marginal, alone = np.array([twins.well_being(fleet, load + e, 4, ties, **method) for e in errors]).T
     risk = min(np.maximum(growths @ chances, 0).sum(), 1)
-    marginal = min(chances @ (marginal * (1 + alone - np.maximum(growths, 0).sum(axis=0))), 1 - risk)
+    saved = alone - np.maximum(growths, 0).sum(axis=0)
+    marginal = min(chances @ (marginal + (marginal + alone * (alone > 0.5)) * saved), 1 - risk)
     return 1 - marginal - risk, marginal, risk
 
 

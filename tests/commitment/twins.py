@@ -15,7 +15,7 @@ HOT = sr.StandbyUnit("hot", kind="hot_reserve", capacity_mw=40, ready_min=60, ra
 SMELTER = sr.InterruptibleLoad("smelter", load_mw=15, ready_min=30)
 
 
-def random_fleet(random, count=None):
+def random_fleet(random, count=None, *, all_respond=True):
     """Rich in ties and equal units, with some that never fail."""
     count = count or random.integers(1, 9)
     capacity = [
@@ -29,7 +29,7 @@ def random_fleet(random, count=None):
         ramp_mw_per_min=random.choice([0.5, 1, 2, 10], count),
         repair_time_h=random.uniform(0.5, 50, count),
         postponable_share=random.choice([0, 0.3], count),
-        responds=random.random(count) > 0.1,
+        responds=(random.random(count) > 0.1) | all_respond,
     )
 
 

@@ -19,6 +19,7 @@ def true_tails(fleet, outage_mw):
     return np.array([brute.tail(fleet.capacity_mw, chances(fleet), mw - 1e-10) for mw in outage_mw])
 
 
+@pytest.mark.filterwarnings("ignore:the whole capacity")
 @given(FLEETS)
 def test_the_table_is_exact(fleet):
     table = sr.copt(fleet)
@@ -27,6 +28,7 @@ def test_the_table_is_exact(fleet):
     assert table.probability.sum() == pytest.approx(1, rel=1e-14)
 
 
+@pytest.mark.filterwarnings("ignore:the whole capacity")
 @given(FLEETS, st.sampled_from([0.1, 7, 50]))
 def test_a_rounded_table_bounds_the_truth(fleet, step_mw):
     table = sr.copt(fleet, step_mw=step_mw)
@@ -35,6 +37,7 @@ def test_a_rounded_table_bounds_the_truth(fleet, step_mw):
     assert (truth <= table.cumulative * (1 + 1e-12)).all()
 
 
+@pytest.mark.filterwarnings("ignore:the whole capacity")
 @given(FLEETS, st.floats(0, 1.2), st.sampled_from(["fail", "pass"]))
 def test_commitment_risk_against_brute_force(fleet, share, ties):
     load = float(round(share * fleet.capacity_mw.sum()))

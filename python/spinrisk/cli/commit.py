@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +11,7 @@ import typer
 from spinrisk.cli.commit_options import Criteria, Extras, Method, ResponseOptions
 from spinrisk.cli.error_source import ErrorSource
 from spinrisk.cli.fleet_source import FleetSource, FleetState
-from spinrisk.cli.operating_point import OperatingPoint
+from spinrisk.cli.operating_point import OperatingPoint, firm
 from spinrisk.cli.options import CgrrOptions, Json, Plot, Rtol
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.decide.commit import commit
@@ -20,8 +20,8 @@ from spinrisk.decide.reload import reload
 from spinrisk.io.standby import read_standby
 from spinrisk.model import checks
 from spinrisk.model.commitment import Commitment, Reloading, verdict
-from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import bad
+from spinrisk.model.firm import as_commitment
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.lead_time import AreaRisk, FrequencyDuration, SecurityFunction
 from spinrisk.model.result import Table, show_mw
@@ -89,16 +89,17 @@ def command(
         raise bad("--greatest-load", "needs --max-risk")
     check_plot_path(plot)
     state = source.read()
-    fleet = state.fleet
     if postponable_share is not None:
-        fleet = fleet.replace(postponable_share=checks.probability("--postponable-share", postponable_share))
+        share = checks.probability("--postponable-share", postponable_share)
+        state = replace(state, fleet=state.fleet.replace(postponable_share=share))
+    fleet = firm(state)
     basics: dict[str, Any] = {"ties": conventions.ties, "forecast_error": error.read(), "rtol": rtol}
     standby = None if standby_file is None else read_standby(standby_file)
     shared: dict[str, Any] = basics | {"standby": standby, "outage_model": conventions.outage_model}
     ahead: dict[str, Any] = shared | {"lead_time_h": conventions.lead_time_h}
 
-    answer = _commitment(fleet, state, point, criteria, ahead | method.keywords())
-    running, load = fleet[answer.committed], answer.load_mw
+    running, answer = _commitment(fleet, state, point, criteria, ahead | method.keywords())
+    load = answer.load_mw
     if standby is not None:
         answer.area_risk = area_risk(running, load_mw=load, **ahead)
     if extras.security:
@@ -129,14 +130,18 @@ def command(
 
 def _commitment(
     fleet: Fleet, state: FleetState, point: OperatingPoint, criteria: Criteria, options: dict[str, Any]
-) -> _Answer:
+) -> tuple[Fleet, _Answer]:
     if criteria.given and point.load_mw is not None and point.units is None:
         found = commit(fleet, load_mw=point.load_mw, **vars(criteria), **options)
-        return _Answer(found.fleet.names, found.load_mw, found.well_being, found.meets_criterion, found)
-    load = point.dispatch(state).load_mw if point.load_mw is None else point.load_mw
-    names = point.committed(state).names
-    health = well_being(fleet[names], load_mw=load, **options)
-    return _Answer(names, load, health, health._meets(**vars(criteria)) if criteria.given else None, None)
+        return found.fleet, _Answer(found.fleet.names, found.load_mw, found.well_being, found.meets_criterion, found)
+    if point.load_mw is None:
+        present = point.dispatch(state)
+        running, load = as_commitment(present.fleet, present.loading_mw)
+    else:
+        running, load = point.committed(state), point.load_mw
+    health = well_being(running, load_mw=load, **options)
+    met = health._meets(**vars(criteria)) if criteria.given else None
+    return running, _Answer(running.names, load, health, met, None)
 
 
 def _respond(
@@ -162,8 +167,7 @@ def _respond(
         answer.response_well_being = reloading.well_being
         answer.meets_criterion = reloading.meets_criterion and answer.meets_criterion is not False
     elif point.load_mw is None:
-        dispatch = point.dispatch(state)
-        answer.response_well_being = response_well_being(Dispatch(running, dispatch.loading_mw), **options)
+        answer.response_well_being = response_well_being(point.dispatch(state), **options)
     else:
         answer.response_well_being = response_well_being(economic_dispatch(running, load_mw=point.load_mw), **options)
 

@@ -8,7 +8,7 @@ import typer
 
 from spinrisk.cli.decision_options import DecisionOptions, RunTime, TimeLimit
 from spinrisk.cli.fleet_source import FleetSource, FleetState
-from spinrisk.cli.operating_point import OperatingPoint
+from spinrisk.cli.operating_point import OperatingPoint, firm
 from spinrisk.cli.options import Json, Plot
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.decide.redispatch import redispatch
@@ -53,7 +53,7 @@ def command(
     if isinstance(running, Dispatch) and point.load_mw is None and not start:
         decision = redispatch(running, **options)
     else:
-        fleet = state.fleet if start else units
+        fleet = units if not start else state.fleet if point.load_mw is None else firm(state)
         decision = schedule(fleet, load_mw=point.load_mw, committed=running, run_time_h=run_time_h, **options)
     if plot is not None:
         from spinrisk.report.plots.loading import loading

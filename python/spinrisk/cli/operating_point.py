@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from spinrisk.cli.fleet_source import FleetState
 from spinrisk.cli.options import Load, Units
 from spinrisk.decide.economic import economic_dispatch
@@ -11,7 +13,9 @@ from spinrisk.decide.n_minus_1 import commit_n_minus_1
 from spinrisk.model import checks
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import bad, warn
+from spinrisk.model.firm import firm_fleet, held_at_output
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.priority import require_room
 
 
 @dataclass(frozen=True)
@@ -20,8 +24,15 @@ class OperatingPoint:
     units: Units = None
 
     def committed(self, state: FleetState) -> Fleet:
+        """Those of `_chosen`, with the capacity that can be counted on."""
+        chosen = firm_fleet(self._chosen(state))
+        if self.load_mw is not None:
+            require_room(chosen, checks.number("load_mw", self.load_mw))
+        return chosen
+
+    def _chosen(self, state: FleetState) -> Fleet:
         """The first --units; else those that N-1 needs for --load; else those that the file has online."""
-        fleet = state.fleet
+        fleet = firm(state)
         if self.units is not None:
             chosen = fleet[: checks.whole("--units", self.units, at_least=1, at_most=len(fleet))]
         elif self.load_mw is not None:
@@ -31,7 +42,10 @@ class OperatingPoint:
         else:
             return fleet if state.online is None else fleet[state.online]
         if state.online is not None:
-            offline = [repr(fleet.names[index]) for index in fleet._select(chosen.names) if not state.online[index]]
+            idle = ~state.online & (fleet.capacity_mw > 0)
+            offline = [
+                repr(fleet.names[index]) for index in np.flatnonzero(idle) if fleet.names[index] in chosen._positions
+            ]
             if offline:
                 more = f" and {len(offline) - 5} more" if len(offline) > 5 else ""
                 warn(f"counted as running, though the file has them offline: {', '.join(offline[:5])}{more}")
@@ -39,9 +53,14 @@ class OperatingPoint:
 
     def dispatch(self, state: FleetState) -> Dispatch:
         """The committed units, loaded economically for --load, or else as the file has them."""
-        committed = self.committed(state)
         if self.load_mw is not None:
-            return economic_dispatch(committed, load_mw=self.load_mw)
+            return economic_dispatch(self.committed(state), load_mw=self.load_mw)
+        names = self._chosen(state).names
         if state.loading_mw is None:
             raise bad("loading_mw", "the fleet has no loadings: give --load MW, or add a loading_mw column")
-        return Dispatch(committed, state.loading_mw[state.fleet._select(committed.names)])
+        return Dispatch(state.fleet[names], state.loading_mw[state.fleet._select(names)])
+
+
+def firm(state: FleetState) -> Fleet:
+    """Every unit of the file. One that does not respond stays at its loading, if the file gives that."""
+    return state.fleet if state.loading_mw is None else held_at_output(state.fleet, state.loading_mw)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from spinrisk.model import checks
 from spinrisk.model.commitment import Commitment, CommitmentStep
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import bad
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
@@ -20,7 +21,7 @@ from spinrisk.risk.well_being import well_being_of
 
 
 def commit(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     load_mw: float,
     max_risk: float | None = None,
@@ -38,15 +39,16 @@ def commit(
 ) -> Commitment:
     """Add units in priority order until the commitment risk and the healthy probability are sure to meet the criteria.
 
-    It starts from the `committed` units, or else from the fewest whose capacity is above the load. The other
-    options are those of `well_being`.
+    It starts from the `committed` units, or else from the fewest whose capacity is above the load. A unit
+    whose minimum output the load has no room for is passed over. The other options are those of `well_being`.
     """
     outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
     revision = Revision.checked(method, enhancement_factor, required_reserve_mw, ties)
     max_risk, min_healthy = check_criteria(max_risk, min_healthy)
+    fleet = outlook.fleet
     order, first = starting_order(fleet, committed, outlook.load_mw)
     steps = []
-    for count in range(first, len(fleet) + 1):
+    for count in range(first, len(order) + 1):
         running = first_units(fleet, order, count)
         state = well_being_of(outlook.of(running), revision, rtol)
         met = state._meets(max_risk, min_healthy)
@@ -54,7 +56,9 @@ def commit(
         steps.append(CommitmentStep(count, added, float(running.capacity_mw.sum()), state, met))
         if met:
             break
-    return Commitment(running, outlook.load_mw, state, max_risk, min_healthy, met, tuple(steps))
+    considered = len(fleet) if not met else order[count - 1] if count > first or committed is None else 0
+    passed_over = tuple(fleet.names[unit] for unit in sorted({*range(considered)} - {*order.tolist()}))
+    return Commitment(running, outlook.load_mw, state, max_risk, min_healthy, met, tuple(steps), passed_over)
 
 
 def check_criteria(max_risk: float | None, min_healthy: float | None) -> tuple[float | None, float | None]:

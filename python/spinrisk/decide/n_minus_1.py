@@ -6,20 +6,28 @@ import numpy as np
 
 from spinrisk.model import checks
 from spinrisk.model.checks import TIE_MW
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import bad
+from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.priority import first_units, running_first
 
 
-def commit_n_minus_1(fleet: Fleet, *, load_mw: float) -> Fleet:
-    """The fewest units, in priority order, whose spinning reserve is at least their largest capacity."""
-    checks.instance("fleet", fleet, Fleet)
-    load = checks.megawatts("load_mw", load_mw)
-    firm = np.cumsum(fleet.capacity_mw) - np.maximum.accumulate(fleet.capacity_mw)
+def commit_n_minus_1(fleet: Fleet | Dispatch, *, load_mw: float) -> Fleet:
+    """The fewest units, in priority order, whose spinning reserve is at least their largest capacity.
+
+    A unit whose minimum output the load has no room for is passed over.
+    """
+    fleet, load = firm_fleet(fleet), checks.megawatts("load_mw", load_mw)
+    order = running_first(fleet, None, load)[0]
+    capacity = fleet.capacity_mw[order]
+    firm = np.cumsum(capacity) - np.maximum.accumulate(capacity)
     enough = np.flatnonzero(firm >= load - TIE_MW)
     if enough.size == 0:
+        units = "the fleet has" if len(order) == len(fleet) else "the part of the fleet whose minimum output fits has"
         raise bad(
             "load_mw",
-            f"N-1 cannot be met at {load:.10g} MW: the fleet has {fleet.capacity_mw.sum():.10g} MW, "
+            f"N-1 cannot be met at {load:.10g} MW: {units} {capacity.sum():.10g} MW, "
             f"and {firm[-1]:.10g} MW without its largest unit",
         )
-    return fleet[: enough[0] + 1]
+    return first_units(fleet, order, int(enough[0]) + 1)

@@ -9,7 +9,9 @@ import numpy as np
 from spinrisk.decide.economic import cheapest_loading
 from spinrisk.model import checks
 from spinrisk.model.checks import TIE_MW, Floats, Indices
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import Problems, bad
+from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.frontier import RiskAcrossLoad
@@ -25,7 +27,7 @@ _CELLS_AT_ONCE = 1_000_000
 
 
 def risk_across_load(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     load_mw: ArrayLike | None = None,
     typical_load_mw: float | None = None,
@@ -42,6 +44,7 @@ def risk_across_load(
     most, less any that lie below the committed units' minimum output. The suggested criterion is the risk that N-1
     allows at `typical_load_mw`, by default the mean load. The other options are those of `cgrr`.
     """
+    fleet = firm_fleet(fleet)
     evaluator = Evaluator(
         fleet,
         lead_time_h=lead_time_h,

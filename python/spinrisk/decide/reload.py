@@ -19,6 +19,7 @@ from spinrisk.model.checks import TIE_MW, Floats
 from spinrisk.model.commitment import LoadLevel, Reloading, ReloadingStep
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import bad
+from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
@@ -33,7 +34,7 @@ _MAX_TRANSFERS = 1_000_000
 
 
 def reload(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     load_mw: float,
     required_margin_mw: float,
@@ -57,7 +58,7 @@ def reload(
     With a forecast error this is also done for each level of the load, for the expected cost and response. An
     error that is continuous, or has over 101 outcomes, is grouped into 15 levels.
     """
-    checks.instance("fleet", fleet, Fleet)
+    fleet = firm_fleet(fleet)
     load = checks.megawatts("load_mw", load_mw)
     if forecast_error is not None:
         checks.instance("forecast_error", forecast_error, ForecastError)
@@ -105,14 +106,12 @@ class _Search:
     rtol: float
 
     def attempts(self, load_mw: float, committed: Any) -> Iterator[tuple[Dispatch, ReloadingStep]]:
-        """One for each commitment tried. A unit whose minimum output the load has no room for is passed over."""
+        """One for each commitment tried."""
         fleet = self.fleet
         order, first = starting_order(fleet, committed, load_mw)
         running = order[:first].tolist()
         for unit in (None, *order[first:].tolist()):
             if unit is not None:
-                if fleet.min_mw[running].sum() + fleet.min_mw[unit] > load_mw + TIE_MW:
-                    continue
                 running = sorted([*running, unit])
             dispatch, step = self._reloaded(fleet[running], load_mw, None if unit is None else fleet.names[unit])
             yield dispatch, step
@@ -131,9 +130,6 @@ class _Search:
 
     def _reloaded(self, units: Fleet, load_mw: float, added: str | None) -> tuple[Dispatch, ReloadingStep]:
         responders = self.responders(units)
-        if load_mw < (least := float(units.min_mw.sum())) - TIE_MW:
-            cause = f"a load of {load_mw:.10g} MW, forecast or in error, is below the units' minimum of {least:.10g} MW"
-            raise bad("load_mw", cause)
         unserved = max(load_mw - float(units.capacity_mw.sum()), 0.0)
         start = economic_dispatch(units, load_mw=load_mw - unserved).loading_mw
         loading = self._first_acceptable(units, responders, start)

@@ -7,6 +7,7 @@ from typing import Any
 
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.lead_time import listed
 from spinrisk.model.result import ROWS_SHOWN, Result, Table, plain, show_mw
 from spinrisk.model.well_being import WellBeing
 
@@ -39,7 +40,10 @@ class CommitmentStep:
 
 @dataclass(frozen=True, repr=False)
 class Commitment(Result):
-    """`fleet` holds the committed units: every unit there is, if `meets_criterion` is false."""
+    """`fleet` holds the committed units: every unit that fits, if `meets_criterion` is false.
+
+    `passed_over` names those whose minimum output the load had no room for.
+    """
 
     fleet: Fleet
     load_mw: float
@@ -48,6 +52,7 @@ class Commitment(Result):
     min_healthy: float | None
     meets_criterion: bool
     steps: tuple[CommitmentStep, ...]
+    passed_over: tuple[str, ...] = ()
 
     @property
     def reserve_mw(self) -> float:
@@ -74,9 +79,12 @@ class Commitment(Result):
         ]
         headers = ("units", "added", "reserve MW", "healthy", "marginal", "at risk", "meets")
         outcome = verdict(self.max_risk, self.min_healthy, self.meets_criterion)
-        outcome += "" if self.meets_criterion else ", even by the whole fleet"
+        if not self.meets_criterion:
+            outcome += ", even by all that fit the load" if self.passed_over else ", even by the whole fleet"
+        skipped = [("passed over, as the load has no room for their minimum output", listed(self.passed_over))]
         return [
             _last_rows(f"Commitment for {show_mw(self.load_mw)} MW", headers, rows, (1, 6)),
+            *([Table("", (), skipped, (0, 1))] if self.passed_over else []),
             *self.well_being._tables(f"Well-being on {len(self.fleet):,} units; {outcome}"),
         ]
 

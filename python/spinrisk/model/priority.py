@@ -1,4 +1,4 @@
-"""The order in which units are committed."""
+"""The order in which units are committed. A unit whose minimum output the load has no room for is passed over."""
 
 from __future__ import annotations
 
@@ -7,24 +7,50 @@ from typing import Any
 import numpy as np
 
 from spinrisk.model.checks import TIE_MW, Indices
+from spinrisk.model.errors import bad, warn
 from spinrisk.model.fleet import Fleet
 
 
-def running_first(fleet: Fleet, committed: Any) -> tuple[Indices, int]:
-    """The committed units' positions and then the others', each in priority order; and how many are committed."""
-    running = np.sort(fleet._select(committed, "committed"))
-    return np.concatenate([running, np.setdiff1d(np.arange(len(fleet)), running)]), len(running)
+def running_first(fleet: Fleet, committed: Any, load_mw: float) -> tuple[Indices, int]:
+    """The committed units' positions and then those of the others that fit; and how many are committed."""
+    order = [] if committed is None else np.sort(fleet._select(committed, "committed")).tolist()
+    count, room = len(order), load_mw + TIE_MW - float(fleet.min_mw[order].sum())
+    others = np.setdiff1d(np.arange(len(fleet)), order).astype(np.intp)
+    for unit, least in zip(others.tolist(), fleet.min_mw[others].tolist(), strict=True):
+        if least <= room:
+            order.append(unit)
+            room -= least
+    if not order:
+        raise bad("load_mw", f"{load_mw:.10g} MW is less than the minimum output of every unit")
+    return np.array(order, dtype=np.intp), count
 
 
 def starting_order(fleet: Fleet, committed: Any, load_mw: float) -> tuple[Indices, int]:
     """As `running_first`. With none committed, the start is the fewest units whose capacity is above the load."""
+    order, count = running_first(fleet, committed, load_mw)
     if committed is not None:
-        return running_first(fleet, committed)
-    enough = int(np.searchsorted(np.cumsum(fleet.capacity_mw), load_mw + TIE_MW, side="right")) + 1
-    return np.arange(len(fleet)), min(enough, len(fleet))
+        require_room(first_units(fleet, order, count), load_mw)
+        return order, count
+    enough = int(np.searchsorted(np.cumsum(fleet.capacity_mw[order]), load_mw + TIE_MW, side="right")) + 1
+    return order, min(enough, len(order))
 
 
 def first_units(fleet: Fleet, order: Indices, count: int) -> Fleet:
     """The first of those positions, as a fleet in priority order."""
     chosen = np.sort(order[:count])
     return fleet[:count] if chosen[-1] == count - 1 else fleet[chosen.tolist()]
+
+
+def require_room(running: Fleet, load_mw: float) -> None:
+    if cause := _no_room(running, load_mw):
+        raise bad("load_mw", cause)
+
+
+def doubt_room(running: Fleet, load_mw: float) -> None:
+    if cause := _no_room(running, load_mw):
+        warn(f"a load of {cause}, so they cannot all run, and the risk of those that can is higher")
+
+
+def _no_room(running: Fleet, load_mw: float) -> str:
+    least = float(running.min_mw.sum())
+    return f"{load_mw:.10g} MW is less than the units' minimum output of {least:.10g} MW" * (load_mw < least - TIE_MW)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.model.checks import TIE_MW
+from spinrisk.model.checks import TIE_MW, Floats
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.explanation import Explanation
 from spinrisk.model.forecast_error import ForecastError
@@ -33,14 +33,14 @@ def briefing(
     if max_risk is not None:
         blocks.append(f"The criterion of {max_risk:g} is {'met' if risk.upper <= max_risk else 'NOT MET'}.")
 
-    spinning = float(np.maximum(fleet.capacity_mw - dispatch.loading_mw, 0).sum())
-    largest, cost = int(np.argmax(dispatch.loading_mw)), dispatch._known_cost()
+    spinning = float(np.maximum(fleet.capacity_mw - dispatch.loading_mw, 0) @ fleet.responds)
+    cost = dispatch._known_cost()
     facts = [
         ("Committed", f"{len(fleet):,} units, {show_mw(fleet.capacity_mw.sum())} MW"),
         ("Load", f"{show_mw(dispatch.load_mw)} MW"),
         ("Spinning reserve", f"{show_mw(spinning)} MW"),
         (f"Margin (reserve within {response_time_min:g} minutes)", f"{show_mw(explanation.margin_mw)} MW"),
-        ("Largest single loss", f"{show_mw(dispatch.loading_mw[largest])} MW, {fleet.names[largest]}"),
+        ("Largest single loss", _largest_loss(dispatch, margin, explanation)),
         ("Expected shortfall", _shortfall(explanation)),
     ]
     if forecast_error is not None:
@@ -54,6 +54,17 @@ def briefing(
         idle = show_mw(spinning - explanation.margin_mw)
         blocks.append(f"{idle} MW of the spinning reserve is on units that cannot deliver it in time.")
     return [*blocks, *explanation._causes(), _units(dispatch, margin.tolist())]
+
+
+def _largest_loss(dispatch: Dispatch, margin_mw: Floats, explanation: Explanation) -> str:
+    """The most that one trip takes, as in a study: a unit's loading and its own margin."""
+    fails = {unit.name for unit in explanation.units if unit.outage_probability > 0}
+    lost = (np.maximum(dispatch.loading_mw, 0.0) + margin_mw) * [name in fails for name in dispatch.fleet.names]
+    unit = int(lost.argmax())
+    if lost[unit] == 0:
+        return "none"
+    own = f" (of which {show_mw(margin_mw[unit])} MW is its own margin)" if margin_mw[unit] else ""
+    return f"{show_mw(lost[unit])} MW, {dispatch.fleet.names[unit]}{own}"
 
 
 def _odds(risk: Risk) -> str:

@@ -8,11 +8,13 @@ from collections.abc import Iterable
 
 from spinrisk.model import checks
 from spinrisk.model.checks import MAX_MW
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import bad
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.lead_time import AreaRisk, Period
 from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.priority import doubt_room
 from spinrisk.model.risk import Risk
 from spinrisk.model.standby import Standby
 from spinrisk.risk.kernel import RTOL, between, check_rtol
@@ -23,7 +25,7 @@ _LOAD_STEPS_PER_MW = 1000
 
 
 def commitment_risk(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     load_mw: float,
     lead_time_h: float = 1.0,
@@ -37,11 +39,12 @@ def commitment_risk(
 
     With `standby` units or interruptible loads it is the modified PJM risk, whose parts `area_risk` gives.
     """
-    return risk_of(Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error), rtol)
+    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
+    return risk_of(outlook.running(), rtol)
 
 
 def area_risk(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     load_mw: float,
     lead_time_h: float = 1.0,
@@ -57,7 +60,7 @@ def area_risk(
     period in which repairs make that chance fall counts as 0. `rtol` holds for the sum.
     """
     outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
-    parts = _partial_risks(outlook, rtol)
+    parts = _partial_risks(outlook.running(), rtol)
     periods, before = [], 0
     for stage, part in zip(outlook.stages, parts, strict=True):
         joining = tuple(item.name for item in stage.ready[before:])
@@ -71,7 +74,7 @@ def area_risk(
 
 
 def greatest_load_mw(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     max_risk: float,
     lead_time_h: float = 1.0,
@@ -98,12 +101,13 @@ def greatest_load_mw(
 
     if not carries(0):
         return None
-    low, high = 0, math.ceil(float(fleet.capacity_mw.sum()) * _LOAD_STEPS_PER_MW) + 1
+    low, high = 0, math.ceil(float(outlook.fleet.capacity_mw.sum()) * _LOAD_STEPS_PER_MW) + 1
     while high < 1e4 * MAX_MW * _LOAD_STEPS_PER_MW and carries(high):
         low, high = high, 2 * high
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if carries(middle) else (low, middle)
+    doubt_room(outlook.fleet, low / _LOAD_STEPS_PER_MW)
     return low / _LOAD_STEPS_PER_MW
 
 

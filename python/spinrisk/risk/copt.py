@@ -9,8 +9,10 @@ import numpy as np
 
 from spinrisk.model import checks
 from spinrisk.model.checks import Floats, frozen
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import InputError, Problems, bad, warn
 from spinrisk.model.fields import Field, read_field
+from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.outage import OutageModel
 from spinrisk.model.outage import outage_probability as probability_within
@@ -26,7 +28,7 @@ _AUTOMATIC_UPDATES = 4e9
 
 
 def copt(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     lead_time_h: float = 1.0,
     outage_model: OutageModel = "linear",
@@ -39,7 +41,7 @@ def copt(
     rates and the lead time. The table is exact unless `step_mw` asks for rounding, or an exact one would not
     fit in memory; then it comes with bounds and a warning.
     """
-    checks.instance("fleet", fleet, Fleet)
+    fleet = firm_fleet(fleet)
     if outage_probability is None:
         probability = probability_within(fleet, lead_time_h, outage_model)
     else:

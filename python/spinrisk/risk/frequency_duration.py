@@ -10,6 +10,7 @@ import numpy as np
 from spinrisk import _core
 from spinrisk.model import checks
 from spinrisk.model.checks import Floats
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.lead_time import FrequencyDuration
@@ -25,7 +26,7 @@ _ROUGH = 0.2
 
 
 def frequency_and_duration(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     load_mw: float,
     lead_time_h: float = 1.0,
@@ -39,7 +40,8 @@ def frequency_and_duration(
     lead time. A shortage that is there at time 0 counts in the duration, but not in the frequency.
     """
     hours = checks.number("lead_time_h", lead_time_h, above=0, at_most=1e9)
-    outlook = Outlook.checked(fleet, load_mw, hours, None, "repairable", ties, forecast_error)
+    outlook = Outlook.checked(fleet, load_mw, hours, None, "repairable", ties, forecast_error).running()
+    fleet = outlook.fleet
     rate = failure_rate_per_h(fleet)
     repair_h = fleet._require("repair_time_h", "frequency and duration", rate > 0)
     probability = risk_of(outlook, rtol)

@@ -12,7 +12,9 @@ import numpy as np
 from spinrisk.model import checks
 from spinrisk.model.checks import MAX_MW, TIE_MW, Floats
 from spinrisk.model.contingency_table import ContingencyTable
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import bad
+from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OUTAGE_MODELS, OutageModel, Ties, outage_probability
@@ -20,7 +22,7 @@ from spinrisk.model.risk import Risk
 from spinrisk.risk.kernel import Losses, between, check_rtol, failing_from
 from spinrisk.risk.partial_moments import BATCH, Distribution, distribution_of
 
-Contingencies: TypeAlias = "ContingencyTable | Fleet | None"
+Contingencies: TypeAlias = "ContingencyTable | Fleet | Dispatch | None"
 
 STEPS_PER_MW = 1000
 """Reserves are sized in whole kilowatts."""
@@ -82,7 +84,7 @@ class Need:
         checks.choice("outage_model", outage_model, OUTAGE_MODELS)
         tie_mw = failing_from(0.0, ties)
         self._rtol, self._floor = check_rtol(rtol), max(min(_FLOOR, smallest), 1e-30)
-        self._fleet = contingencies if isinstance(contingencies, Fleet) else None
+        self._fleet = firm_fleet(contingencies) if isinstance(contingencies, (Fleet, Dispatch)) else None
         checks.number("lead_time_h", lead_time_h, above=0, at_most=1e9)
         if isinstance(contingencies, ContingencyTable):
             table = contingencies
@@ -90,7 +92,7 @@ class Need:
             table = ContingencyTable([1.0], [0.0], names=["no outage"])
         else:
             kind = type(contingencies).__name__
-            raise bad("contingencies", f"must be a ContingencyTable, a Fleet or None, not a {kind}")
+            raise bad("contingencies", f"must be a ContingencyTable, a Fleet, a Dispatch or None, not a {kind}")
         self._losses = Losses(_NO_UNITS, _NO_UNITS, forecast_error)
         if self._fleet is not None:
             chances = outage_probability(self._fleet, lead_time_h, outage_model)

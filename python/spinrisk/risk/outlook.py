@@ -11,11 +11,14 @@ import numpy as np
 from spinrisk import _core
 from spinrisk.model import checks
 from spinrisk.model.checks import Floats
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import InputError, Problem, warn
+from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.lead_time import listed
 from spinrisk.model.outage import TIES, OutageModel, Ties, outage_probability
+from spinrisk.model.priority import doubt_room
 from spinrisk.model.standby import InterruptibleLoad, Standby, StandbyUnit, check_standby, is_ready
 from spinrisk.risk.kernel import failing_from, make_spread
 
@@ -66,7 +69,7 @@ class Outlook:
     @classmethod
     def checked(
         cls,
-        fleet: Fleet,
+        fleet: Fleet | Dispatch,
         load_mw: float,
         lead_time_h: float,
         standby: Iterable[Standby] | None,
@@ -74,7 +77,7 @@ class Outlook:
         ties: Ties,
         forecast_error: ForecastError | None,
     ) -> Outlook:
-        checks.instance("fleet", fleet, Fleet)
+        fleet = firm_fleet(fleet)
         checks.choice("ties", ties, TIES)
         load = checks.megawatts("load_mw", load_mw)
         hours = checks.number("lead_time_h", lead_time_h, at_least=0, at_most=1e9)
@@ -89,6 +92,11 @@ class Outlook:
             for start, end in zip(starts, [*starts[1:], hours], strict=True)
         )
         return cls(fleet, load, hours, outage_model, ties, forecast_error, make_spread(forecast_error), stages, late)
+
+    def running(self) -> Outlook:
+        """Itself, once it is settled that all its units run."""
+        doubt_room(self.fleet, self.load_mw)
+        return self
 
     @property
     def has_standby(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from spinrisk.model import checks
 from spinrisk.model.checks import Floats, Indices, frozen
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.lead_time import SecurityFunction
@@ -31,7 +32,7 @@ _SAMPLED_SHARES = np.union1d(np.linspace(0, 1, 129), np.geomspace(1e-6, 1, 97))
 
 
 def security_function(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     load_mw: float,
     lead_time_h: float = 1.0,
@@ -53,8 +54,8 @@ def security_function(
     whole = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
     check_rtol(rtol)
     limit = None if max_risk is None else checks.probability("max_risk", max_risk)
-    order, count = running_first(fleet, slice(None) if committed is None else committed)
-    outlook = whole.of(first_units(fleet, order, count))
+    order, count = running_first(whole.fleet, slice(None) if committed is None else committed, whole.load_mw)
+    outlook = whole.of(first_units(whole.fleet, order, count)).running()
     points = _points(outlook, times_h)
     lower, upper = np.array([outlook.at(time_h, stage.ready).risk(rtol) for time_h, stage in points]).T
     if max(map(relative_width, lower, upper)) > max(rtol, LEAST_RTOL):
@@ -135,8 +136,8 @@ def _advice(
     def enough(units: int) -> bool:
         return watch.holds(watch.whole.of(first_units(fleet, order, units)))
 
-    low, high = (1, count) if secure else (count + 1, len(fleet) + 1)
+    low, high = (1, count) if secure else (count + 1, len(order) + 1)
     fewest = bisect_left(range(high), True, low, high, key=enough)
     if secure:
         return ("release" if fewest < count else "hold"), tuple(fleet.names[i] for i in order[fewest:count])
-    return "start", tuple(fleet.names[i] for i in order[count:fewest]) if fewest <= len(fleet) else ()
+    return "start", tuple(fleet.names[i] for i in order[count:fewest]) if fewest <= len(order) else ()

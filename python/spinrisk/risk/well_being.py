@@ -10,6 +10,7 @@ import numpy as np
 
 from spinrisk import _core
 from spinrisk.model.checks import Floats
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import warn
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
@@ -27,10 +28,13 @@ from spinrisk.risk.three_states import complement, three_states
 _SEPARATE_LEVELS = 128
 _FIRST_BLOCKS = 16
 _MAX_BLOCKS = 4096
+_OUT_OF_RANGE = 0.5
+"""Equation 35 counts as healthy the share of the risk without standby that standby removes. That is meant as a small
+correction. Above this risk it would be most of the health, which would then grow with the load."""
 
 
 def well_being(
-    fleet: Fleet,
+    fleet: Fleet | Dispatch,
     *,
     load_mw: float,
     lead_time_h: float = 1.0,
@@ -51,17 +55,14 @@ def well_being(
     lose, times how near it comes to covering the largest. What it lacks for that is multiplied by
     `enhancement_factor`, or by `required_reserve_mw` over the reserve in the state.
     """
-    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
+    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error).running()
     return well_being_of(outlook, Revision.checked(method, enhancement_factor, required_reserve_mw, ties), rtol)
 
 
 def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> WellBeing:
     spinning = outlook.at(outlook.lead_time_h)
     if outlook.has_standby and spinning.threshold_mw <= 0:
-        warn(
-            "the running units alone do not cover the load, and the method counts all that standby then saves as "
-            "healthy; rely on the at-risk probability only"
-        )
+        warn("the running units alone do not cover the load, so all that standby saves counts as marginal, not healthy")
     best: Bounds | None = None
 
     def attempt(tolerance: float) -> tuple[WellBeing, float]:
@@ -122,7 +123,8 @@ def _marginal_gain(outlook: Outlook, revision: Revision | None, allowed: float, 
 def _rising_parts(outlook: Outlook, revision: Revision | None, errors_mw: Floats, rtol: float) -> Floats:
     """Bounds, by part, side and error, on chances that never fall as the load rises.
 
-    The parts are: not healthy and at risk without standby, then at risk at the start and end of each stage.
+    The parts are: not healthy and at risk without standby, then at risk at the start and end of each stage. Where
+    equation 35 is out of its range the first counts the risk twice, which makes all that standby saves marginal.
     """
     spinning = dataclasses.replace(outlook.at(outlook.lead_time_h), spread=make_spread(None))
     risk = np.array(spinning.risk_given(errors_mw, rtol))
@@ -132,7 +134,7 @@ def _rising_parts(outlook: Outlook, revision: Revision | None, errors_mw: Floats
             level = dataclasses.replace(spinning, threshold_mw=spinning.threshold_mw - mw)
             known = (0.0, max(unhealthy[1, place] - risk[0, place], 0.0))
             unhealthy[:, place] = risk[:, place] + revision.marginal(level, None, known, risk[0, place], rtol)
-    parts = [unhealthy, risk]
+    parts = [unhealthy + risk * (risk > _OUT_OF_RANGE), risk]
     for stage in outlook.stages:
         for time_h in (stage.start_h, stage.end_h):
             first = len(parts) == 2

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinrisk.model.checks import TIE_MW, Flags, Floats
+from spinrisk.model.firm import as_commitment
 from spinrisk.model.fleet import Fleet
 from spinrisk.risk.commitment import commitment_risk
 from spinrisk.risk.evaluator import Evaluator
@@ -46,13 +47,4 @@ def well_being_columns(plan: Plan, loading_mw: Floats, online: Flags, assessed: 
 
 def _commitment(fleet: Fleet, loading_mw: Floats, online: Flags) -> tuple[Fleet, float]:
     """A step's units and its load."""
-    given = np.maximum(loading_mw, 0.0)
-    capacity = given + np.maximum(fleet.capacity_mw - loading_mw, 0.0) * fleet.responds
-    repair_time = None if fleet.repair_time_h is None else np.nan_to_num(fleet.repair_time_h[online])
-    units = Fleet(
-        capacity[online],
-        fleet.failure_rate_per_year[online],
-        repair_time_h=repair_time,
-        postponable_share=fleet.postponable_share[online],
-    )
-    return units, float(given[online].sum())
+    return as_commitment(fleet[online], loading_mw[online])
