@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,9 @@ from spinrisk.decide.stepwise import Walk
 from spinrisk.decide.task import Task
 from spinrisk.model.decision import Decision, Status
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.risk.cgrr import cgrr
+from spinrisk.model.risk import Risk
+from spinrisk.risk.kernel import between, warn_wide
+from spinrisk.risk.narrow import LEAST_RTOL, relative_width
 
 
 def decide(task: Task, rule: Callable[..., Walk], before: Dispatch | None) -> Decision:
@@ -37,7 +40,7 @@ def decide(task: Task, rule: Callable[..., Walk], before: Dispatch | None) -> De
         before = task.dispatch(task.economic(online), online)
 
     dispatch = task.dispatch(point.loading_mw, point.online)
-    risk = cgrr(dispatch, **settings.risk_options)
+    risk = _checked(task, dispatch, point.risk)
     meets_criterion = risk.upper <= settings.max_risk
     if bound is not None and meets_criterion:
         bound = min(bound, point.cost_per_h)
@@ -54,9 +57,21 @@ def decide(task: Task, rule: Callable[..., Walk], before: Dispatch | None) -> De
         started=tuple(task.fleet.names[unit] for unit in np.flatnonzero(point.online & ~task.committed)),
         start_cost=float(task.start_cost[point.online].sum()),
         before=before,
-        risk_before=cgrr(before, **settings.risk_options),
+        risk_before=_checked(task, before, 1.0),
         steps=tuple(walk.steps) if by_rule else (),
         stages=tuple(walk.stages) if by_rule else (),
         response_time_min=float(settings.risk_options["response_time_min"]),
         assumptions=tuple(task.assumptions),
     )
+
+
+def _checked(task: Task, dispatch: Dispatch, known_upper: float) -> Risk:
+    """The risk, worked out afresh. Time that the search left over may go to it."""
+    losses, threshold = task.question(dispatch)
+    rtol, now = task.settings.risk_options["rtol"], time.perf_counter()
+    risk = losses.tail_by(now + max((task.deadline - now) / 2, task.slice_s), threshold, rtol)
+    if known_upper <= task.settings.max_risk < risk.upper:
+        risk = between(min(risk.lower, known_upper), known_upper)
+    if relative_width(risk.lower, risk.upper) > max(rtol, LEAST_RTOL):
+        warn_wide(rtol, risk.lower, risk.upper)
+    return risk

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -71,7 +72,9 @@ class Relaxation:
         self._rows: list[Cut] = []
         self._charges = bool((space.root.low_mw < 0).any())
         self._highs = highs = highspy.Highs()
-        self._set({"output_flag": False, **_QUICK})
+        self._set({"output_flag": False, "threads": 1, **_QUICK})
+        # A thread's first solve fixes the thread count of all its later ones. The caller's must stay theirs to choose.
+        self._solver = ThreadPoolExecutor(1, "spinrisk-highs")
 
         # Without negative loadings the lost loading is the loading, and needs no column or row of its own.
         blocks = [np.ones_like(space.point_mw), space.point_mw, space.point_margin_mw]
@@ -100,6 +103,9 @@ class Relaxation:
         lost = np.arange(count) + (3 if self._charges else 1) * count
         self._in_cut = np.concatenate([np.arange(count) + 2 * count, lost, [sums]]).astype(np.int32)
         self._active: set[Cut] = set()
+
+    def close(self) -> None:
+        self._solver.shutdown(wait=False)
 
     def enter(self, box: Box, clearance_mw: float) -> None:
         low, high = box.low_mw * box.may, box.high_mw * box.may
@@ -151,7 +157,7 @@ class Relaxation:
             raise UnsolvedError
         if left < math.inf:
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left)
-        self._highs.run()
+        self._solver.submit(self._highs.run).result()
         status: highspy.HighsModelStatus = self._highs.getModelStatus()
         return status
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from spinrisk.decide.repair import repair
 from spinrisk.decide.space import Box, Space
 from spinrisk.decide.task import Point, Task
 from spinrisk.model.checks import TIE_MW, Floats
+from spinrisk.risk.kernel import until
 from spinrisk.risk.quantile import Quantiles
 
 GAP = 3e-5
@@ -53,7 +55,11 @@ def search(task: Task, first: Point | None) -> tuple[Point | None, float, bool]:
         first = task.better(first, economic)
         if economic.risk <= task.settings.max_risk:
             return first, economic.cost_per_h, True
-    return _Search(task, first).run()
+    if task.out_of_time():
+        return first, economic.cost_per_h if task.committed.all() else -math.inf, False
+    job = _Search(task, first)
+    with closing(job.relaxation), until(task.deadline):
+        return job.run()
 
 
 class _Search:
@@ -97,7 +103,7 @@ class _Search:
             node, earlier = heapq.heappop(heap), self.nodes
             try:
                 children = self._expand(node)
-            except UnsolvedError:
+            except (UnsolvedError, TimeoutError):
                 children = self._close(node)
             worked[node.bare] += self.nodes - earlier
             for child in children:
@@ -108,7 +114,9 @@ class _Search:
         if found is None:
             return self.attempt, self.floor, False
         settled = self.doubt >= self._cutoffs()[0] if self.best else self.floor >= self._cutoffs()[1] - 1e-9
-        return self._tidied(found), self.floor, settled
+        with suppress(TimeoutError), until(task.deadline + task.slice_s):
+            found = self._tidied(found)
+        return found, self.floor, settled
 
     def _cutoffs(self) -> tuple[float, float]:
         """The bounds from which a box is of no interest: with the safety margin, and without."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,8 +19,10 @@ from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import InputError, Problems, bad
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.outage import OUTAGE_MODELS, TIES
+from spinrisk.model.risk import Risk
+from spinrisk.risk.cgrr import response_question
 from spinrisk.risk.evaluator import Evaluator
-from spinrisk.risk.kernel import check_rtol
+from spinrisk.risk.kernel import Losses, check_rtol, until
 
 TIME_LIMIT_S = 10.0
 SAFETY_MW = 0.1
@@ -100,6 +103,9 @@ class Task:
     ) -> None:
         limit = settings.time_limit_s
         self.deadline = math.inf if limit is None else time.perf_counter() + limit
+        self.slice_s = math.inf if limit is None else limit / 10
+        """The most time that one evaluation of the risk may take."""
+        self._hurried = False
         self.settings, self.load_mw = settings, load_mw
         self.assumptions: list[str] = []
         if not committed.all():
@@ -111,6 +117,7 @@ class Task:
                 present_mw = None if present_mw is None else present_mw[kept]
         self.fleet, self.committed, self.present_mw = fleet, committed, present_mw
         self.evaluator = Evaluator(fleet, **settings.risk_options)
+        self._quick = limit is None or (len(fleet) <= 20 and settings.risk_options["forecast_error"] is None)
         # The optimal method shows the risk of no dispatch but its last, so a rough figure can dismiss the others.
         rough = settings.method == "optimal" and len(fleet) > _ROUGH_UNITS
         loose: dict[str, Any] = settings.risk_options | {"rtol": 0.2}
@@ -148,14 +155,34 @@ class Task:
         return margin
 
     def risk(self, loading_mw: Floats, online: Flags) -> float:
-        """An upper bound that meets the criterion if that of `cgrr` does. Only the final check may warn."""
+        """An upper bound. Once one takes a tenth of the time limit, the rest are only as sharp as the verdict needs."""
+        if self._quick:
+            return self._upper(loading_mw, online)
+        settings = self.settings
+        deadline = min(time.perf_counter() + self.slice_s, self.deadline)
+        if not self._hurried:
+            with suppress(TimeoutError), until(deadline):
+                return self._upper(loading_mw, online)
+            self._hurried = True
+        losses, threshold = self.question(self.dispatch(loading_mw, online))
+
+        def judged(risk: Risk) -> bool:
+            return not risk.lower <= settings.max_risk < risk.upper
+
+        deadline = min(time.perf_counter() + self.slice_s, self.deadline)
+        return losses.tail_by(deadline, threshold, settings.risk_options["rtol"], judged).upper
+
+    def question(self, dispatch: Dispatch) -> tuple[Losses, float]:
+        return response_question(dispatch, **{k: v for k, v in self.settings.risk_options.items() if k != "rtol"})
+
+    def _upper(self, loading_mw: Floats, online: Flags) -> float:
         if self._rough is not None:
             rows = self._rough._rows(loading_mw[np.newaxis], online[np.newaxis])
             if rows.lower[0] > self.settings.max_risk:
                 return float(rows.upper[0])
         upper = self.evaluator._response.upper(loading_mw, online)
-        if type(upper) is float:
-            return upper
+        if isinstance(upper, (float, tuple)):
+            return upper if isinstance(upper, float) else upper[1]
         return float(self.evaluator._rows(loading_mw[np.newaxis], online[np.newaxis]).upper[0])
 
     def point(self, loading_mw: Floats, online: Flags) -> Point:
@@ -215,6 +242,8 @@ class Task:
         if present is None:
             if interval is not None:
                 raise bad("interval_min", "needs the present loadings: give a Dispatch as committed")
+            unknown = self.committed & ~fleet.responds & (high > low + TIE_MW)
+            self._state(unknown, "Units that do not respond, and whose output is not given, can give their capacity")
             return low, high
         self._state(self.committed & fleet.responds & (present < low - TIE_MW), "Units below their minimum may stay so")
         low = np.where(self.committed, np.minimum(low, present), low)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -21,6 +24,25 @@ from spinrisk.model.risk import Risk
 RTOL = 1e-3
 
 _NO_SPREAD = _core.Spread([], 0.0)
+
+
+class _Limit(threading.local):
+    deadline = math.inf
+
+
+_LIMIT = _Limit()
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """In this block a long call of the core raises TimeoutError at that time, as `time.perf_counter` counts it."""
+    outer, _LIMIT.deadline = _LIMIT.deadline, deadline
+    _core.set_time_limit(deadline - time.perf_counter())
+    try:
+        yield
+    finally:
+        _LIMIT.deadline = outer
+        _core.set_time_limit(outer - time.perf_counter())
 
 
 def check_rtol(rtol: object) -> float:
@@ -77,6 +99,23 @@ class Losses:
         if not converged:
             warn_wide(rtol, lower, upper)
         return between(lower, upper)
+
+    def tail_by(
+        self, deadline: float, threshold_mw: float, rtol: float, enough: Callable[[Risk], bool] | None = None
+    ) -> Risk:
+        """Bounds that are as narrow as the time allows, up to `rtol` or until they are `enough`. It never warns."""
+        if enough is None:
+            with suppress(TimeoutError), until((time.perf_counter() + deadline) / 2):
+                return between(*_core.tail(*self._parts, threshold_mw, rtol, "auto")[:2])
+        with until(math.inf):
+            first = self.curve(np.empty(0), 1.0, top_mw=threshold_mw).at(np.array([threshold_mw]))
+        risk, tolerance = between(float(first[0][0]), float(first[1][0])), 2.0
+        with suppress(TimeoutError), until(deadline):
+            while tolerance > max(rtol, 1e-10) and time.perf_counter() < deadline and not (enough and enough(risk)):
+                tolerance = max(tolerance / 8, rtol)
+                lower, upper, _ = _core.tail(*self._parts, threshold_mw, tolerance, "auto")
+                risk = between(max(lower, risk.lower), min(upper, risk.upper))
+        return risk
 
     def tails(self, thresholds_mw: Floats, rtol: float = RTOL) -> tuple[Floats, Floats]:
         """Lower and upper bounds at each threshold."""
