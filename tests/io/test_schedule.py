@@ -13,7 +13,7 @@ from spinrisk.io.schedule_wide import WideGrid
 from spinrisk.io.table_text import TextRows
 from support.tables import RESAVED, fleet_of, save, whole
 
-FLEET = fleet_of("A", "B", "C c")
+FLEET = fleet_of("A", "B", "C c").replace(responds=False)  # So that no small loading is taken as noise.
 TIMES = ["2020-07-05 00:00:00", "2020-07-05 01:00:00", "2020-07-05 02:00:00"]
 LOADINGS = [[1100.5, 0, 3], [900, 20.25, -4], [0, 1200, 0]]
 ONLINE = [[1, 1, 1], [1, 1, 1], [0, 1, 0]]

@@ -23,7 +23,7 @@ from spinrisk.io.times import is_time_heading
 from spinrisk.model import checks
 from spinrisk.model.errors import InputError, Problem, warn
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.schedule import Chunk, Schedule, is_loaded, spoil_loaded_offline
+from spinrisk.model.schedule import Chunk, InferredCommitment, Schedule, spoil_loaded_offline
 
 
 def read_schedule(
@@ -41,7 +41,7 @@ def read_schedule(
     """The loadings of a fleet's units over time, from a file or a pandas frame. A text file is streamed.
 
     A table is wide (the time, then a column for each unit) or long (time, unit, MW, and perhaps online).
-    Units that it lacks are offline. Without a commitment, a unit is online when its loading is not zero.
+    Units that it lacks are offline. Without a commitment, a unit is online unless it reads zero or meter noise.
     `columns` renames headings, or drops those mapped to None. An unreadable cell spoils only its step.
     """
     checks.instance("fleet", fleet, Fleet)
@@ -110,15 +110,17 @@ class _TableSchedule(Schedule):
         steps = checks.whole("steps", steps, at_least=1)
         flags = self._flags
         commitments = iter(()) if flags is None else flags.blocks(steps)
+        inferred = InferredCommitment(self.fleet, True if flags is None else ~flags.present)
         longer = False
         for block in self._loadings.blocks(steps):
-            online = is_loaded(block.values)
+            online = inferred.online(block.values)
             chunk = Chunk(block.time, block.values, online, block.problems, block.share_read)
             if flags is not None:
                 other = next(commitments, None)
                 longer = other is not None and len(other.time) > len(block.time)
                 self._commit(chunk, block, flags, other)
             yield chunk
+        inferred.finish()
         if flags is not None and (longer or next(commitments, None) is not None):
             warn(f"{flags.file} goes on after the last step of {self._loadings.file}; the rest is not used")
 

@@ -11,16 +11,22 @@ import numpy as np
 
 from spinrisk.model import checks
 from spinrisk.model.checks import TIE_MW, Flags, Floats
-from spinrisk.model.errors import Problem, bad
+from spinrisk.model.errors import Problem, bad, warn
 from spinrisk.model.fleet import Fleet
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_NOISE_MW, _NOISE_SHARE = 1.0, 0.01
+_STATION_LOAD_SHARE = 0.05
+
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive steps. The arrays are steps x units, with the units in the fleet's order."""
+    """Consecutive steps. The arrays are steps x units, with the units in the fleet's order.
+
+    An idle unit keeps its reading in `loading_mw`, though it is not `online`.
+    """
 
     time: list[str]
     loading_mw: Floats
@@ -50,7 +56,8 @@ class Schedule(ABC):
     ) -> Schedule:
         """A schedule from arrays of steps x units, with the units in the fleet's order.
 
-        Without `online`, a unit is online when its loading is not zero. Without `time`, steps count from 1.
+        Without `online`, a unit is online unless its loading is zero or meter noise. Without `time`, steps count
+        from 1.
         """
         return _ArraySchedule(fleet, loading_mw, online, time)
 
@@ -59,11 +66,52 @@ def is_loaded(loading_mw: Floats) -> Flags:
     return np.asarray((loading_mw > TIE_MW) | (loading_mw < -TIE_MW))
 
 
+def is_idle(loading_mw: Floats, fleet: Fleet) -> Flags:
+    """Which readings, of one step or of steps x units, may come from a unit that stands still and so holds no margin.
+
+    Noise reaches 1% of capacity, or 1 MW if that is more, but never over 5%, so that a small unit can be seen to run.
+    Below zero a stopped unit draws up to 5% for its own needs. One that draws more is pumping or charging.
+    """
+    most = _STATION_LOAD_SHARE * fleet.capacity_mw
+    noise = np.clip(_NOISE_MW, _NOISE_SHARE * fleet.capacity_mw, most)
+    return np.asarray((loading_mw <= noise + TIE_MW) & (loading_mw >= -most - TIE_MW))
+
+
+class InferredCommitment:
+    """Tells from the loadings which `units` are online, and at the end names those that it took as idle.
+
+    A unit that does not respond has no margin to lend, so it stays online, and can trip, at any loading.
+    """
+
+    def __init__(self, fleet: Fleet, units: Flags | bool = True) -> None:
+        self._fleet, self._doubted = fleet, fleet.responds & units
+        self._idle = np.zeros(len(fleet), dtype=bool)
+        self._most_mw = 0.0
+
+    def online(self, loading_mw: Floats) -> Flags:
+        loaded = is_loaded(loading_mw)
+        idle = loaded & is_idle(loading_mw, self._fleet) & self._doubted
+        if idle.any():
+            self._idle |= idle.any(axis=0)
+            self._most_mw = max(self._most_mw, float(loading_mw[idle].max()))
+        return loaded ^ idle
+
+    def finish(self) -> None:
+        names = [repr(self._fleet.names[unit]) for unit in np.flatnonzero(self._idle)]
+        if names:
+            listed = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
+            lost = f" and no trip (of at most {self._most_mw:.3g} MW)" if self._most_mw else ""
+            warn(
+                f"readings near zero are taken as meter noise of a stopped unit, with no margin{lost}, for {listed}; "
+                "give a commitment if they were running"
+            )
+
+
 def spoil_loaded_offline(
     chunk: Chunk, fleet: Fleet, file: str | None = None, rows: Sequence[int] | None = None
 ) -> None:
     """A loaded unit that is marked offline could either trip or not, so its step has no one answer."""
-    wrong = ~chunk.online & is_loaded(chunk.loading_mw)
+    wrong = ~chunk.online & ~is_idle(chunk.loading_mw, fleet)
     for step in np.flatnonzero(wrong.any(axis=1)).tolist():
         if step not in chunk.problems:
             chunk.problems[step] = [
@@ -90,12 +138,14 @@ class _ArraySchedule(Schedule):
         shape = self._loading_mw.shape
         if len(shape) != 2 or shape[0] == 0 or shape[1] != len(fleet):
             raise bad("loading_mw", f"must have a row of {len(fleet)} values for each step, not shape {shape}")
-        flags = checks.floats("online", is_loaded(self._loading_mw) if online is None else online)
-        if flags.shape != shape:
-            raise bad("online", f"has shape {flags.shape}, but loading_mw has {shape}")
-        if ((flags != 0) & (flags != 1)).any():
-            raise bad("online", "must hold only true and false")
-        self._online: Flags = checks.frozen(flags == 1)
+        self._online: Flags | None = None
+        if online is not None:
+            flags = checks.floats("online", online)
+            if flags.shape != shape:
+                raise bad("online", f"has shape {flags.shape}, but loading_mw has {shape}")
+            if ((flags != 0) & (flags != 1)).any():
+                raise bad("online", "must hold only true and false")
+            self._online = checks.frozen(flags == 1)
         labels = range(1, shape[0] + 1) if time is None else time
         self._time = [str(label) for label in labels] if isinstance(labels, Iterable) else []
         if len(self._time) != shape[0]:
@@ -106,13 +156,16 @@ class _ArraySchedule(Schedule):
 
     def chunks(self, steps: int) -> Iterator[Chunk]:
         steps, count = checks.whole("steps", steps, at_least=1), len(self._time)
+        inferred = InferredCommitment(self.fleet)
         for start in range(0, count, steps):
             part = slice(start, min(start + steps, count))
             finite = np.isfinite(self._loading_mw[part])
             loading = np.where(finite, self._loading_mw[part], 0.0)
-            chunk = Chunk(self._time[part], loading, self._online[part].copy(), {}, part.stop / count)
+            online = inferred.online(loading) if self._online is None else self._online[part].copy()
+            chunk = Chunk(self._time[part], loading, online, {}, part.stop / count)
             for step, unit in np.argwhere(~finite).tolist():
                 problem = Problem("must be a finite number", unit=self.fleet.names[unit], field="loading_mw")
                 chunk.problems.setdefault(step, []).append(problem)
             spoil_loaded_offline(chunk, self.fleet)
             yield chunk
+        inferred.finish()
