@@ -47,7 +47,8 @@ def test_refused(tmp_path, content, cause):
         ("Name,Pmax,MTTF,\nA,1,200,876\nB,200,876,\n", "row 2 has a number in its last cell"),
         ("Pmax,MTTR,FOR (%)\n5,50,0.02\n5,50,0.12\n", "may hold fractions"),
         ("Pmax,MTBF,MTTR\n5,1000,100\n", "if it includes the repair time"),
-        ("Pmax,MTTF,Fuel,Ramp MW/min\n5,876,Onshore wind,5\n", "wind or sun sets the output"),
+        ("Pmax,MTTF,RR_UP\n5,876,4\n", "may give the ramp rate"),
+        ("Pmax,MTTF,SRMC 2016,SRMC 2017\n5,876,4,6\n", "one of several years"),
     ],
 )
 def test_warned_of(tmp_path, text, cause):
@@ -70,6 +71,27 @@ def test_warned_of(tmp_path, text, cause):
 def test_read_without_a_word(tmp_path, text):
     fleet = sr.read_fleet(save(tmp_path, text))
     assert (fleet.capacity_mw.tolist(), fleet.failure_rate_per_year.tolist()) == ([100], [10])
+
+
+@pytest.mark.parametrize("kind", ["Onshore wind", "offwind-ac", "SOLAR_PV", "Photovoltaic"])
+def test_wind_and_sun_hold_no_margin_unless_told(tmp_path, kind):
+    text = f"Name,Pmax,MTTF,FUEL_CAT,Ramp MW/min\nA,5,876,{kind},5\nWind Gap,5,876,Gas,5\n"
+    assert sr.read_fleet(save(tmp_path, text)).responds.tolist() == [False, True]
+    second = save(tmp_path, "Name,responds\nA,yes\n", "more.csv")
+    assert sr.read_fleet(save(tmp_path, text), supplement=second).responds.all()
+
+
+def test_a_name_that_suggests_wind_holds_no_margin(tmp_path):
+    with pytest.warns(sr.SpinriskWarning, match="for '3_WIND_1', wind or sun seems"):
+        fleet = sr.read_fleet(save(tmp_path, "Name,Pmax,MTTF\n3_WIND_1,5,876\nWindsor,5,876\n"))
+    assert fleet.responds.tolist() == [False, True]
+
+
+def test_a_market_operators_register(tmp_path):
+    path = save(tmp_path, "DUID,REG_CAP,MIN_GEN,RR_UP,SRMC_2031-32,Output 2030\nAB1,90,30,120,41.5,400000\n")
+    fleet = sr.read_fleet(path, failure_rate_per_year=5, columns={"RR_UP": "ramp MW/h"})
+    assert fleet == sr.Fleet([90], 5, names=["AB1"], min_mw=30, ramp_mw_per_min=2, cost_per_mwh=41.5)
+    assert sr.read_fleet(save(tmp_path, "Reg Cap,Pmax,Capacity 2040,MTTF\n5,90,200,876\n")).capacity_mw[0] == 90
 
 
 def test_an_on_off_column_is_the_commitment(tmp_path):

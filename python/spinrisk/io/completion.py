@@ -24,7 +24,8 @@ from spinrisk.model.errors import InputError, Problem
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS, Fleet
 
-_WEATHER = re.compile(r"\b(wind|solar|pv|rtpv)\b", re.IGNORECASE)
+_WEATHER = re.compile(r"\b((on|off)(shore)?)?wind(farm|park|power)?\b|\b(solar|photovoltaics?|rtpv)\b")
+_WEATHER_CODE = re.compile(r"\b(pv|wt|wnd|sun)\b")
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def complete(draft: Draft, additions: Additions) -> FleetState:
     if additions.ramp is not None:
         note_fallback(draft, ~draft.has("ramp_mw_per_min"), "ramp rate")
         draft.fill("ramp_mw_per_min", additions.ramp)
-    _doubt_response(draft)
+    _settle_response(draft)
     return _with_state(draft, _fleet(draft))
 
 
@@ -122,13 +123,22 @@ def _check_capacity(draft: Draft) -> None:
     draft.add_for(np.isnan(capacity) & ~draft.is_spoiled(["capacity_mw"]), "capacity_mw", "is missing")
 
 
-def _doubt_response(draft: Draft) -> None:
-    unsaid = ~draft.has("responds") & (draft["ramp_mw_per_min"] > 0)
-    weather = np.array([_WEATHER.search(" ".join(labels)) is not None for labels in draft.classes])
-    draft.warn_for(
-        unsaid & weather,
-        "wind or sun sets the output, yet all spare capacity counts as margin; say yes or no in a 'responds' column",
-    )
+def _settle_response(draft: Draft) -> None:
+    """Wind and sun cannot be called on, so capacity above their output is margin only if the user says so."""
+    unsaid = ~draft.has("responds")
+    classes = [" ".join(labels) for labels in draft.classes]
+    stated = unsaid & _matching(_WEATHER, classes)
+    hints = [labels or name for labels, name in zip(classes, draft.names, strict=True)]
+    guessed = unsaid & ~stated & (_matching(_WEATHER, hints) | _matching(_WEATHER_CODE, hints))
+    outcome = "so spare capacity is no margin unless a 'responds' column says yes"
+    if stated.any():
+        draft.notes.append(f"Wind or sun sets the output of {draft.listed(stated)}, {outcome}.")
+    draft.warn_for(guessed, f"wind or sun seems to set the output, {outcome}")
+    draft.fill("responds", ~(stated | guessed))
+
+
+def _matching(pattern: re.Pattern[str], texts: list[str]) -> Flags:
+    return np.array([pattern.search(re.sub(r"[\d_]", " ", text.casefold())) is not None for text in texts])
 
 
 def _fleet(draft: Draft) -> Fleet:

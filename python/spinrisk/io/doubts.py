@@ -18,7 +18,7 @@ from spinrisk.model.errors import warn
 # A pattern of squashed headings, what such a column may give, and the quantities that make it needless.
 _NUMBER_HINTS = (
     ("mttf|mtbf|failure|outagerate|triprate", "failure data", FAILURE),
-    ("ramp(?!.*down)", "the ramp rate", ("ramp_mw_per_min", "ramp_share_per_min")),
+    ("ramp(?!.*down)|^rrup$|^(max)?rocup", "the ramp rate", ("ramp_mw_per_min", "ramp_share_per_min")),
     ("^pmin|^min(imum)?(gen|load|output|stable|cap|power)", "min_mw", ("min_mw", "min_share")),
     ("avail.*(cap|mw)|^derat", "a lower capacity_mw", ()),
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spinrisk.io.quantities import NAME_HEADINGS, QUANTITIES, Quantity
 from spinrisk.io.units import Unit, find_unit, split_brackets, squash
@@ -12,7 +12,9 @@ from spinrisk.io.units import Unit, find_unit, split_brackets, squash
 _QUALIFIER = re.compile(r"^(?:generator|unit|gen|net|installed|rated)|(?<=capacity)net")
 _LONGEST_HEADING = 120
 
-OWN_NAME, USUAL, WEAK = range(3)
+_YEAR = re.compile(r"[ _]\(?(?:FY ?)?(?:19|20)\d\d(?:[-/](?:20)?\d\d)?\)?(?![^\W_])")
+
+OWN_NAME, USUAL, WEAK, DATED = range(4)
 
 
 @dataclass(frozen=True)
@@ -71,14 +73,23 @@ def understand(heading: str, cell_unit: Unit | None = None) -> Meaning | None:
                     return Meaning(quantity.name, rank, quantity.unit if assumed else None, "", not assumed)
                 elif (unit := _unit_after(heading, rest, quantity.unit)) is not None:
                     return Meaning(quantity.name, rank, unit, _ending(heading, rest))
-    return None
+    return _dated(heading, cell_unit)
+
+
+def _dated(heading: str, cell_unit: Unit | None) -> Meaning | None:
+    """A capacity or a price may be that of a year, as in 'SRMC 2016-17'. 'Output 2016' is no loading."""
+    undated = _YEAR.sub("", heading)
+    meaning = None if undated == heading else understand(undated, cell_unit)
+    if meaning is None or not (meaning.quantity == "capacity_mw" or meaning.quantity.startswith("cost")):
+        return None
+    return replace(meaning, rank=DATED)
 
 
 def has_strange_unit(heading: str) -> bool:
     """Whether it would be understood but for what is in its brackets, as in 'Pmin (p.u. of base)'."""
     outside, inside = split_brackets(heading)
     meaning = None if inside is None else understand(outside)
-    return meaning is not None and meaning.rank != WEAK and len(outside) > 1
+    return meaning is not None and meaning.rank < WEAK and len(outside) > 1
 
 
 def _unit_after(heading: str, rest: str, wanted: Unit) -> Unit | None:

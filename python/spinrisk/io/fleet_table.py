@@ -14,7 +14,7 @@ from spinrisk.io.cells import shown
 from spinrisk.io.column_map import MAP_OPTION, ColumnMap
 from spinrisk.io.doubts import doubt_columns, doubt_rows
 from spinrisk.io.draft import ColumnUse, Draft
-from spinrisk.io.fleet_columns import Meaning, has_strange_unit, understand
+from spinrisk.io.fleet_columns import DATED, Meaning, has_strange_unit, understand
 from spinrisk.io.grid import some_of
 from spinrisk.io.quantities import BARE_OUTAGE_RATE, FORMAT_COLUMN, FORMAT_VERSION, QUANTITIES
 from spinrisk.io.source import Source
@@ -159,6 +159,10 @@ class _Reader:
         if not claims:
             return
         column, meaning = claims[0]
+        if meaning.rank == DATED and len(claims) > 1 and quantity != "capacity_mw":
+            for other, _ in claims:
+                self._ignore_aloud(other, "it is one of several years")
+            return
         for other, _ in claims[1:]:
             self._use(other, None, f"{shown(table.headings[column])} is used for {quantity}")
         if meaning.needs_unit and not self._can_do_without_unit(column, meaning):

@@ -66,7 +66,11 @@ def _curve(points_mw: list[float], slopes: list[float], capacity_mw: float) -> l
 
 
 def apply_rts_gmlc_conventions(table: InputTable, draft: Draft) -> None:
-    """An MTTF of 0 means that failures are not modelled, and only some types of unit may hold reserve."""
+    """An MTTF of 0 means that failures are not modelled, and only some types of unit hold reserve.
+
+    The system's reserves.csv lets wind and PV hold reserve too. They hold none here, because a schedule gives
+    their output but not what the weather made available.
+    """
     kind = table.find("unit type")
     if kind is None or "mttf_h" not in draft.values:
         return
@@ -77,4 +81,7 @@ def apply_rts_gmlc_conventions(table: InputTable, draft: Draft) -> None:
     if "responds" not in draft.values:
         draft["responds"] = [text.upper() in _RESPONDING_TYPES for text in table.text(kind)]
         draft.columns[kind] = ColumnUse(table.headings[kind], "responds", "also a class")
-        draft.notes.append(f"As in RTS-GMLC, only {', '.join(_RESPONDING_TYPES)} units respond.")
+        draft.notes.append(
+            f"Only {', '.join(_RESPONDING_TYPES)} units respond. RTS-GMLC lets wind and PV hold reserve too, "
+            "but their available output is not in a schedule."
+        )

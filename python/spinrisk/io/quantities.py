@@ -67,7 +67,7 @@ NUMBERS = (
         "nameplate nameplatecapacity summercapacity wintercapacity dependablecapacity registeredcapacity "
         "maxoutput maximumoutput maxpower maximumpower maxgen maxgeneration ratedpower ratedoutput pnom size "
         "icap hsl ecomax poweroutputmaximum",
-        weak="max maximum mw",
+        weak="max maximum mw regcap",
     ),
     _field("min_mw", "MW", _MINIMUM, weak="min minimum"),
     Quantity("min_share", unit("fraction"), marked=f"{_MINIMUM} min minimum", at_least=-1, at_most=1),
@@ -111,7 +111,12 @@ OTHERS = (
     Quantity("responds", None, _RESPONDS),
     Quantity("online", None, _ONLINE, weak="status"),
     Quantity("cost_curve", None, "costcurve"),
-    Quantity("class", None, "class type category fuel fueltype technology tech carrier group"),
+    Quantity(
+        "class",
+        None,
+        "class type category fuel fueltype fuelcat fuelcategory fuelsource primaryfuel energysource "
+        "resourcetype planttype technologytype technology tech carrier group",
+    ),
     Quantity(FORMAT_COLUMN, None, "spinriskformat"),
 )
 
