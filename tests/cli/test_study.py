@@ -39,6 +39,17 @@ def test_the_published_rts_gmlc_schedule(cli, data, tmp_path):
     assert "wider than rtol" not in run.err
 
 
+def test_a_month_of_metered_output(cli, data, tmp_path):
+    files = data / "nem/generators.csv", "--generation", data / "nem/signals_dispatch.csv"
+    options = "--failure-rate", 5, "--column", "RR_UP=ramp MW/h", "--skip-unknown-units"
+    run = cli("study", *files, *options, "--rtol", 0.1, "--output", tmp_path / "out.csv", "--json")
+    summary, rows = json.loads(run.out), read_rows(tmp_path / "out.csv")
+    assert (run.status, summary["bad_step_count"], summary["step_h"]) == (0, 0, 0.5)
+    assert sum(float(row["cgrr_upper"]) > 0 for row in rows) == 1440
+    assert summary["worst_steps"][0]["time"] == "2017-06-30 18:30:00"
+    assert "and 57 more. Together they give 364.3 MW on average" in run.err
+
+
 def test_the_papers_loads(cli, week, tmp_path):
     run = cli("study", "rts79", "--generation", week, "--output", tmp_path / "out.csv")
     rows = read_rows(tmp_path / "out.csv")

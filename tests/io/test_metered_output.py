@@ -76,3 +76,31 @@ def test_a_unit_well_above_its_capacity_spoils_no_step(schedule_of):
     with pytest.warns(sr.SpinriskWarning, match="above capacity, so the margin is taken as 0, for 'Spare'"):
         found = risks(schedule_of(fleet, [[110, 110, 36], [110, 110, 46]]))
     assert found == pytest.approx([EITHER_OF_TWO, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize("layout", [table, long_table])
+def test_one_option_leaves_out_the_units_that_the_fleet_lacks(tmp_path, layout):
+    rows = [[4, 110, 110, 90, 50], [-2, 110, 110, "n/a", 50], [8, 110, 110, 30, 50]]
+    path = save(tmp_path, layout(rows, ["Roof", "North", "South", "Mill", "Spare"]))
+    with pytest.raises(sr.InputError, match=r"(?s)'Roof'.*--skip-unknown-units"):
+        sr.read_schedule(FLEET, path)
+    said = r"left out: 'Mill', 'Roof'\. Together they give 44 MW on average, and the first up to 90 MW.*not counted"
+    with pytest.warns(sr.SpinriskWarning, match=said) as caught:
+        assert risks(sr.read_schedule(FLEET, path, skip_unknown_units=True)) == pytest.approx([TWO_OF_THREE] * 3)
+    assert len(caught) == 1
+    assert sr.read_schedule(FLEET, save(tmp_path, layout([[1, 2, 3]])), skip_unknown_units=True).fleet is FLEET
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time,North,measure\n1,5,GW\n", "'measure' holds no loadings"),
+        ("time,North,South (MWh)\n1,5,5\n", "unit 'South'.*not headed as power"),
+        ("time,Roof\n1,5\n", "no column is named after a unit"),
+        ("time,unit,MW\n1,Roof,5\n", "no row names a unit"),
+        ("time,unit,MW\n1,North,5\n1,,70\n", "row 3: '' is not a unit"),
+    ],
+)
+def test_what_is_no_unknown_unit_is_not_left_out(tmp_path, text, cause):
+    with pytest.raises(sr.InputError, match=cause):
+        sr.read_schedule(FLEET, save(tmp_path, text), skip_unknown_units=True)

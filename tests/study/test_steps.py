@@ -120,7 +120,7 @@ def test_the_shares_of_a_larger_fleet_are_those_of_explain(margin_in_largest, wh
     twice = np.r_[:24, np.argsort(-some.loading_mw)[:3]]
     fields = {name: np.array(values)[twice] for name, values in some.fleet.to_dict().items() if name != "names"}
     dispatch = sr.Dispatch(sr.Fleet(**fields), some.loading_mw[twice])
-    schedule = sr.Schedule.from_arrays(dispatch.fleet, [dispatch.loading_mw])
+    schedule = sr.Schedule.from_arrays(dispatch.fleet, [dispatch.loading_mw], online=[[True] * len(twice)])
     found = {unit.name: unit.share for unit in sr.study(schedule, forecast_error=error).units}
     explanation = sr.explain(dispatch, forecast_error=error)
     for unit in explanation.units:

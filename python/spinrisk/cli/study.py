@@ -46,6 +46,10 @@ def command(
             help="Rename a column of those two files, or leave it out with 'HEADING='. May be repeated.",
         ),
     ] = None,
+    skip_unknown_units: Annotated[
+        bool,
+        typer.Option("--skip-unknown-units", help="Leave out the units that the fleet lacks, and so their trips."),
+    ] = False,
     max_risk: MaxRisk = None,
     rtol: Rtol = RTOL,
     commitment_risk: Annotated[bool, typer.Option("--commitment-risk", help="Add the commitment risk.")] = False,
@@ -85,7 +89,10 @@ def command(
         check_distinct({flag: file, "--output": output, "--report": report, "--plot": plot})
     check_plot_path(plot)
     columns = column_meanings("--schedule-column", schedule_columns)
-    schedule = read_schedule(source.read().fleet, generation, commitment, columns=columns, **source.table.keywords())
+    fleet, reading = source.read().fleet, source.table.keywords()
+    schedule = read_schedule(
+        fleet, generation, commitment, columns=columns, skip_unknown_units=skip_unknown_units, **reading
+    )
     options: dict[str, Any] = conventions.keywords() | {"forecast_error": error.read(), "rtol": rtol, "repair": repair}
     workers = nullcontext((None, MAX_PENDING)) if scheduler is None else dask_executor(scheduler)
     with _tidy_on_termination(), workers as (executor, max_pending), progress_bar("Studying") as progress:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
+
+import numpy as np
 
 from spinrisk.io import cells
 from spinrisk.io.cells import CellError, shown
@@ -16,6 +20,8 @@ from spinrisk.io.units import MW, Unit
 from spinrisk.model.checks import Flags, Floats
 from spinrisk.model.errors import Problem
 from spinrisk.model.fleet import Fleet
+
+_NOT_PLAIN = re.compile(r"[^-+0-9.,eE ]")
 
 
 @dataclass
@@ -78,6 +84,20 @@ def plain_mark(stream: TableStream, *, points: bool, commas: bool) -> str | None
     if commas:
         return "," if not points and stream.marks() == {","} else None
     return "." if not points or stream.marks() == {"."} or (stream.plain_point and not stream.marks()) else None
+
+
+def plain_numbers(stream: TableStream, column: Sequence[str], given: Unit) -> Floats | None:
+    """Megawatts, or None unless the cells are nothing but numbers."""
+    text = "".join(column)
+    mark = None if _NOT_PLAIN.search(text) else plain_mark(stream, points="." in text, commas="," in text)
+    if mark is None:
+        return None
+    try:
+        plain = column if mark == "." else map(str.replace, column, repeat(","), repeat("."))
+        values = np.array(list(map(float, plain)))
+    except ValueError:
+        return None
+    return given.convert(values, MW) if np.isfinite(values).all() else None
 
 
 def some_of(names: Iterable[str]) -> str:

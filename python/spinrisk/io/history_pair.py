@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from spinrisk.io.clock_change import repeated_hours
 from spinrisk.io.column_map import ColumnMap
 from spinrisk.io.column_roles import megawatts, stem
 from spinrisk.io.grid import some_of
 from spinrisk.io.source import FilePath
 from spinrisk.io.table import read_table
 from spinrisk.io.table_format import TableFormat
+from spinrisk.io.time_headings import marks_end
 from spinrisk.io.times import is_time_heading
 from spinrisk.model.checks import Floats
-from spinrisk.model.errors import InputError, Problem, Problems
+from spinrisk.model.errors import InputError, Problem, Problems, warn
 
 
 class _Series(NamedTuple):
@@ -22,7 +25,11 @@ class _Series(NamedTuple):
     headings: list[str]
     total_mw: Floats
     time: np.ndarray[Any, Any] | None
-    """Rising, and `total_mw` with it."""
+    """In order, and `total_mw` with it."""
+    repeated: dict[date, list[datetime]]
+    """The times that come twice, on each night when the clocks go back."""
+    ends: bool
+    """Whether the file marks the end of each interval. `time` is the start even so."""
 
 
 def read_pair(
@@ -52,12 +59,40 @@ def read_pair(
     if not np.isin(forecast.time, actual.time).any():
         spans = (f"{series[0]} to {series[-1]}" for series in (forecast.time, actual.time))
         raise misaligned("no time is in both files: the forecasts run from {}, the outcomes from {}".format(*spans))
-    interval = np.maximum(np.searchsorted(forecast.time, actual.time, side="right") - 1, 0)
-    since = actual.time - forecast.time[interval]
-    inside = (since >= np.timedelta64(0, "s")) & (since < _step(forecast.time))
-    unanswered = np.full(len(forecast.time) - len(np.unique(interval[inside])), np.nan)
-    matched = np.where(inside, forecast.total_mw[interval], np.nan)
-    return name, np.append(matched, unanswered), np.append(actual.total_mw, unanswered)
+    late = actual.time[0] - forecast.time[0]
+    ending, other, late, step = (
+        (forecast, actual, late, _step(actual.time))
+        if forecast.ends
+        else (actual, forecast, -late, _step(forecast.time))
+    )
+    if ending.ends and not other.ends and late == step:
+        warn(
+            f"the times of {ending.file} mark the end of each interval, and those of {other.file} are taken as its "
+            "start; if they too mark the end, head them 'Interval Ending'"
+        )
+    nights = forecast.repeated.keys() & actual.repeated.keys()
+    forecast_time, forecast_mw = _unfolded(forecast, forecast.time, nights)
+    actual_time, actual_mw = _unfolded(actual, actual.time, nights)
+    interval = np.maximum(np.searchsorted(forecast_time, actual_time, side="right") - 1, 0)
+    since = actual_time - forecast_time[interval]
+    inside = (since >= np.timedelta64(0, "s")) & (since < _step(forecast_time))
+    dropped = len(actual.time) - len(actual_time)
+    unanswered = np.full(len(forecast.time) - len(np.unique(interval[inside])) + dropped, np.nan)
+    matched = np.where(inside, forecast_mw[interval], np.nan)
+    return name, np.append(matched, unanswered), np.append(actual_mw, unanswered)
+
+
+def _unfolded(series: _Series, time: np.ndarray[Any, Any], nights: set[date]) -> tuple[np.ndarray[Any, Any], Floats]:
+    """The series on a clock that does not go back on these nights. On others, the repeated hour is left out."""
+    again = np.append(False, time[1:] == time[:-1])
+    kept, steady = ~again, time.copy()
+    for night in nights:
+        first, last = (np.datetime64(series.repeated[night][end]) for end in (0, -1))
+        second_pass = again & (time >= first) & (time <= last)
+        steady[second_pass | (time > last)] += np.timedelta64(1, "h")
+        kept |= second_pass
+    order = np.argsort(steady[kept], kind="stable")
+    return steady[kept][order], series.total_mw[kept][order]
 
 
 def _read(path: FilePath, role: str, table_format: TableFormat, mapping: ColumnMap) -> _Series:
@@ -75,13 +110,18 @@ def _read(path: FilePath, role: str, table_format: TableFormat, mapping: ColumnM
     # Columns that the user chose need not have the same names in both files.
     headings = [role] if chosen else [table.headings[column] for column in columns]
     if time is None:
-        return _Series(table.file, headings, total, None)
-    order = np.argsort(time, kind="stable")
-    for index in order[1:][time[order][1:] == time[order][:-1]][:100]:
+        return _Series(table.file, headings, total, None, {}, False)
+    # In a file that runs backwards, the first of two equal times is the later.
+    order = np.lexsort((np.arange(len(time)) * (-1 if time[0] > time[-1] else 1), time))
+    again = order[1:][time[order][1:] == time[order][:-1]]
+    repeated = repeated_hours(moment for moment in time[again].tolist() if isinstance(moment, datetime))
+    explained = np.array([moment for times in repeated.values() for moment in times], dtype=time.dtype)
+    for index in again[~np.isin(time[again], explained)][:100]:
         cause = f"the history is misaligned: {time[index]} comes twice; if the clocks changed, give UTC or offsets"
         problems.add(cause, row=table.lines[index])
     problems.raise_any()
-    return _Series(table.file, headings, total[order], time[order])
+    ends = marks_end(table.headings[column] for column in table.time_columns)
+    return _Series(table.file, headings, total[order], time[order], repeated, ends)
 
 
 def _step(time: np.ndarray[Any, Any]) -> Any:

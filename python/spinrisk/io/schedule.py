@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,12 @@ from spinrisk.io.table_file import open_table
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.times import is_time_heading
+from spinrisk.io.units import find_unit, split_power
 from spinrisk.model import checks
 from spinrisk.model.errors import InputError, Problem, warn
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import Chunk, InferredCommitment, Schedule, spoil_loaded_offline
+from spinrisk.model.timeline import step_hours
 
 
 def read_schedule(
@@ -32,6 +35,7 @@ def read_schedule(
     commitment: Any = None,
     *,
     columns: Mapping[str, str | None] | None = None,
+    skip_unknown_units: bool = False,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -43,13 +47,19 @@ def read_schedule(
     A table is wide (the time, then a column for each unit) or long (time, unit, MW, and perhaps online).
     Units that it lacks are offline. Without a commitment, a unit is online unless it reads zero or meter noise.
     `columns` renames headings, or drops those mapped to None. An unreadable cell spoils only its step.
+    `skip_unknown_units` leaves out the units that the fleet lacks, and a warning says how much output that is.
     """
     checks.instance("fleet", fleet, Fleet)
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
     find, mapping = UnitFinder(fleet), ColumnMap(columns)
-    loadings, flags = _open(generation, "generation", table_format, mapping, find)
+    skip = checks.instance("skip_unknown_units", skip_unknown_units, bool)
+    loadings, flags = _open(generation, "generation", table_format, mapping, find, skip=skip)
     if commitment is not None:
-        flags = _open(commitment, "commitment", table_format, mapping, find)[0]
+        own, flags = flags, _open(commitment, "commitment", table_format, mapping, find, skip=skip)[0]
+        if own is not None and own.file != flags.file and commitment is not generation:
+            warn(f"{own.file} says which units are online too, but only {flags.file} is used for that")
+    if mapping.unused():
+        warn(f"the schedule has no column headed {some_of(mapping.unused())} to rename or drop")
     schedule = _TableSchedule(fleet, loadings, flags)
     schedule.check_start()
     if not loadings.present.all():
@@ -62,7 +72,7 @@ def read_schedule(
 
 
 def _open(
-    table: Any, role: str, table_format: TableFormat, mapping: ColumnMap, find: UnitFinder
+    table: Any, role: str, table_format: TableFormat, mapping: ColumnMap, find: UnitFinder, *, skip: bool
 ) -> tuple[Grid, Grid | None]:
     """The table's values, and the commitment that a long table may hold beside its loadings."""
 
@@ -79,10 +89,23 @@ def _open(
     flags = role == "commitment"
     names_units = any(heading and find(heading) is not None for heading in headings)
     if names_units or not find_roles("unit", headings, find):
-        return WideGrid(stream, headings, find, flags=flags), None
-    rows = LongRows(stream, headings, find, flags=flags)
-    grids = [LongGrid(rows, field) for field in rows.fields]
+        grids: list[Grid] = [WideGrid(stream, headings, find, flags=flags, skip=skip)]
+    else:
+        rows = LongRows(stream, headings, find, flags=flags, skip=skip)
+        grids = [LongGrid(rows, field) for field in rows.fields]
+    if not flags and not any(split_power(heading)[1] or find_unit(heading) for heading in filter(None, headings)):
+        _doubt_energy(stream, grids[0])
     return grids[0], grids[1] if len(grids) > 1 else None
+
+
+def _doubt_energy(stream: TableStream, grid: Grid) -> None:
+    """Megawatt-hours are megawatts only if the steps are hours."""
+    for title in stream.layout.above:
+        if any(re.search(r"(?<!/)(?<!per )\bMWh\b", cell, re.IGNORECASE) for cell in title.cells):
+            time = [label for block in islice(grid.blocks(2), 1) for label in block.time]
+            if not time or step_hours(time, time[-1], len(time)) != 1:
+                warn(f"{stream.file}: row {title.line} speaks of MWh, but the values are read as MW")
+            return
 
 
 class _TableSchedule(Schedule):

@@ -5,13 +5,13 @@ The rows are read once, into a temporary file. Only the steps' times stay in mem
 
 from __future__ import annotations
 
-import re
 import tempfile
 import threading
 import weakref
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
 from itertools import repeat
 from typing import Any
 
@@ -19,32 +19,35 @@ import numpy as np
 
 from spinrisk.io.cells import AmbiguousCellError, CellError, is_gap, shown
 from spinrisk.io.csv_text import cell_text
-from spinrisk.io.grid import Block, Grid, UnitFinder, plain_mark, read_value
+from spinrisk.io.grid import Block, Grid, UnitFinder, plain_numbers, read_value
 from spinrisk.io.limits import MAX_PROBLEMS
 from spinrisk.io.long_columns import LongColumns
+from spinrisk.io.long_steps import LongSteps
 from spinrisk.io.table_stream import Batch, TableStream
 from spinrisk.io.units import MW, Unit, find_unit
+from spinrisk.io.unknown_units import SKIP_OPTION, UnknownUnits, readable
 from spinrisk.model.checks import Flags, Floats
 from spinrisk.model.errors import InputError, Problem, Problems, warn
 
 _RECORD = np.dtype([("step", "i8"), ("unit", "i4"), ("line", "i8"), ("loading_mw", "f8"), ("online", "i1")])
 _ROWS_AT_ONCE = 16_384
-_NOT_PLAIN = re.compile(r"[^-+0-9.,eE ]")
 _UNKNOWN = -1
 
 
 class LongRows:
     """`fields` are the values that the table gives: 'loading_mw', 'online' or both."""
 
-    def __init__(self, stream: TableStream, headings: Sequence[str | None], find: UnitFinder, *, flags: bool) -> None:
+    def __init__(
+        self, stream: TableStream, headings: Sequence[str | None], find: UnitFinder, *, flags: bool, skip: bool
+    ) -> None:
         self.file = stream.file
         self.names = find.names
         self.present = np.zeros(len(find.names), dtype=bool)
         self._stream, self._find = stream, find
         self._columns = LongColumns(stream, headings, find, flags=flags)
         self.fields = self._columns.fields
-        self._steps: dict[str, int] = {}
-        self._step_written: dict[Any, int] = {}
+        self._steps = LongSteps(self._columns.clock, self.file)
+        self._unknown = UnknownUnits() if skip else None
         self._unit_written: dict[str, int] = {}
         self._problems: dict[int, list[Problem]] = {}
         self._spill = tempfile.TemporaryFile()  # noqa: SIM115
@@ -53,14 +56,18 @@ class LongRows:
         self._batches: list[tuple[int, int]] = []
         self._read()
         self._sort()
+        self._announce()
 
     def _read(self) -> None:
         problems = Problems(self.file)
-        for batch in self._stream.batches(_ROWS_AT_ONCE):
+        for batch in map(self._data_of, self._stream.batches(_ROWS_AT_ONCE)):
+            if not batch.lines:
+                continue
+            self._columns.watch(batch)
             records = np.zeros(len(batch.lines), dtype=_RECORD)
             records["line"] = batch.lines
-            records["step"] = self._steps_of(batch)
-            records["unit"] = self._units_of(batch, problems)
+            records["unit"] = units = self._units_of(batch, problems)
+            records["step"] = self._steps.of(batch, units)
             for row, fault in batch.faults.items():
                 self._spoil(int(records["step"][row]), Problem(fault, self.file, batch.lines[row]))
             for field in self.fields:
@@ -76,26 +83,25 @@ class LongRows:
                     Problem(f"cannot be sorted in a temporary file: {error.strerror}", self.file)
                 ) from None
         problems.raise_any()
-        self._step_written.clear()
-        gaps = len(self._steps) * int(self.present.sum()) - sum(count for _, count in self._batches)
+        if self._batches and not self.present.any():
+            raise InputError(Problem("no row names a unit of the fleet", self.file))
+
+    def _announce(self) -> None:
+        self._columns.announce()
+        if self._unknown is not None:
+            self._unknown.announce(self.file, len(self.time))
+        gaps = len(self.time) * int(self.present.sum()) - sum(count for _, count in self._batches)
         if gaps > 0:
             warn(f"{self.file} has no row for a unit at a step in {gaps:,} cases; there the unit is offline")
 
-    def _steps_of(self, batch: Batch) -> list[int]:
-        clock, known = self._columns.clock, self._step_written
-        parts = [batch.columns[column] for column in clock.columns]
-        written: Sequence[Any] = parts[0] if len(parts) == 1 else list(zip(*parts, strict=True))
-        row = 0
-        for time in dict.fromkeys(written):
-            if time not in known:
-                row = written.index(time, row)
-                try:
-                    label = clock.label([column[row] for column in batch.columns])
-                except CellError as error:
-                    # A row with no time could belong to any step, so it cannot be made to spoil just its own.
-                    raise InputError(Problem(str(error), self.file, batch.lines[row], field="time")) from None
-                known[time] = self._steps.setdefault(label, len(self._steps))
-        return list(map(known.__getitem__, written))
+    def _data_of(self, batch: Batch) -> Batch:
+        """Without the rows that have no unit, time or value, such as the line that ends one of AEMO's reports."""
+        used = [batch.columns[c] for c in (self._columns.name, *self._columns.clock.columns, *self.fields.values())]
+        if all(used[0]):
+            return batch
+        kept = [row for row, cells in enumerate(zip(*used, strict=True)) if any(cells) or row in batch.faults]
+        faults = {place: batch.faults[row] for place, row in enumerate(kept) if row in batch.faults}
+        return Batch([batch.lines[row] for row in kept], [[c[row] for row in kept] for c in batch.columns], faults)
 
     def _units_of(self, batch: Batch, problems: Problems) -> list[int]:
         names, known = batch.columns[self._columns.name], self._unit_written
@@ -104,10 +110,24 @@ class LongRows:
             if unit is not None:
                 known[name] = unit
         units = list(map(known.get, names, repeat(_UNKNOWN)))
+        skipped: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+        cells, measures = batch.columns[next(iter(self.fields.values()))], self._measures(batch)
         for row, name in enumerate(names if _UNKNOWN in units else ()):
-            if name not in known and row not in batch.faults and len(problems.found) < MAX_PROBLEMS:
+            if name in known or row in batch.faults:
+                continue
+            if self._unknown is not None and name.strip():
+                skipped[name, measures[row]].append(cells[row])
+            elif len(problems.found) < MAX_PROBLEMS:
                 known[name] = _UNKNOWN
-                problems.add(f"{shown(name)} is not a unit of the fleet", row=batch.lines[row])
+                advice = f"; {SKIP_OPTION} leaves out all such" if name.strip() and not problems.found else ""
+                problems.add(f"{shown(name)} is not a unit of the fleet{advice}", row=batch.lines[row])
+        if self._unknown is not None:
+            for (name, measure), written in skipped.items():
+                loading = np.zeros(0)
+                with suppress(CellError):
+                    if "loading_mw" in self.fields:
+                        loading = readable(self._stream, written, self._given(measure))
+                self._unknown.add(cell_text(name), loading)
         return units
 
     def _given(self, measure: str) -> Unit:
@@ -124,18 +144,10 @@ class LongRows:
     def _plain_loadings(self, batch: Batch) -> Floats | None:
         """None unless the cells are nothing but numbers, all in one unit."""
         cells, measures = batch.columns[self.fields["loading_mw"]], set(self._measures(batch))
-        text = "".join(cells)
-        if len(measures) > 1 or _NOT_PLAIN.search(text):
-            return None
-        mark = plain_mark(self._stream, points="." in text, commas="," in text)
-        if mark is None:
-            return None
         try:
-            plain = cells if mark == "." else map(str.replace, cells, repeat(","), repeat("."))
-            values, given = np.array(list(map(float, plain))), self._given(*measures)
-        except ValueError:
+            return plain_numbers(self._stream, cells, self._given(*measures)) if len(measures) == 1 else None
+        except CellError:
             return None
-        return given.convert(values, MW) if np.isfinite(values).all() else None
 
     def _values(self, batch: Batch, field: str, records: np.ndarray[Any, Any]) -> list[float]:
         read: dict[tuple[str, type, str], float] = {}
@@ -164,16 +176,10 @@ class LongRows:
             found.append(problem)
 
     def _sort(self) -> None:
-        """Steps go in order of time if they are all dates or all numbers, else as they first appear."""
-        self.time = list(self._steps)
-        for key in (float, datetime.fromisoformat):
-            try:
-                self.time = sorted(self._steps, key=key)
-                break
-            except (ValueError, TypeError):
-                continue
-        self._step_at = np.array([self._steps[label] for label in self.time], dtype=np.intp)
-        self._place_of = np.argsort(self._step_at)
+        self.time, self._place_of = self._steps.in_order()
+        self._problems_at: dict[int, list[Problem]] = {}
+        for step, found in self._problems.items():
+            self._problems_at.setdefault(int(self._place_of[step]), []).extend(found)
         self._spans = []
         for batch in self._batches:
             places = self._place_of[self._load(*batch)["step"]]
@@ -199,9 +205,9 @@ class LongRows:
                 lines[at] = records["line"][inside]
                 np.add.at(counts, at, 1)
         block.lines = lines.max(axis=1).tolist()
-        for place, step in enumerate(self._step_at[start:stop].tolist()):
-            if step in self._problems:
-                block.problems[place] = list(self._problems[step])
+        block.problems = {
+            at - start: list(self._problems_at[at]) for at in range(start, stop) if at in self._problems_at
+        }
         for place, unit in np.argwhere(counts > 1).tolist():
             cause = f"has {counts[place, unit]} rows for {block.time[place]}"
             problem = Problem(cause, self.file, int(lines[place, unit]), self.names[unit])

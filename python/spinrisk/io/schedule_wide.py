@@ -10,12 +10,13 @@ import numpy as np
 from spinrisk.io.cells import AmbiguousCellError, CellError, is_gap, looks_like_number, shown
 from spinrisk.io.csv_text import unquoted
 from spinrisk.io.frame_rows import FrameRows
-from spinrisk.io.grid import Block, Grid, UnitFinder, plain_mark, read_value
+from spinrisk.io.grid import Block, Grid, UnitFinder, plain_mark, read_value, some_of
 from spinrisk.io.layout import Row
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.table_text import TextRows
 from spinrisk.io.times import Clock
-from spinrisk.io.units import MW, Unit, split_brackets, split_power, squash
+from spinrisk.io.units import MW, Unit, find_unit, split_brackets, split_power, squash
+from spinrisk.io.unknown_units import SKIP_OPTION, UnknownUnits, readable
 from spinrisk.model.checks import Floats
 from spinrisk.model.errors import InputError, Problem, Problems
 
@@ -34,10 +35,18 @@ def find_column_unit(heading: str, find: UnitFinder) -> tuple[int | None, Unit]:
     return find(name), MW if unit in (None, MW) else unit or MW
 
 
+def _in_other_measure(heading: str, find: UnitFinder) -> int | None:
+    """The fleet's unit in a heading such as 'G1 (MWh)', which must not pass for one that the fleet lacks."""
+    name, inside = split_brackets(heading)
+    return find(name) if inside and find_unit(inside) else None
+
+
 class WideGrid(Grid):
     """Ordinary lines go through NumPy's parser, and the rest a cell at a time. Both give the same values."""
 
-    def __init__(self, stream: TableStream, headings: Sequence[str | None], find: UnitFinder, *, flags: bool) -> None:
+    def __init__(
+        self, stream: TableStream, headings: Sequence[str | None], find: UnitFinder, *, flags: bool, skip: bool
+    ) -> None:
         self.file = stream.file
         self._stream = stream
         self._names = find.names
@@ -50,6 +59,7 @@ class WideGrid(Grid):
         self._given: list[Unit | None] = []
         self.present = np.zeros(len(find.names), dtype=bool)
         problems = Problems(self.file)
+        unknown: dict[int, str] = {}
         line = stream.layout.header.line or None
         sample = list(islice(stream.cells(), 50)) if "" in headings[1:] else []
         for column, (heading, (index, unit)) in enumerate(zip(headings, found, strict=True)):
@@ -60,8 +70,11 @@ class WideGrid(Grid):
                     problems.add(f"column {column + 1} has values but no heading", row=line)
             elif index is None and squash(heading).removesuffix("s") in ("note", "remark", "comment"):
                 continue
+            elif index is None and (named := _in_other_measure(heading, find)) is not None:
+                cause = f"the column {shown(heading)} is not headed as power in MW, kW or GW; {_DROP}"
+                problems.add(cause, row=line, unit=find.names[named])
             elif index is None:
-                problems.add(f"the column {shown(heading)} is not a unit of the fleet; {_DROP}", row=line)
+                unknown[column] = heading
             elif self.present[index]:
                 problems.add("has two columns", row=line, unit=find.names[index])
             else:
@@ -69,13 +82,41 @@ class WideGrid(Grid):
                 self._columns.append(column)
                 self._units.append(index)
                 self._given.append(None if flags else unit)
+        if unknown and not skip:
+            listed = some_of(unknown.values())
+            cause = f"columns {listed} are not units" if len(unknown) > 1 else f"column {listed} is not a unit"
+            advice = f"leave out all such with {SKIP_OPTION}, or rename one with --schedule-column (columns=)"
+            problems.add(f"the {cause} of the fleet; {advice}", row=line)
         if not self._columns:
             problems.add("no column is named after a unit of the fleet", row=line)
         problems.raise_any()
+        if unknown:
+            self._leave_out(unknown)
         self._scaled = [(place, unit) for place, unit in enumerate(self._given) if unit and unit != MW]
         self._place_of = np.zeros(len(find.names), dtype=np.intp)
         self._place_of[self._units] = range(len(self._units))
         self._at_once = max(1, _CELLS_AT_ONCE // len(headings))
+
+    def _leave_out(self, headings: dict[int, str]) -> None:
+        """Reads the table once, to say how much output goes with these columns."""
+        units, steps = UnknownUnits(), 0
+        worded: set[int] = set()
+        numbered: set[int] = set()
+        for batch in self._stream.batches(max(1, 5 * _CELLS_AT_ONCE // len(self._stream.headings))):
+            steps += len(batch.lines)
+            for column, heading in headings.items():
+                cells = () if self._flags else batch.columns[column]
+                loading = readable(self._stream, cells, split_power(heading)[1] or MW)
+                units.add(heading, loading)
+                if not np.isnan(loading).all():
+                    numbered.add(column)
+                elif not all(map(is_gap, set(cells))):
+                    worded.add(column)
+        # A scenario or a unit of measure says what the other columns mean.
+        for column in sorted(worded - numbered):
+            cause = f"the column {shown(headings[column])} holds no loadings, so it is no unit; {_DROP}"
+            raise InputError(Problem(cause, self.file, self._stream.layout.header.line or None))
+        units.announce(self.file, steps)
 
     def blocks(self, steps: int) -> Iterator[Block]:
         held: list[Block] = []

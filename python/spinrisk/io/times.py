@@ -3,34 +3,32 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
+from statistics import mode
 
-from spinrisk.io.cells import AmbiguousCellError, CellError, shown
+from spinrisk.io.cells import AmbiguousCellError, CellError, read_flag, shown
+from spinrisk.io.clock_change import HOUR, wall_time
 from spinrisk.io.csv_text import cell_text
 from spinrisk.io.table_format import option
-from spinrisk.io.units import split_brackets, squash
+from spinrisk.io.time_headings import time_role
+from spinrisk.io.units import squash
+from spinrisk.model.timeline import clocks_may_change
 
-_ROLES = {
-    word: role
-    for role, words in {
-        "time": "time datetime timestamp snapshot snapshots timestep step t starttime intervalstart "
-        "timeutc utctime datetimeutc timestamputc localtime settlementdate timeofday",
-        "date": "date tradingdate deliverydate operatingdate",
-        "year": "year",
-        "month": "month",
-        "day": "day",
-        "hour": "hour hr",
-        "hour ending": "hourending he",
-        "minute": "minute",
-        "period": "period interval settlementperiod",
-    }.items()
-    for word in words.split()
-}
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
+_PERIODS_AN_HOUR = (1, 2, 4, 6, 12, 60)
+_ROWS_SAMPLED = 200_000
+_COUNT = re.compile(
+    r"(?:(?P<prefix>he|h|hour|sp|p) ?)?(?P<number>\d{1,6})(?:\.0*|:00)?(?:a|(?P<again>[bx*]))?",
+    re.IGNORECASE | re.ASCII,
+)
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
+_RANGE = re.compile(r"(.*?\d:\d\d)(?: \([A-Z]+\))?(?: - | ?\u2013 ?).*\d:\d\d(?: \([A-Z]+\))?")
 _CLOCK = re.compile(
     r"(?:^|[\sT,_]+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s*([ap]\.?m\.?)?"
     r"\s*(z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?$",
@@ -48,16 +46,12 @@ _WORDED_DATE = re.compile(
 
 
 def is_time_heading(heading: str) -> bool:
-    return _role(heading) is not None
+    return time_role(heading) is not None
 
 
 def looks_like_time(cell: str) -> bool:
     text = cell.strip()[:80]
     return bool(_CLOCK.search(text) or _NUMERIC_DATE.fullmatch(text) or _WORDED_DATE.fullmatch(text))
-
-
-def _role(heading: str) -> str | None:
-    return _ROLES.get(squash(split_brackets(heading)[0]))
 
 
 class Clock:
@@ -78,24 +72,47 @@ class Clock:
         self._given_order = date_order
         self._at: dict[str, int] = {}
         self._ranges: dict[str, tuple[int, int]] = {}
+        self._day_counts: dict[datetime, tuple[int, int]] = {}
         self.columns: list[int] = []
-        for column, heading in enumerate(headings):
-            if (role := _role(heading)) is not None and column not in taken:
-                self._at.setdefault(role, column)
-                self.columns.append(column)
         first = next(rows(), None) or [""] * len(headings)
+        for column, heading in enumerate(headings):
+            if (role := time_role(heading)) is not None and column not in taken:
+                mere_date = role == "end" and looks_like_time(first[column]) and ":" not in first[column]
+                self._at.setdefault("date" if mere_date else role, column)
+                self.columns.append(column)
+        self._repeated = self._at.pop("repeated", None)
         dated = [c for c in range(min(2, len(headings))) if c not in taken and looks_like_time(first[c])]
         if not self._at and (dated or (headings and not headings[0])):
-            self.columns = dated[:1] or [0]
-            self._at["time"] = self.columns[0]
-        # A column that holds the whole date and time makes the others redundant.
-        for role in ("time", "date"):
-            clock = _CLOCK.search(first[self._at[role]].strip()[:80]) if role in self._at else None
-            if clock and clock.start() and (role == "time" or len(self._at) == 1):
-                self._at = {"time": self._at[role]}
+            self._at["time"] = (dated or [0])[0]
+            self.columns.append(self._at["time"])
+        elif not self._at:
+            self.columns = []
+        self._settle_roles(first)
+        self._settlement = "period" in self._at and "settlement" in squash(headings[self._at["period"]])
         self._named_steps = not any(character.isdigit() for column in self._at.values() for character in first[column])
         self._only = next(iter(self._at.values())) if len(self._at) == 1 else None
         self._serial = self._only is not None and self._holds_serials(self._only, headings[self._only])
+
+    def _settle_roles(self, first: Sequence[str]) -> None:
+        """A column that holds the whole date and time makes the others redundant. One of mere dates needs them."""
+        at = self._at
+        for role in [role for role in ("time", "end", "date", "hour ending") if role in at]:
+            text = _start_of(first[at[role]].strip()[:80])
+            clock = _CLOCK.search(text)
+            if role in ("time", "end") and len(at) > 1 and "date" not in at and self._holds_days(at[role]):
+                at["date"] = at.pop(role)
+            elif clock and clock.start() and (role != "date" or len(at) == 1):
+                self._at = {role: at[role]}
+                return
+
+    def _holds_days(self, column: int) -> bool:
+        """Dates with no time of day, or all at midnight as in a workbook, beside a column that gives it."""
+        texts = (row[column].strip()[:80] for row in islice(self._rows(), _ROWS_SAMPLED))
+        first = next(texts, "")
+        if not _CLOCK.search(first):
+            return looks_like_time(first)
+        counted = not self._at.keys().isdisjoint(("hour", "hour ending", "period"))
+        return counted and bool(_MIDNIGHT.search(first)) and all(_MIDNIGHT.search(text) for text in texts if text)
 
     def _holds_serials(self, column: int, heading: str) -> bool:
         """A spreadsheet's count of days, unless the numbers could as well count steps."""
@@ -113,7 +130,7 @@ class Clock:
                     pass
                 else:
                     return text
-        moment = self.moment(cells)
+        moment = self.stamp(cells)
         if moment is not None:
             return str(moment)
         text = self.as_written(cells)
@@ -127,46 +144,116 @@ class Clock:
         return " ".join(cell_text(cells[column]) for column in sorted(self._at.values())).strip()
 
     def moment(self, cells: Sequence[str]) -> datetime | None:
-        """None if the time is no date, but a label such as an hour's number."""
+        """When the row's interval starts. None if the time is no date, but a label such as an hour's number."""
+        stamp = self.stamp(cells)
         try:
-            return self._moment({role: cell_text(cells[column]) for role, column in self._at.items()})
+            return stamp and stamp - self._lag
+        except OverflowError:
+            raise CellError(f"{shown(self.as_written(cells))} is not a valid date and time") from None
+
+    def stamp(self, cells: Sequence[str]) -> datetime | None:
+        """The time that labels the row. It has `fold` set if the row says that it repeats an hour."""
+        try:
+            stamp = self._stamp({role: _start_of(cell_text(cells[column])) for role, column in self._at.items()})
         except CellError:
             raise
         except (ValueError, OverflowError):
             raise CellError(f"{shown(self.as_written(cells))} is not a valid date and time") from None
+        repeated = self._repeated is not None and read_flag(cells[self._repeated]) == 1
+        return stamp.replace(fold=1) if stamp and repeated else stamp
 
-    def _moment(self, parts: dict[str, str]) -> datetime | None:
+    @cached_property
+    def _lag(self) -> timedelta:
+        """The length of an interval, if the stamps mark its end."""
+        hourly = self._at.keys() == {"hour ending"}
+        if not hourly and ("end" not in self._at or "time" in self._at):
+            return timedelta()
+        stamps = set()
+        for row in islice(self._rows(), 5000):
+            with suppress(CellError):
+                if stamp := self.stamp(row):
+                    stamps.add(stamp.replace(tzinfo=None))
+        gaps = [later - earlier for earlier, later in pairwise(sorted(stamps))]
+        gap = mode(gaps or [24 * HOUR])
+        # A mere date names its own day.
+        return min(gap, HOUR) if hourly else gap * (gap < 24 * HOUR)
+
+    def _stamp(self, parts: dict[str, str]) -> datetime | None:
         if self._only is not None:
             return self._parse(next(iter(parts.values())))
-        if parts.keys() >= {"year", "month", "day"}:
-            day: datetime | None = datetime(*(_whole(parts[role]) for role in ("year", "month", "day")))  # type: ignore[arg-type]
-        else:
-            text = parts.get("date") or parts.get("day", "")
-            day = self._parse(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text))
-        role = next((role for role in ("time", "hour", "hour ending", "period") if role in parts), None)
+        day = self._day(parts)
+        role = next((role for role in ("time", "end", "hour", "hour ending", "period") if role in parts), None)
         if day is None or role is None:
             return day
-        if _CLOCK.match(parts[role][:80]):
-            moment = self._parse(f"{day.date()} {parts[role]}")
-            return moment and moment - timedelta(hours=role == "hour ending")
-        count = _whole(parts[role])
-        least, most = self._counts(role)
+        text = parts[role][:80]
+        count = _COUNT.fullmatch(text)
+        if _CLOCK.match(text) and not (count and role == "hour ending"):
+            moment = self._parse(f"{day.date()} {text}")
+            return moment and moment - HOUR * (role == "hour ending")
+        if count is None:
+            raise ValueError
         if role == "period":
-            first = min(least, 1)
-            periods = most + 1 - first
-            return day + timedelta(days=1) * (count - first) / periods if periods in _PERIODS_A_DAY else None
-        if most > 24 or "period" in parts:
+            return self._numbered(day, role, int(count["number"]), self._periods_an_hour())
+        ending = role == "hour ending" or (count["prefix"] or "").lower() == "he"
+        hour = self._numbered(day, role, int(count["number"]), 1, from_one=ending)
+        minutes: float = _whole(parts.get("minute", "0"))
+        if "period" in parts:
+            least, most = self._counts("period")
+            if least != 1 or most not in (2, 4, 6, 12):
+                return None
+            minutes = (_whole(parts["period"]) - 1) * 60 / most
+        return hour and (hour + timedelta(minutes=minutes)).replace(fold=int(hour.fold or bool(count["again"])))
+
+    def _day(self, parts: dict[str, str]) -> datetime | None:
+        if parts.keys() >= {"year", "month", "day"}:
+            return datetime(_whole(parts["year"]), _whole(parts["month"]), _whole(parts["day"]))
+        text = parts.get("date") or parts.get("day", "")
+        return self._parse(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text))
+
+    def _periods_an_hour(self) -> int:
+        """0 unless the periods fill a day of 24 or 25 hours. Britain's 24 settlement periods are only half of one."""
+        least, most = self._counts("period")
+        rates = (rate for rate in _PERIODS_AN_HOUR if most + 1 - min(least, 1) in (24 * rate, 25 * rate))
+        return next((rate for rate in rates if rate > 1 or not self._settlement), 0)
+
+    def _numbered(
+        self, day: datetime, role: str, number: int, an_hour: int, *, from_one: bool = False
+    ) -> datetime | None:
+        """The start of a day's hour or period, or None if the numbers count something else."""
+        least, most = self._counts(role)
+        if not an_hour or most > 25 * an_hour:
             return None
-        from_one = role == "hour ending" or (least, most) == (1, 24)
-        return day + timedelta(hours=count - from_one, minutes=_whole(parts.get("minute", "0")))
+        first = int(from_one or (least > 0 if role == "period" else least == 1 and most >= 24))
+        hours = 24
+        if clocks_may_change(day):
+            count, last = self._days(role).get(day, (0, 0))
+            # A day of 23 hours that ends the table may just have been cut short.
+            if count == last + 1 - first and (count > 24 * an_hour or day < max(self._days(role))):
+                hours = {23 * an_hour: 23, 25 * an_hour: 25}.get(count, 24)
+        elapsed = HOUR * (number - first) / an_hour
+        if first and elapsed >= hours * HOUR:
+            return None
+        return wall_time(day, elapsed, hours, british=self._settlement and an_hour == 2)
 
     def _counts(self, role: str) -> tuple[int, int]:
         """The least and the greatest hour or period of the first days."""
         if role not in self._ranges:
-            cells = {row[self._at[role]].strip() for row in islice(self._rows(), 200_000)}
-            counts = [_whole(cell) for cell in cells if re.fullmatch(r"[0-9]{1,6}(\.0*)?", cell)] or [0]
+            counts = _numbers({row[self._at[role]] for row in islice(self._rows(), _ROWS_SAMPLED)}) or {0}
             self._ranges[role] = min(counts), max(counts)
         return self._ranges[role]
+
+    def _days(self, role: str) -> dict[datetime, tuple[int, int]]:
+        """How many hours or periods each day has, and the number of its last."""
+        if not self._day_counts:
+            dated = {part: column for part, column in self._at.items() if part in ("date", "year", "month", "day")}
+            written: defaultdict[tuple[str, ...], set[str]] = defaultdict(set)
+            for row in self._rows():
+                written[tuple(row[column] for column in dated.values())].add(sys.intern(str(row[self._at[role]])))
+            for key, cells in written.items():
+                with suppress(ValueError, OverflowError):
+                    if day := self._day(dict(zip(dated, map(cell_text, key), strict=True))):
+                        self._day_counts[day] = len(_numbers(cells)), max(_numbers(cells), default=0)
+        return self._day_counts
 
     def _parse(self, text: str) -> datetime | None:
         if len(text) > 80:
@@ -231,6 +318,16 @@ class Clock:
                 if match and len(match[1]) <= 2 and (int(match[1]) > 12) != (int(match[3]) > 12):
                     return "dmy" if int(match[1]) > 12 else "mdy"
         return None
+
+
+def _start_of(text: str) -> str:
+    """'01.03.2025 00:00' of '01.03.2025 00:00 - 01.03.2025 01:00 (CET)'."""
+    match = _RANGE.fullmatch(text) if ":" in text and len(text) <= 80 else None
+    return match[1] if match else text
+
+
+def _numbers(cells: Iterable[str]) -> set[int]:
+    return {int(match["number"]) for cell in cells if (match := _COUNT.fullmatch(cell.strip()))}
 
 
 def _whole(text: str) -> int:

@@ -24,14 +24,26 @@ def seconds(label: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
 
 
+def clocks_may_change(moment: datetime) -> bool:
+    """Whether a time with no offset is in the small hours of a Sunday in spring or autumn."""
+    return moment.weekday() == 6 and moment.hour <= 4 and moment.month in (3, 4, 9, 10, 11) and not moment.tzinfo
+
+
 def step_hours(opening: Sequence[str], last: str, count: int) -> float | None:
-    """The usual length of the opening steps, if `count` steps of that length fill the whole span within 1%."""
+    """The usual length of the opening steps, if `count` steps of that length fill the whole span within 1%.
+
+    An hour more or less is allowed where the clocks may have changed.
+    """
     gaps = np.diff([seconds(label) for label in opening])
     gaps = np.sort(gaps[gaps > 0])
     if gaps.size == 0:
         return None
     step, span = float(gaps[gaps.size // 2]), seconds(last) - seconds(opening[0])
-    return step / 3600 if abs(span - step * (count - 1)) <= 0.01 * span else None
+    off = abs(span - step * (count - 1))
+    if off == 3600:
+        dated = [label for label in opening if not math.isnan(seconds(label))]
+        off *= not any(clocks_may_change(datetime.fromisoformat(label)) for label in dated)
+    return step / 3600 if off <= 0.01 * span else None
 
 
 class Timeline:
