@@ -322,7 +322,7 @@ class Clock:
 
 def _start_of(text: str) -> str:
     """'01.03.2025 00:00' of '01.03.2025 00:00 - 01.03.2025 01:00 (CET)'."""
-    match = _RANGE.fullmatch(text) if ":" in text and len(text) <= 80 else None
+    match = _RANGE.fullmatch(text) if (" - " in text or "\u2013" in text) and len(text) <= 80 else None
     return match[1] if match else text
 
 
