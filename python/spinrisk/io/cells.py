@@ -13,7 +13,10 @@ from spinrisk.io.units import Unit, find_unit
 
 
 class Exact(str):
-    """A number from a workbook or a data frame, as `repr` writes it. No decimal mark applies to it."""
+    """A number from a workbook or a data frame, as `repr` writes it. No decimal mark applies to it.
+
+    A space and a unit follow if the cell's format shows one.
+    """
 
     __slots__ = ()
 
@@ -25,6 +28,16 @@ class CellError(ValueError):
 class AmbiguousCellError(CellError):
     """The cell has two readings, and an option settles it for the whole file."""
 
+
+UNCALCULATED = "(a formula with no saved value)"
+SCALED = "(a number scaled by its format)"
+MERGED = "(a number merged over rows)"
+_UNREADABLE = {
+    UNCALCULATED: "is a formula with no saved value: recalculate the workbook in a spreadsheet, and save it",
+    SCALED: "has a number format that shows another amount than the cell holds: give it a plain format",
+    MERGED: "shares a merged number with the row above: give each row its own",
+}
+"""What stands in for a workbook's cell that has no sure value, and why."""
 
 _GAPS = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
 _GAPS |= {"missing", "empty", "<na>"}
@@ -83,14 +96,15 @@ def read_number(cell: str, marks: Callable[[], set[str]], *, plain_point: bool) 
     '1.200' is 1.2 only if `plain_point`.
     """
     if isinstance(cell, Exact) or _WHOLE.fullmatch(cell):
-        return float(cell), None
+        number, _, suffix = cell.partition(" ")
+        return float(number), find_unit(suffix) if suffix else None
     parts = _split(cell)
     if parts is None:
         if is_gap(cell):
             return math.nan, None
         if tidy(cell).casefold().removeprefix("+") in ("inf", "infinity", "∞"):
             return math.inf, None
-        raise CellError(f"{shown(cell)} is not a number")
+        raise CellError(_UNREADABLE.get(cell) or f"{shown(cell)} is not a number")
     sign, digits, exponent, suffix = parts
     unit = find_unit(suffix)
     readings = _readings(digits)
@@ -132,7 +146,7 @@ def read_flag(cell: str) -> float:
             for flag in (0.0, 1.0):
                 if abs(value - flag) <= _FLAG_NOISE:
                     return flag
-    raise CellError(f"{shown(cell)} is neither yes (1, true, on) nor no (0, false, off)")
+    raise CellError(_UNREADABLE.get(cell) or f"{shown(cell)} is neither yes (1, true, on) nor no (0, false, off)")
 
 
 def read_curve(cell: str) -> list[list[float]] | None:

@@ -1,4 +1,4 @@
-"""Text cells that stay text in a spreadsheet and are read back unchanged.
+"""Text cells that a spreadsheet does not run and a terminal does not obey.
 
 Pass each text cell, never a number, through `text_cell`, and write rows with the csv module's default
 dialect, which quotes both kinds of line break.
@@ -13,17 +13,23 @@ _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 _INVISIBLE = "\ufeff\u200b\x00\x1a"
 _SPACES = str.maketrans("\u00a0\u202f", "  ", _INVISIBLE)
 
+CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]|\r(?!\n)")
 TOTAL = re.compile(r"\s*((grand|sub)[ -]?)?(totals?|sum)\s*:?\s*", re.IGNORECASE)
-"""The label of a row of totals, which readers leave out."""
+"""The label of a row of totals, which readers leave out. Written files depend on exactly these being guarded."""
 
 
 def text_cell(text: str) -> str:
-    """The cell for a text. An apostrophe goes before one that would be run as a formula, or tidied."""
+    """The cell for a text, with its control characters spelled out. Tabs and line breaks stay."""
+    return guarded(CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text))
+
+
+def guarded(text: str) -> str:
+    """An apostrophe goes before a text that would be run as a formula, or tidied."""
     return "'" + text if _needs_guard(text) else text
 
 
 def cell_text(cell: str) -> str:
-    """The text in a cell: the inverse of `text_cell`. Other cells are tidied."""
+    """The text in a cell: the inverse of `guarded`. Other cells are tidied."""
     return cell[1:] if cell.startswith("'") and _needs_guard(cell[1:]) else tidy(cell)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from spinrisk.io.completion import Additions, as_dispatch, complete
 from spinrisk.io.draft import Draft
 from spinrisk.io.fleet_table import STATE, open_fleet_table, read_units
+from spinrisk.io.other_formats import text_format
 from spinrisk.io.source import FilePath, Source
 from spinrisk.io.table_format import TableFormat
 from spinrisk.model.dispatch import Dispatch
@@ -69,6 +70,8 @@ def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
     if not source.is_workbook and suffix not in ("csv", "tsv"):
         with source.text(additions.format.encoding) as file:
             start = file.read(20_000)
+    if cause := text_format(start, table_needed=False):
+        raise source.error(cause)
     if (start and suffix == "json") or re.match(r'\s*\{\s*"', start):
         from spinrisk.io.pglib_uc import read_pglib_uc
 

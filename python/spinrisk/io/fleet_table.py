@@ -19,7 +19,7 @@ from spinrisk.io.grid import some_of
 from spinrisk.io.quantities import BARE_OUTAGE_RATE, FORMAT_COLUMN, FORMAT_VERSION, QUANTITIES
 from spinrisk.io.source import Source
 from spinrisk.io.table import InputTable, TableFormat, read_table
-from spinrisk.io.units import Unit, squash
+from spinrisk.io.units import Unit, is_percent, squash
 from spinrisk.model.checks import Floats
 from spinrisk.model.errors import InputError, Problem, Problems, bad, warn
 from spinrisk.model.fleet import MAX_UNITS
@@ -227,17 +227,14 @@ class _Reader:
 
     def _doubt_values(self, column: int, meaning: Meaning, values: Floats) -> None:
         table, heading = self.table, self.table.headings[column]
-        in_percent = meaning.unit is not None and squash(meaning.written).startswith(("percent", "pct"))
         low = meaning.quantity == "forced_outage_rate" and 0 < np.nanmax(values, initial=0) < _LEAST_USUAL_OUTAGE_RATE
-        if in_percent and table.may_hide_percentages(column):
-            # A workbook stores a cell that shows 5% as 0.05.
+        bare = is_percent(meaning.written) and self._unit_in_cells(column) is None
+        if low and bare and not self.claims.keys() & {"mttf_h", "failure_rate_per_year"}:
             self.problems.add(
-                f"may hold percentages, or fractions formatted as percentages: say which with {MAP_OPTION}, "
+                f"is headed as percentages, but is so low that it may hold fractions: say which with {MAP_OPTION}, "
                 "giving the unit as % or as fraction",
                 field=heading,
             )
-        elif in_percent and low and not self.claims.keys() & {"mttf_h", "failure_rate_per_year"}:
-            warn(f"{table.file}: {shown(heading)} is read as percentages, but is so low that it may hold fractions")
         if squash(heading).startswith(("mtbf", "meantimebetween")) and "repair_time_h" in self.claims:
             warn(
                 f"{table.file}: {shown(heading)} is read as the running time between trips, the MTTF; "

@@ -8,7 +8,7 @@ import os
 from typing import Any
 
 from spinrisk.io.atomic import atomic_path
-from spinrisk.io.csv_text import text_cell
+from spinrisk.io.csv_text import CONTROL, text_cell
 from spinrisk.io.quantities import FORMAT_COLUMN, FORMAT_VERSION
 from spinrisk.io.source import FilePath
 from spinrisk.model import checks
@@ -54,6 +54,8 @@ def _write(columns: dict[str, list[Any]], path: FilePath) -> None:
         writer.writerow([*columns, FORMAT_COLUMN])
         for row in zip(*columns.values(), strict=True):
             try:
+                if control := CONTROL.search(row[0]):
+                    raise csv.Error(f"its name holds the control character {control[0]!r}; rename it")
                 cells = [*map(_cell, row), str(FORMAT_VERSION)]
                 if max(map(len, cells)) > csv.field_size_limit():
                     raise csv.Error("its name or its cost curve is too long for a cell")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spinrisk.io.cells import Exact
-from spinrisk.io.csv_text import text_cell, tidy
+from spinrisk.io.csv_text import guarded, tidy
 from spinrisk.io.layout import Layout, Row
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import TableStream
@@ -70,7 +70,7 @@ class FrameRows(TableStream):
 def _cell(value: object) -> str:
     if isinstance(value, str):
         # A frame's text has no guard of its own, so an apostrophe there is part of it.
-        return text_cell(value) if value != tidy(value) or value.startswith("'") else value
+        return guarded(value) if value != tidy(value) or value.startswith("'") else value
     if isinstance(value, (list, tuple, np.ndarray)):
         return json.dumps(value, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item))
     if isinstance(value, np.generic) and value.dtype.kind in "fiub":

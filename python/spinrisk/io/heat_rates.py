@@ -8,7 +8,7 @@ import numpy as np
 
 from spinrisk.io.draft import ColumnUse, Draft
 from spinrisk.io.table import InputTable
-from spinrisk.io.units import split_brackets, squash
+from spinrisk.io.units import FRACTION, split_brackets, squash
 from spinrisk.model.checks import Floats
 from spinrisk.model.cost import QUADRATIC_FIELDS
 from spinrisk.model.errors import Problems
@@ -28,7 +28,8 @@ def read_costs(table: InputTable, free: list[int], draft: Draft, problems: Probl
 
     def read(key: str, field: str, remark: str) -> Floats:
         draft.columns[at[key]] = ColumnUse(table.headings[at[key]], field, remark)
-        return table.numbers(at[key], problems)
+        share = FRACTION if key.startswith("outputpct") else None
+        return table.numbers(at[key], problems, unit=share, given=share)
 
     price = read(_PRICE, "cost_curve", "also for start_cost")
     heat = next((key for key in at if re.fullmatch("startheatcoldmm?btu", key)), None)

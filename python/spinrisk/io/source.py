@@ -13,6 +13,7 @@ from itertools import islice
 from typing import BinaryIO, TextIO, TypeAlias
 
 from spinrisk.io.limits import MAX_FILE_BYTES, MAX_LINE_BYTES
+from spinrisk.io.other_formats import binary_format
 from spinrisk.io.table_format import option
 from spinrisk.model.errors import InputError, Problem, warn
 
@@ -27,13 +28,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1259)), "cp874", "cp932", "gbk", "cp949", "cp950"]
-_NOT_TEXT = {
-    b"\xd0\xcf\x11\xe0": "is an old .xls workbook, or one with a password: save it as .xlsx or CSV",
-    b"\x1f\x8b": "is compressed: unpack it first",
-    b"%PDF-": "is a PDF document, not a table",
-    b"MATLAB 5.0": "is a binary .mat file: save the case as a .m file",
-    b"\x89HDF": "is a binary HDF5 or netCDF file; for a PyPSA network use from_pypsa",
-}
 
 
 class Source:
@@ -111,9 +105,8 @@ class Source:
         for mark, encoding in _MARKS:
             if head.startswith(mark):
                 return encoding
-        for start, cause in _NOT_TEXT.items():
-            if head.startswith(start):
-                raise self.error(cause)
+        if cause := binary_format(head):
+            raise self.error(cause)
         if given is not None:
             return given
         even, odd = head[::2].count(0), head[1::2].count(0)

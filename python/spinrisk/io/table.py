@@ -33,7 +33,7 @@ from spinrisk.io.table_file import open_table
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.times import Clock, is_time_heading
-from spinrisk.io.units import MW, Unit, split_brackets, split_power, squash
+from spinrisk.io.units import MW, PERCENT, Unit, is_percent, split_brackets, split_power, squash
 from spinrisk.model.checks import Flags, Floats
 from spinrisk.model.errors import InputError, Problem, Problems
 
@@ -68,9 +68,14 @@ class InputTable:
         """The unit that each row is about, if the caller sets it. Problems then name it."""
         problems = Problems(self.file)
         limit = min(max_rows, MAX_CELLS // len(self.headings))
+        too_long = Problem(
+            f"has more rows than the limit of {limit:,}: keep only the rows and columns needed", self.file
+        )
+        if stream.surely_exceeds(limit):
+            raise InputError(too_long)
         for count, row in enumerate(stream.rows()):
             if count == limit:
-                raise InputError(Problem(f"has more rows than the limit of {limit:,}", self.file))
+                raise InputError(too_long)
             if row.fault is not None and len(problems.found) < MAX_PROBLEMS:
                 problems.add(row.fault, row=row.line)
             self.rows.append(row.cells)
@@ -109,11 +114,6 @@ class InputTable:
     def filled(self, column: int) -> Flags:
         return np.array([not cells.is_gap(row[column]) for row in self.rows])
 
-    def may_hide_percentages(self, column: int) -> bool:
-        """Whether a workbook's numbers are all so small that they may be formatted as percentages."""
-        stored = [abs(float(row[column])) for row in self.rows if isinstance(row[column], cells.Exact)]
-        return self._stream.formats_percentages and 0 < max(stored, default=0) <= 1
-
     def megawatts(self, column: int, problems: Problems, *, required: bool = False) -> Floats:
         """Amounts of power, converted if the heading or a cell says kW or GW."""
         given = split_power(self.headings[column])[1] or MW
@@ -141,8 +141,12 @@ class InputTable:
             value, own = cells.read_number(cell, marks, plain_point=plain_point)
             if finite and math.isinf(value):
                 raise CellError(f"{shown(cell)} is not a finite number")
+            if own == PERCENT and given is not None and given.exponents[3] and not given.fits(PERCENT):
+                # Under 'Ramp (%/min)', 2% is 2% a minute.
+                value, own = value if is_percent(given.text) else value / 100, None
             if own is not None and (unit is None or not own.fits(unit)):
-                raise CellError(f"{shown(cell)} is not a number" + (f" of {unit.text}" if unit else ""))
+                wanted = f" of {unit.text}: give it in that unit" if unit else ": give it with no unit"
+                raise CellError(f"{shown(cell)} is not a number{wanted}")
             written = own or given
             if unit is None or value == 0 or math.isnan(value):
                 return value

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
+from spinrisk.io.cells import MERGED, looks_like_number
 from spinrisk.io.layout import Known, Layout, Row, earlier_table, find_layout
 from spinrisk.io.limits import MAX_TITLE_ROWS
 from spinrisk.io.source import Source
@@ -26,11 +28,12 @@ def open_table(source: Source, table_format: TableFormat, known: Known, *, line_
 
 
 def _open_sheet(source: Source, table_format: TableFormat, known: Known) -> TableStream:
-    from spinrisk.io.workbook import formats_percentages, read_sheets
+    from spinrisk.io.workbook import read_sheets
 
+    book = read_sheets(source, source.sheet or table_format.sheet)
     sheets = {
-        name: [Row(line, cells) for line, cells in enumerate(rows, 1) if any(cells)]
-        for name, rows in read_sheets(source, source.sheet or table_format.sheet).items()
+        name: [Row(line, cells) for line, cells in enumerate(sheet.rows, 1) if any(cells)]
+        for name, sheet in book.items()
     }
     layouts = {
         name: layout
@@ -47,7 +50,7 @@ def _open_sheet(source: Source, table_format: TableFormat, known: Known) -> Tabl
             f"or add #{names[0]} to the file's name"
         )
     table = HeldRows(source.name, layouts[names[0]], table_format, sheets[names[0]])
-    table.formats_percentages = formats_percentages(source)
+    table.unmerge(book[names[0]].merged)
     table.notes.insert(0, f"Sheet {names[0]!r} of a workbook.")
     return table
 
@@ -60,6 +63,16 @@ class HeldRows(TableStream):
     def __init__(self, file: str, layout: Layout | None, table_format: TableFormat, rows: list[Row]) -> None:
         super().__init__(file, layout, table_format)
         self.held = [row for row in rows if row.line > self.layout.last_line]
+
+    def unmerge(self, ranges: list[tuple[tuple[int, int], tuple[int, int]]]) -> None:
+        """A word that is merged over rows is true of each. A number may be each row's, or their sum."""
+        lines = [row.line for row in self.held]
+        for (first, column), (last, _) in ranges:
+            start, stop = bisect_left(lines, first + 1), bisect_right(lines, last + 1)
+            if stop - start > 1 and lines[start] == first + 1:
+                top, *below = (row.cells for row in self.held[start:stop])
+                for cells in below if column < min(map(len, (top, *below))) else ():
+                    cells[column] = MERGED if looks_like_number(top[column]) else top[column]
 
     def _raw_rows(self) -> Iterator[Row]:
         return iter(self.held)

@@ -40,8 +40,6 @@ class TableStream:
     """None unless the table is a text file."""
     plain_point = True
     """Whether 1.200 is 1.2 unless the table shows otherwise, as where commas part the cells."""
-    formats_percentages = False
-    """Whether it comes from a workbook in which some cells show 0.05 as 5%."""
 
     def __init__(self, file: str, layout: Layout | None, table_format: TableFormat) -> None:
         if layout is None:
@@ -69,6 +67,10 @@ class TableStream:
         for row in self._raw_rows():
             if (fitted := self.fit(row)) is not None:
                 yield fitted
+
+    def surely_exceeds(self, rows: int) -> bool:
+        """Whether it can tell, without splitting its rows, that it has more than so many."""
+        return False
 
     def cells(self) -> Iterator[list[str]]:
         return (row.cells for row in self.rows())

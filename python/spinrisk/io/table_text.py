@@ -12,12 +12,14 @@ from typing import TextIO
 from spinrisk.io.csv_text import unquoted
 from spinrisk.io.layout import Known, Layout, Row, filled, find_layout
 from spinrisk.io.limits import MAX_TITLE_ROWS
+from spinrisk.io.other_formats import text_format
 from spinrisk.io.source import Source
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import Batch, TableStream
 
 _DELIMITERS = ",;\t|"
 _SAMPLE_CHARACTERS = 300_000
+_CELLS_SOON_READ = 2_000_000
 
 
 class TextRows(TableStream):
@@ -32,6 +34,8 @@ class TextRows(TableStream):
             source.require_short_lines()
             sample = _first_lines(file)
             encoding = file.encoding
+        if cause := text_format("".join(sample), table_needed=True):
+            raise source.error(cause)
         declared = re.fullmatch(r'"?sep=([^\w"\r\n])"?[,;\t]*\s*', sample[0]) if sample else None
         if declared:
             sample[0] = "\n"
@@ -51,6 +55,20 @@ class TextRows(TableStream):
         """The file after its header, and the number of lines read so far."""
         with self.source.text(self.format.encoding) as file:
             yield file, sum(1 for _ in islice(file, self._body_line))
+
+    def surely_exceeds(self, rows: int) -> bool:
+        if rows * len(self.headings) < _CELLS_SOON_READ or self.source.size <= rows * len(self.headings):
+            return False
+        blank, quoted = f'{self.delimiter}" \r\n', 0
+        with self.body() as (file, _):
+            for line in file:
+                if '"' in line:
+                    quoted ^= line.count('"') & 1
+                if not quoted and line.lstrip(blank)[:1] not in "#":
+                    rows -= 1
+                    if rows < 0:
+                        return True
+        return False
 
     def split_lines(self, lines: Iterable[str], lines_before: int) -> Iterator[Row]:
         """A row for each line."""

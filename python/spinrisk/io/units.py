@@ -97,6 +97,11 @@ def unit(text: str) -> Unit:
     return found
 
 
+def is_percent(text: str) -> bool:
+    """Whether a unit such as '%' or 'pct/min' counts in hundredths."""
+    return squash(text).removeprefix("in").startswith(("percent", "pct"))
+
+
 def split_brackets(heading: str) -> tuple[str, str | None]:
     """'Capacity (MW)' as 'Capacity' and 'MW'."""
     match = _BRACKETS.fullmatch(heading) if len(heading) < 500 else None
@@ -129,3 +134,5 @@ def _physical(word: str) -> tuple[Fraction, int, int] | None:
 
 
 MW = unit("MW")
+PERCENT = unit("%")
+FRACTION = unit("fraction")
