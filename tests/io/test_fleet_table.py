@@ -82,7 +82,8 @@ def test_nothing_is_guessed(read, text, cause):
 @pytest.mark.parametrize(
     "text",
     [
-        "Pmax,MTTF,failure_rate_per_year\n5,100,10\n",
+        "Pmax,MTTF,failure_rate_per_year\n5,8760,10\n",
+        "Pmax,MTTF,failure_rate_per_year\n5,876,1\n",
         "Pmax,MTTF,MTTR,FOR (%)\n5,876,50,0.054\n",
         "Pmax,MTTF,MTTR,FOR\n5,876,50,0.5\n",
     ],
@@ -165,8 +166,9 @@ def test_additions_that_do_nothing_get_a_warning(read, tmp_path):
 def test_a_dispatch_has_only_the_units_online(tmp_path):
     path = save(tmp_path, "Name,Pmax,MTTF,Output,Status\nA,9,876,5,ON\nB,9,876,,off\nC,9,876,0,1\n")
     assert sr.read_dispatch(path) == sr.Dispatch(sr.Fleet([9, 9], 10, names=["A", "C"]), [5, 0])
-    with pytest.warns(sr.SpinriskWarning, match="count as online"):
-        sr.read_dispatch(save(tmp_path, "Pmax,MTTF,Output\n9,876,5\n9,876,0\n"))
+    with pytest.warns(sr.SpinriskWarning, match="'G2', 'G3', .* count as offline"):
+        idle = sr.read_dispatch(save(tmp_path, "Pmax,MTTF,Output\n9,876,5\n9,876,0\n9,876,0.02\n"))
+    assert idle.fleet.names == ("G1",)
     with pytest.raises(sr.InputError, match="has no loadings"):
         sr.read_dispatch(save(tmp_path, "Pmax,MTTF\n9,876\n"))
     with pytest.raises(sr.InputError, match=r"table.csv, unit 'G1', loading_mw: 20 MW is more than 50%"):

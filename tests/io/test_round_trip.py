@@ -6,14 +6,15 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.io.csv_text import cell_text, text_cell
+from spinrisk.io.csv_text import cell_text, guarded, text_cell
 from support.tables import save
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "dispatch-version-1.csv"
 AWKWARD = ["=1+1", "'=1", "'s-Hertogenbosch", " x ", "NA", "007", "1,5", "a\r\nb", 'q"', "#1", "# c", "e\u0301", "name"]
+AWKWARD += ["a\tb", "Average", "Total", "Max", "Coal total", "a\\x1b"]
 
 amounts = st.floats(0, 1e6) | st.integers(0, 2_000_000).map(lambda n: n / 1000)
-names = st.sampled_from(AWKWARD) | st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=6)
+names = st.sampled_from(AWKWARD) | st.text(st.characters(codec="utf-8", exclude_categories=["Cc"]), max_size=6)
 
 
 @st.composite
@@ -61,8 +62,21 @@ def test_a_frame_is_read_back_the_same(dispatch):
 
 @given(st.text("'=+-@ \t\r\n\xa0\ufeffa") | st.text())
 def test_a_text_cell_is_never_a_formula(text):
-    assert cell_text(text_cell(text)) == text
+    assert cell_text(guarded(text)) == text
     assert not text_cell(text).lstrip().startswith(("=", "+", "-", "@"))
+
+
+@pytest.mark.parametrize(("control", "spelled"), [("\x1b", r"\x1b"), ("\x9b", r"\x9b"), ("\r", r"\r"), ("\a", r"\x07")])
+def test_no_control_character_is_written(tmp_path, control, spelled):
+    assert text_cell(f"a{control}[2J") == f"a{spelled}[2J"
+    with pytest.raises(sr.InputError, match="control character"):
+        sr.write_fleet(sr.Fleet([5], 1, names=[f"a{control}[2J"]), tmp_path / "f.csv")
+
+
+def test_awkward_names_in_version_1_stay_units(tmp_path):
+    names = ("a\x1b[2J", r"'a\x1b", "Mean", "Max", "'Max")
+    text = "name,capacity_mw,failure_rate_per_year,responds,spinrisk_format\n"
+    assert sr.read_fleet(save(tmp_path, text + "".join(f"{name},5,1,true,1\n" for name in names))).names == names
 
 
 def test_the_written_file_is_an_ordinary_csv(tmp_path):

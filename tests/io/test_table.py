@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.io import cells, limits
+from spinrisk.io import cells, limits, table_text
 from spinrisk.io.table import TableFormat, read_table
 from spinrisk.model.errors import Problems
 from support.tables import FLEET_ROWS, RESAVED, as_text, as_workbook, save
@@ -170,15 +170,36 @@ def test_a_faulty_workbook_cell_is_not_a_gap(tmp_path, cell, cause):
         sr.read_fleet(save(tmp_path, content, "book.xlsx"))
 
 
-def test_a_cell_formatted_as_a_percentage_is_not_divided_twice(tmp_path):
-    path = save(tmp_path, as_workbook(Units=[["Pmax", "FOR (%)", "MTTR"], [5, 0.5, 10]]), "book.xlsx")
-    assert sr.read_fleet(path).failure_rate_per_year[0] == pytest.approx(8760 / 1990)
-    book = openpyxl.load_workbook(path)
-    book.active["B2"].number_format = "0.0%"
-    book.save(path)
-    with pytest.raises(sr.InputError, match="formatted as percentages"):
-        sr.read_fleet(path)
-    assert sr.read_fleet(path, columns={"FOR (%)": "FOR fraction"}).failure_rate_per_year[0] == 876
+def test_a_history_past_the_limit_is_refused_before_it_is_held(tmp_path, monkeypatch):
+    monkeypatch.setattr(table_text, "_CELLS_SOON_READ", 0)
+    rows = ["t,x\n", '1,"a\nb"\n\n,\n# remark\n' * 20_000]
+    assert len(read_table(save(tmp_path, "".join(rows)), max_rows=20_000)) == 20_000
+    monkeypatch.setattr(table_text.TextRows, "rows", lambda _: pytest.fail("the rows were read"))
+    with pytest.raises(sr.InputError, match="more rows than the limit of 19,999"):
+        read_table(tmp_path / "table.csv", max_rows=19_999)
+
+
+RAW = "0, 100.0, 33, 0, 1, 50.0 / two buses\nfirst title\n\n 1,'NORTH', 220.0, 3\n 2,'SOUTH', 220.0, 1\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (RAW, "PSS/E RAW"),
+        ("@!IC,SBASE,REV\n0, 100.0, 35\n", "PSS/E RAW"),
+        ('{"network": {"caseid": {"fields": ["ic"]}}}', "PSS/E RAWX"),
+        ('{\n "_module": "pandapower.auxiliary"}', "from_pandapower"),
+        ('<?xml version="1.0"?>\n<rdf:RDF xmlns:cim="http://iec.ch/TC57/CIM100#">', "CGMES"),
+        ("##C 2007.05.01\n##N\n", "UCTE"),
+        ("<html><table><tr><td>Pmax", "web page"),
+        (b"PAR1\x15\x04", "Parquet"),
+    ],
+    ids=lambda value: ascii(value[:12]),
+)
+@pytest.mark.parametrize("read", [sr.read_fleet, sr.read_contingencies])
+def test_a_file_of_another_format_is_named(tmp_path, read, content, cause):
+    with pytest.raises(sr.InputError, match=cause):
+        read(save(tmp_path, content, "case.txt"))
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")

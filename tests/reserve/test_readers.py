@@ -22,6 +22,10 @@ def file(tmp_path):
         ("forecast_mw,actual_mw\n100,110.5\n100,97\n", "utf-8-sig"),
         ("Load (actual);Load (forecast)\n110,5;100\n97;100\n", "utf-16"),
         ("Load report\n\nForecast time,Day-ahead (kW),Demand\n1,100000,110.5\n2,100000,97\n", "utf-8"),
+        ("Forecast,Actual,Unit\n100000,110500,kW\n100,97,MW\n", "utf-8"),
+        ("Forecast,Forecast unit,Actual,Currency\n0.1,GW,110.5,EUR\n0.1,GW,97,EUR\n", "utf-8"),
+        ("GW forecast,actualkW\n0.1,110500\n0.1,97000\n", "utf-8"),
+        ("time,Forecast (MWh),Actual [kWh]\n2030-01-01 00:00,50,55250\n2030-01-01 00:30,50,48500\n", "utf-8"),
         ("forecast,actual,error (%)\n100,110.5,10.5\n100,97,-3\n", "utf-8"),
     ],
 )
@@ -38,6 +42,17 @@ def test_gaps_are_skipped_and_counted(file):
     path = file("forecast,actual\n100,110.5\nMISSING,5\n7,\n100,97\n3,EMPTY\n")
     with pytest.warns(sr.SpinriskWarning, match="table.csv: skipped 3 of 5 steps"):
         assert sr.read_forecast_error(path) == HISTORY
+
+
+def test_a_repeated_row_counts_once(file):
+    path = file("time,forecast,actual\n2030-01-01 00:00,100,110.5\n" + "2030-01-01 01:00,100,97\n" * 2)
+    with pytest.warns(sr.SpinriskWarning, match="repeat an earlier one, as row 4"):
+        assert sr.read_forecast_error(path) == HISTORY
+
+
+def test_a_column_of_units_in_a_contingency_table(file):
+    table = sr.read_contingencies(file("p,trip,margin,unit\n1,0.5,2,GW\n"))
+    assert (table.tripped_mw[0], table.load_margin_mw[0]) == (500, 2000)
 
 
 def test_a_table_of_errors(file):
@@ -57,6 +72,12 @@ def test_a_table_of_errors(file):
         ("error_mw,probability\n1,0.5\n2,0.4\n", "must sum to 1, not 0.9"),
         ("error_mw,probability\n,0.5\n2,0.5\n", "row 2, error_mw: is missing"),
         ("error (%),probability\n1,0.5\n2,0.5\n", "must be in MW"),
+        ("forecast,actual,unit\n0.5,0.6,p.u.\n", "unit: holds units of measure"),
+        ("forecast (GWh),actual (GWh)\n5,6\n", "is energy"),
+        ("forecast ('000 MW),actual\n5,6\n", "headed as a multiple"),
+        ("Load in GW\nforecast,actual\n5,6\n", "row 1 speaks of GW"),
+        ("time,forecast,actual\n1,5,6\n# 2,5,9\n#2030-01-01,5,9\n", "row 4: starts like a comment"),
+        ("time,area,forecast,actual\n2030-01-01 00:00,N,5,6\n2030-01-01 00:00,S,5,7\n", "several areas"),
         ("forecast_pu,actual_pu\n0.5,0.6\n", "must be in MW"),
     ],
 )
@@ -104,10 +125,13 @@ def test_a_contingency_table(file):
 
 def test_a_margin_is_never_dropped_in_silence(file):
     path = file("p,trip,headroom\n1,5,80\n")
-    with pytest.warns(sr.SpinriskWarning, match="not used: 'headroom'"):
-        assert sr.read_contingencies(path).load_margin_mw == [np.inf]
+    with pytest.raises(sr.InputError, match=r"headroom: .* may give load_margin_mw"):
+        sr.read_contingencies(path)
+    assert sr.read_contingencies(path, columns={"headroom": None}).load_margin_mw == [np.inf]
     assert sr.read_contingencies(path, columns={"headroom": "load_margin_mw"}).load_margin_mw == [80]
-    with pytest.warns(sr.SpinriskWarning, match="1 of the load margins are blank"):
+    with pytest.warns(sr.SpinriskWarning, match="'spare' is ignored"):
+        sr.read_contingencies(file("No.,p,trip,spare,notes\n1,1,5,80,old\n"))
+    with pytest.raises(sr.InputError, match="row 3, margin: is missing: give the margin, or inf"):
         sr.read_contingencies(file("p,trip,margin\n0.5,5,80\n0.5,0,\n"))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from spinrisk.io.column_map import MAP_OPTION, ColumnMap
 from spinrisk.io.draft import Draft
 from spinrisk.io.failure_data import SUPPLY, disagree, note_fallback, settle_failure_rate
-from spinrisk.io.fleet_table import open_fleet_table, read_units
+from spinrisk.io.fleet_table import hold_fleet_table, open_fleet_table, read_units
 from spinrisk.io.frame_rows import FrameRows, is_frame
 from spinrisk.io.grid import some_of
 from spinrisk.io.source import Source
@@ -23,6 +23,7 @@ from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import InputError, Problem
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS, Fleet
+from spinrisk.model.schedule import is_idle
 
 _WEATHER = re.compile(r"\b((on|off)(shore)?)?wind(farm|park|power)?\b|\b(solar|photovoltaics?|rtpv)\b")
 _WEATHER_CODE = re.compile(r"\b(pv|wt|wnd|sun)\b")
@@ -65,7 +66,7 @@ class Additions:
 def frame_table(frame: Any, label: str, table_format: TableFormat) -> InputTable:
     """An index of text serves as the names if no column does."""
     index_heading = None if frame.index.dtype.kind in "iu" else "label"
-    return InputTable(FrameRows(frame, label, table_format, index_heading), MAX_UNITS)
+    return hold_fleet_table(FrameRows(frame, label, table_format, index_heading))
 
 
 def complete(draft: Draft, additions: Additions) -> FleetState:
@@ -86,13 +87,15 @@ def complete(draft: Draft, additions: Additions) -> FleetState:
     settle_failure_rate(draft, additions.failure_rate)
     with np.errstate(all="ignore"):
         capacity = np.where(np.isfinite(draft["capacity_mw"]), draft["capacity_mw"], np.nan)
-        for field, share in (("ramp_mw_per_min", "ramp_share_per_min"), ("min_mw", "min_share")):
+        for field, share, warier, word in (
+            ("ramp_mw_per_min", "ramp_share_per_min", np.fmin, "lower"),
+            ("min_mw", "min_share", np.fmax, "higher"),
+        ):
             from_share = draft[share] * capacity
-            draft.warn_for(
-                disagree(abs(draft[field]), abs(from_share)),
-                f"{field} disagrees with the same given as a share of capacity; the MW are used",
-            )
+            apart = disagree(abs(draft[field]), abs(from_share))
+            draft.warn_for(apart, f"{field} disagrees with the same given as a share of capacity; the {word} is used")
             draft.fill(field, from_share)
+            draft[field] = np.where(apart, warier(draft[field], from_share), draft[field])
     if additions.ramp is not None:
         note_fallback(draft, ~draft.has("ramp_mw_per_min"), "ramp rate")
         draft.fill("ramp_mw_per_min", additions.ramp)
@@ -169,10 +172,10 @@ def _with_state(draft: Draft, fleet: Fleet) -> FleetState:
         return FleetState(fleet, None, online)
     loading = draft["loading_mw"]
     if online is None:
+        idle = is_idle(loading, fleet) & fleet.responds & (fleet.capacity_mw > 0)
         draft.warn_for(
-            np.abs(loading) <= TIE_MW,
-            "the loading is 0 and no column says what is online, so they count as online and hold margin",
+            idle, "the loading is at or near 0, so they count as offline; if they hold margin, add an 'online' column"
         )
-        return FleetState(fleet, loading)
+        return FleetState(fleet, np.where(idle, 0.0, loading), ~idle if idle.any() else None)
     draft.warn_for(~online & (np.abs(loading) > TIE_MW), "there is a loading although offline; it is not used")
     return FleetState(fleet, np.where(online, loading, 0.0), online)

@@ -18,14 +18,13 @@ from spinrisk.io.column_roles import (
     refuse_shares,
     stem,
 )
-from spinrisk.io.grid import some_of
+from spinrisk.io.ignored_columns import Doubt, Hint, if_numbers
 from spinrisk.io.source import FilePath
 from spinrisk.io.table import InputTable, read_table
 from spinrisk.io.table_format import TableFormat
-from spinrisk.io.units import MW, split_power
 from spinrisk.model.checks import MAX_MW, Floats
 from spinrisk.model.contingency_table import MAX_CONTINGENCIES, ContingencyTable
-from spinrisk.model.errors import Problems, warn
+from spinrisk.model.errors import Problems
 
 _HEADINGS = {
     "name": "(contingency|event)?name|contingency|event|description",
@@ -62,13 +61,11 @@ def read_contingencies(
     tripped = megawatts(table, roles.require("tripped_mw"), problems, required=True)
     margin_column = roles.find("load_margin_mw")
     margins = None if margin_column is None else _margins(table, margin_column, problems)
+    limits = Hint("headroom|deliver|transfer|limit|margin", "load_margin_mw", if_numbers(table, Doubt.REFUSE))
+    others = Hint("^(?!(id|no|number|index)?$)", "load_margin_mw", if_numbers(table, Doubt.WARN))
+    lost = Hint("trip|lost|loss", "more of tripped_mw", if_numbers(table, Doubt.WARN, harmless=0), "add it to that")
+    roles.doubt_rest(problems, lost, *((limits, others) if margins is None else ()))
     problems.raise_any()
-    unknown = [table.headings[column] for column in roles.all(None) if not table.is_empty(column)]
-    if unknown and margins is None:
-        warn(f"{table.file} has no load_margin_mw, and these columns are not used: {some_of(unknown)}")
-    if margins is not None and (blank := np.isnan(margins)).any():
-        warn(f"{table.file}: {blank.sum():,} of the load margins are blank, and are taken as no limit; inf says so")
-        margins = np.where(blank, np.inf, margins)
     texts = table.text(roles.all("name")[0]) if roles.all("name") else [""] * len(table)
     names = [text or f"C{place}" for place, text in enumerate(texts, 1)]
     return ContingencyTable(chances, tripped, load_margin_mw=margins, names=names)
@@ -80,7 +77,11 @@ def _guess(heading: str) -> str | None:
 
 def _margins(table: InputTable, column: int, problems: Problems) -> Floats:
     refuse_shares(table, column, problems)
-    given = split_power(table.headings[column])[1] or MW
-    margins = table.numbers(column, problems, unit=MW, given=given, finite=False)
+    before = len(problems.found)
+    margins = table.megawatts(column, problems, finite=False)
+    if len(problems.found) == before:
+        for index in np.flatnonzero(np.isnan(margins))[:100].tolist():
+            cause = "is missing: give the margin, or inf for no limit"
+            problems.add(cause, row=table.lines[index], field=table.headings[column])
     check_range(table, column, np.where(margins == np.inf, 0.0, margins), 0, MAX_MW, problems)
     return margins

@@ -30,18 +30,13 @@ def settle_failure_rate(draft: Draft, fallback_per_year: float | None) -> None:
         never_out = (outage == 0) | (bare == 0)
         from_mttf = np.where(mttf > 0, HOURS_PER_YEAR / mttf, np.nan)
         from_outage = np.where(never_out, 0.0, _rate(outage, repair))
-        draft.warn_for(
-            disagree(draft["failure_rate_per_year"], from_mttf),
-            "the failure rate and the MTTF disagree; the rate is used",
-        )
-        draft.fill("failure_rate_per_year", from_mttf)
+        _take_higher(draft, from_mttf, "the failure rate and the MTTF")
         rate = draft["failure_rate_per_year"]
         draft.warn_for(
-            disagree(rate, from_outage)
-            | (disagree(rate, _rate(bare / 100, repair)) & ~(abs(rate / _rate(bare, repair) - 1) <= _ROUNDING)),
+            disagree(rate, _rate(bare / 100, repair)) & ~(abs(rate / _rate(bare, repair) - 1) <= _ROUNDING),
             "the forced outage rate and repair time disagree with the failure rate or MTTF, which is used",
         )
-    draft.fill("failure_rate_per_year", from_outage)
+        _take_higher(draft, from_outage, "the forced outage rate with the repair time, and the failure rate or MTTF,")
 
     lacking = ~draft.has("failure_rate_per_year") & ~draft.is_spoiled(FAILURE + REPAIR)
     for units, field, cause in (
@@ -72,6 +67,14 @@ def settle_failure_rate(draft: Draft, fallback_per_year: float | None) -> None:
             f"is missing: give a failure rate or MTTF in {SUPPLY}, or one rate for all that lack it, "
             "--failure-rate PER_YEAR (failure_rate_per_year= in Python)",
         )
+
+
+def _take_higher(draft: Draft, other: Floats, which: str) -> None:
+    """`other` fills the gaps, and replaces a rate that it exceeds by more than rounding."""
+    rate = draft["failure_rate_per_year"]
+    apart = disagree(rate, other)
+    draft.warn_for(apart, f"{which} disagree; the higher rate is used unless you map a column to ignore")
+    draft["failure_rate_per_year"] = np.where(apart | np.isnan(rate), np.fmax(rate, other), rate)
 
 
 def note_fallback(draft: Draft, units: Flags, what: str) -> None:

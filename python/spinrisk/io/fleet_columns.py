@@ -13,6 +13,7 @@ _QUALIFIER = re.compile(r"^(?:generator|unit|gen|net|installed|rated)|(?<=capaci
 _LONGEST_HEADING = 120
 
 _YEAR = re.compile(r"[ _]\(?(?:FY ?)?(?:19|20)\d\d(?:[-/](?:20)?\d\d)?\)?(?![^\W_])")
+_WARMTH = re.compile(r"(from )?(cold|warm|hot)", re.IGNORECASE)
 
 OWN_NAME, USUAL, WEAK, DATED = range(4)
 
@@ -73,7 +74,18 @@ def understand(heading: str, cell_unit: Unit | None = None) -> Meaning | None:
                     return Meaning(quantity.name, rank, quantity.unit if assumed else None, "", not assumed)
                 elif (unit := _unit_after(heading, rest, quantity.unit)) is not None:
                     return Meaning(quantity.name, rank, unit, _ending(heading, rest))
-    return _dated(heading, cell_unit)
+    return _dated(heading, cell_unit) or _start_from(heading, cell_unit)
+
+
+def _start_from(heading: str, cell_unit: Unit | None) -> Meaning | None:
+    """The time of a cold, a warm or a hot start."""
+    plain = re.sub(r"[(\[]\s*[)\]]", "", _WARMTH.sub("", heading))
+    if plain == heading:
+        return None
+    # 'Cold start (h)' is a time, but 'Cold start' alone may be a cost.
+    timed = understand(re.sub(r"(?i)start([ _-]?up)?", "start time", plain), cell_unit)
+    meaning = understand(plain, cell_unit) or (timed if timed and not timed.needs_unit else None)
+    return replace(meaning, rank=WEAK) if meaning and meaning.quantity == "start_time_min" else None
 
 
 def _dated(heading: str, cell_unit: Unit | None) -> Meaning | None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from spinrisk.io.cells import shown
 from spinrisk.io.column_map import MAP_OPTION, ColumnMap
 from spinrisk.io.doubts import doubt_columns, doubt_rows
 from spinrisk.io.draft import ColumnUse, Draft
-from spinrisk.io.fleet_columns import DATED, Meaning, has_strange_unit, understand
+from spinrisk.io.fleet_columns import DATED, OWN_NAME, WEAK, Meaning, has_strange_unit, understand
 from spinrisk.io.grid import some_of
-from spinrisk.io.quantities import BARE_OUTAGE_RATE, FORMAT_COLUMN, FORMAT_VERSION, QUANTITIES
+from spinrisk.io.quantities import BARE_OUTAGE_RATE, FORMAT_COLUMN, FORMAT_VERSION, NUMBERS, QUANTITIES
 from spinrisk.io.source import Source
-from spinrisk.io.table import InputTable, TableFormat, read_table
-from spinrisk.io.units import Unit, is_percent, squash
+from spinrisk.io.stations import find_make_up, repeat_counted, split_stations
+from spinrisk.io.table import InputTable, TableFormat
+from spinrisk.io.table_file import open_table
+from spinrisk.io.table_stream import TableStream
+from spinrisk.io.units import MW, Unit, is_percent, squash, unit
 from spinrisk.model.checks import Floats
 from spinrisk.model.errors import InputError, Problem, Problems, bad, warn
 from spinrisk.model.fleet import MAX_UNITS
@@ -27,6 +31,7 @@ from spinrisk.model.fleet import MAX_UNITS
 STATE = ("loading_mw", "online")
 
 _MAPPED = -1
+_OF_DISPATCH = "it belongs to a dispatch"
 _LEAST_USUAL_OUTAGE_RATE = 0.0025
 """Of a fleet's worst unit."""
 
@@ -36,7 +41,29 @@ def open_fleet_table(source: Source, table_format: TableFormat, mapping: ColumnM
         # One letter may be a cost coefficient, but is more often a name or a class.
         return heading in mapping or (len(heading) > 1 and understand(heading) is not None)
 
-    return read_table(source, table_format, known=known, max_rows=MAX_UNITS)
+    source.require_small()
+    return hold_fleet_table(open_table(source, table_format, known))
+
+
+def hold_fleet_table(stream: TableStream) -> InputTable:
+    """Refuses a table whose fields run down a column."""
+    stream.held_whole = True
+    if len(_fields_among(stream.headings)) < 2:
+        rows = [row.cells for row in (*stream.layout.above, stream.layout.header, *islice(stream.rows(), 50))]
+        for column in islice(zip_longest(*rows, fillvalue=""), 5):
+            if len(fields := _fields_among(column)) > 1:
+                cause = (
+                    f"lists the fields {some_of(fields.values())} down a column, but a fleet has a row for each unit "
+                    "and a column for each field: transpose or pivot the table"
+                )
+                raise InputError(Problem(cause, stream.file))
+    return InputTable(stream, MAX_UNITS)
+
+
+def _fields_among(texts: Iterable[str]) -> dict[str, str]:
+    """The numeric fields that these texts surely name, each with its text."""
+    meanings = ((understand(text), text) for text in texts if len(text) > 3)
+    return {m.quantity: text for m, text in meanings if m and m.rank < WEAK and QUANTITIES.get(m.quantity) in NUMBERS}
 
 
 def read_units(table: InputTable, mapping: ColumnMap, *, state: bool, supplement: bool = False) -> Draft:
@@ -46,16 +73,19 @@ def read_units(table: InputTable, mapping: ColumnMap, *, state: bool, supplement
 
 class _Reader:
     def __init__(self, table: InputTable, mapping: ColumnMap, state: bool, supplement: bool) -> None:
-        self.table, self.supplement = table, supplement
+        self.table, self.supplement, self.state = table, supplement, state
+        table.dismissed = {column for column, heading in enumerate(table.headings) if heading in mapping}
         self.problems = Problems(table.file)
         self.uses = [ColumnUse(heading, None) for heading in table.headings]
         self.claims: dict[str, list[tuple[int, Meaning]]] = defaultdict(list)
         for column, heading in enumerate(table.headings):
+            if column in table.measure_columns:
+                continue
             meaning = self._meaning(column, mapping.meaning(heading, table.headings), heading in mapping)
             if meaning is not None and (state or meaning.quantity not in STATE):
                 self.claims[meaning.quantity].append((column, meaning))
             elif meaning is not None:
-                self._use(column, None, "it belongs to a dispatch")
+                self._use(column, None, _OF_DISPATCH)
         self.draft = Draft(table.file, [""] * len(table), table.lines, columns=self.uses, notes=table.notes)
         self.draft.problems = self.problems.found
 
@@ -70,18 +100,41 @@ class _Reader:
             self._use(column, "class", "a second table can refer to it")
             for labels, text in zip(self.draft.classes, self.table.text(column), strict=True):
                 labels += [text] if text else []
+        rts_gmlc = named is not None and not self.supplement and heat_rates.is_rts_gmlc(self.table, named)
+        for column, meaning in list(self.claims.get("start_time_min", ())) if rts_gmlc else ():
+            if meaning.rank == WEAK:
+                self.claims["start_time_min"].remove((column, meaning))
+                self._use(column, None, "in RTS-GMLC it is a time since shutdown")
         for quantity, claims in self.claims.items():
             self._read_quantity(quantity, claims)
-        free = [column for column, use in enumerate(self.uses) if use.field is None and not use.remark]
-        heat_rates.read_costs(self.table, free, self.draft, self.problems)
-        if named is not None and not self.supplement and squash(self.table.headings[named]) == "genuid":
+        self._subtract_repair_time()
+        heat_rates.read_costs(self.table, self._free(), self.draft, self.problems)
+        if rts_gmlc:
             heat_rates.apply_rts_gmlc_conventions(self.table, self.draft)
-        doubt_columns(self.table, [column for column in free if self.uses[column].field is None], self.draft)
-        if not (self.supplement or own_format):
-            doubt_rows(self.table, self.draft)
-        if "count" in self.draft.values and not self.supplement:
-            self._repeat_rows()
+        counted = "count" in self.draft.values
+        make_up = None if self.supplement else find_make_up(self.table, self._free(), self.draft)
+        unread = [column for column, use in enumerate(self.uses) if use.remark == _OF_DISPATCH]
+        doubt_columns(self.table, self._free() + unread, self.draft, self.problems, state=self.state)
+        for column in self.table.measures_used:
+            self._use(column, "unit of measure")
+        if self.supplement:
+            if counted:
+                warn(f"{self.table.file}: a supplement cannot give a count of units, so that column is ignored")
+            return self.draft
+        doubt_rows(self.table, self.draft, named=named is not None)
+        if not own_format:
+            self.table.refuse_commented_rows(self.problems)
+        if make_up is not None:
+            self.draft.values.pop("count", None)
+            split_stations(self.table, make_up, self.draft)
+        elif counted:
+            if self.claims.get("capacity_mw"):
+                self._doubt_count()
+            repeat_counted(self.draft)
         return self.draft
+
+    def _free(self) -> list[int]:
+        return [column for column, use in enumerate(self.uses) if use.field is None and not use.remark]
 
     def _use(self, column: int, field: str | None, remark: str = "") -> None:
         self.uses[column] = ColumnUse(self.table.headings[column], field, remark)
@@ -159,6 +212,9 @@ class _Reader:
         if not claims:
             return
         column, meaning = claims[0]
+        if quantity == "start_time_min":
+            self._read_start_time(claims)
+            return
         if meaning.rank == DATED and len(claims) > 1 and quantity != "capacity_mw":
             for other, _ in claims:
                 self._ignore_aloud(other, "it is one of several years")
@@ -187,6 +243,23 @@ class _Reader:
             listed = some_of([table.headings[column], *rivals])
             self.problems.add(f"the columns {listed} differ: say which to use with {MAP_OPTION}", field=quantity)
 
+    def _read_start_time(self, claims: list[tuple[int, Meaning]]) -> None:
+        """Nothing says how long a unit has been off, so of a cold, a warm and a hot start the longest counts."""
+        table, best = self.table, claims[0][1].rank
+        for column, meaning in claims:
+            self._use(column, None, f"{shown(table.headings[claims[0][0]])} is used for start_time_min")
+            if best <= OWN_NAME and meaning.rank > best:
+                continue
+            if meaning.needs_unit:
+                if not all(cells.is_gap(text) or cells.looks_like_number(text) for text in table.text(column)):
+                    self._ignore_aloud(column, "it has no unit")
+                    continue
+                meaning = replace(meaning, unit=unit("h"), written="h", needs_unit=False)
+                heading = shown(table.headings[column])
+                warn(f"{table.file}: {heading} has no unit, and is read as hours; give its unit with {MAP_OPTION}")
+            self._use(column, "start_time_min", "the longest counts" if len(claims) > 1 else _remark(meaning))
+            self.draft["start_time_min"] = np.fmax(self.draft["start_time_min"], self._values(column, meaning))
+
     def _can_do_without_unit(self, column: int, meaning: Meaning) -> bool:
         heading, quantity = self.table.headings[column], QUANTITIES[meaning.quantity]
         if quantity.name == "forced_outage_rate":
@@ -213,7 +286,11 @@ class _Reader:
             return table.flags(column, self.problems, required=not self.supplement)
         target = None if meaning.needs_unit else quantity.unit
         finite = quantity.name not in ("mttf_h", "capacity_mw")
-        values = table.numbers(column, self.problems, unit=target, given=meaning.unit, finite=finite)
+        if target == MW and meaning.unit is not None:
+            stated = meaning.written or meaning.rank <= OWN_NAME
+            values = table.megawatts(column, self.problems, finite=finite, given=meaning.unit if stated else None)
+        else:
+            values = table.numbers(column, self.problems, unit=target, given=meaning.unit, finite=finite)
         if meaning.rank != _MAPPED:
             self._doubt_values(column, meaning, values)
         wrong = (values < quantity.at_least) | ((values > quantity.at_most) & np.isfinite(values))
@@ -226,38 +303,36 @@ class _Reader:
         return np.where(wrong, np.nan, values)
 
     def _doubt_values(self, column: int, meaning: Meaning, values: Floats) -> None:
-        table, heading = self.table, self.table.headings[column]
         low = meaning.quantity == "forced_outage_rate" and 0 < np.nanmax(values, initial=0) < _LEAST_USUAL_OUTAGE_RATE
         bare = is_percent(meaning.written) and self._unit_in_cells(column) is None
         if low and bare and not self.claims.keys() & {"mttf_h", "failure_rate_per_year"}:
             self.problems.add(
                 f"is headed as percentages, but is so low that it may hold fractions: say which with {MAP_OPTION}, "
                 "giving the unit as % or as fraction",
-                field=heading,
-            )
-        if squash(heading).startswith(("mtbf", "meantimebetween")) and "repair_time_h" in self.claims:
-            warn(
-                f"{table.file}: {shown(heading)} is read as the running time between trips, the MTTF; "
-                "if it includes the repair time, subtract that"
+                field=self.table.headings[column],
             )
 
-    def _repeat_rows(self) -> None:
-        """A row with a count of 3 stands for NAME_1, NAME_2 and NAME_3."""
-        draft = self.draft
-        given = draft.values.pop("count")
-        wrong = ~(given == np.round(given))
-        draft.add_for(wrong & ~draft.is_spoiled(["count"]), "count", "must be a whole number of units")
-        counts = np.minimum(np.where(wrong, 1, given), MAX_UNITS + 1).astype(np.intp)
-        if counts.sum() > MAX_UNITS:
-            raise InputError(Problem(f"adds up to more than the limit of {MAX_UNITS:,} units", draft.file))
-        names = [
-            f"{name}_{copy}" if count > 1 and name else name
-            for name, count in zip(draft.names, counts, strict=True)
-            for copy in range(1, count + 1)
-        ]
-        draft.classes = [[*labels, name] for labels, name in zip(draft.classes, draft.names, strict=True)]
-        draft.take(np.repeat(np.arange(len(draft)), counts))
-        draft.names = names
+    def _doubt_count(self) -> None:
+        """Beside a count, a station's capacity would be taken for each unit's."""
+        column, meaning = min(self.claims["capacity_mw"], key=lambda claim: claim[1].rank)
+        heading = self.table.headings[column]
+        stations = any(use.field == "name" and re.search("station|plant", squash(use.heading)) for use in self.uses)
+        whole = "installed" in squash(heading) or (stations and not re.search("unit|size", squash(heading)))
+        if whole and meaning.rank != _MAPPED and (self.draft["count"] > 1).any():
+            cause = "may be the capacity of each unit in the count, or of all: give each unit's"
+            self.problems.add(f"{cause}, and map the column to capacity_mw with {MAP_OPTION}", field=heading)
+
+    def _subtract_repair_time(self) -> None:
+        """The time between failures may include the repair, and the running time is then shorter."""
+        heading = next((use.heading for use in self.uses if use.field == "mttf_h"), "")
+        running = self.draft["mttf_h"] - self.draft["repair_time_h"]
+        mapped = any(meaning.rank == _MAPPED for _, meaning in self.claims.get("mttf_h", ()))
+        if squash(heading).startswith(("mtbf", "meantimebetween")) and not mapped and (running > 0).any():
+            self.draft["mttf_h"] = np.where(running > 0, running, self.draft["mttf_h"])
+            warn(
+                f"{self.table.file}: {shown(heading)} is taken to include the repair time, which is subtracted; "
+                f"if it is the running time between trips, map it to MTTF with {MAP_OPTION}"
+            )
 
 
 def _remark(meaning: Meaning) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -11,13 +12,14 @@ import numpy as np
 from spinrisk.io.column_map import ColumnMap
 from spinrisk.io.column_roles import ColumnRoles, check_all_used, check_meanings, megawatts, probabilities, stem
 from spinrisk.io.history_pair import read_pair
+from spinrisk.io.ignored_columns import Doubt, Hint, if_numbers
 from spinrisk.io.source import FilePath
-from spinrisk.io.table import read_table
+from spinrisk.io.table import InputTable, read_table
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.times import is_time_heading
 from spinrisk.io.units import squash
 from spinrisk.model import checks
-from spinrisk.model.checks import Floats
+from spinrisk.model.checks import Flags, Floats
 from spinrisk.model.errors import InputError, Problem, Problems, warn
 from spinrisk.model.forecast_error import ForecastError
 
@@ -25,6 +27,7 @@ Kind: TypeAlias = Literal["load", "generation"]
 
 _ROLES = ("forecast_mw", "actual_mw", "error_mw", "probability")
 _QUANTITY = "a quantity that may be the outcome"
+_WEIGH = "make a table of errors and probabilities"
 _WORDS = {
     "probability": "probab|^prob$|^p$|^chance$|^likelihood$",
     "error_mw": "error|deviation",
@@ -106,6 +109,7 @@ def _discrete(roles: ColumnRoles) -> ForecastError:
     table, problems = roles.table, Problems(roles.table.file)
     errors = megawatts(table, roles.require("error_mw"), problems, required=True)
     chances = probabilities(table, roles.require("probability"), problems)
+    roles.doubt_rest(problems)
     problems.raise_any()
     return ForecastError.discrete(errors, chances)
 
@@ -114,8 +118,36 @@ def _history(roles: ColumnRoles, kind: Kind) -> ForecastError:
     table, problems = roles.table, Problems(roles.table.file)
     forecast = megawatts(table, roles.require("forecast_mw"), problems)
     actual = megawatts(table, roles.only(roles.all("actual_mw") or roles.all(_QUANTITY), "actual_mw"), problems)
+    weights = Hint(
+        "^(weight|count|frequency|occurrences)$", "weights", if_numbers(table, Doubt.WARN, harmless=1), _WEIGH
+    )
+    roles.doubt_rest(problems, weights)
+    fresh = _fresh_steps(table, problems)
     problems.raise_any()
-    return _empirical(table.file, forecast, actual, kind)
+    return _empirical(table.file, forecast[fresh], actual[fresh], kind)
+
+
+def _fresh_steps(table: InputTable, problems: Problems) -> Flags:
+    """False for a row that repeats an earlier one. A few times may come twice, as when the clocks go back."""
+    fresh = np.ones(len(table), dtype=bool)
+    columns = [c for c, heading in enumerate(table.headings) if is_time_heading(heading) and c not in table.dismissed]
+    first = " ".join(table.rows[0][column] for column in columns)
+    if not (re.search(r"\d[-/. ]\w+[-/. ]\d", first) and (":" in first or len(columns) > 1)):
+        return fresh
+    seen: dict[object, int] = {}
+    for place, time in enumerate(map(itemgetter(*columns), table.rows)):
+        earlier = seen.setdefault(time, place)
+        fresh[place] = earlier == place or table.rows[earlier] != table.rows[place]
+    if not fresh.all():
+        line = table.lines[fresh.argmin()]
+        warn(f"{table.file}: rows that repeat an earlier one, as row {line} does, are left out: {(~fresh).sum():,}")
+    if fresh.sum() > 1.5 * len(seen):
+        cause = (
+            "most times come more than once, as for several areas, whose errors add up: give their sum in one row, "
+            "or to pool the rows map the time to ignore with --error-column (columns= in Python)"
+        )
+        problems.add(cause, field=table.headings[columns[0]])
+    return fresh
 
 
 def _empirical(file: str, forecast_mw: Floats, actual_mw: Floats, kind: Kind) -> ForecastError:

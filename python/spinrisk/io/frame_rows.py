@@ -16,6 +16,9 @@ from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.workbook import as_cell
 
+UNIT_NAMES = "spinrisk_unit_names"
+"""The key in a frame's `attrs` under which `to_pandas` lists the names that look like those of summary rows."""
+
 _ROWS_AT_ONCE = 256
 
 
@@ -35,6 +38,7 @@ class FrameRows(TableStream):
         ]
         self._levels = [values for heading, values in levels if heading is not None]
         self._frame = frame.copy()
+        self.unit_names = frozenset(frame.attrs.get(UNIT_NAMES, ()))
         headings = [heading for heading, _ in levels if heading is not None] + list(map(str, frame.columns))
         layout = Layout(Row(0, headings), headings, 0, (), len(headings), 1.0, 0) if headings else None
         super().__init__(label, layout, table_format)

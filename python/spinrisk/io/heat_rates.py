@@ -66,6 +66,10 @@ def _curve(points_mw: list[float], slopes: list[float], capacity_mw: float) -> l
     return curve[1:] if len(curve) > 2 and points_mw[0] > 1e-6 else curve
 
 
+def is_rts_gmlc(table: InputTable, name_column: int) -> bool:
+    return squash(table.headings[name_column]) == "genuid"
+
+
 def apply_rts_gmlc_conventions(table: InputTable, draft: Draft) -> None:
     """An MTTF of 0 means that failures are not modelled, and only some types of unit hold reserve.
 

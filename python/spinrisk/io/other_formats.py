@@ -19,7 +19,7 @@ _BINARY = {
 _FOREIGN = {
     r"\A@!IC,|^ *0 */ *END OF (BUS|SYSTEM-WIDE) DATA"
     r"|\A *[01][ ,]+\d[\d.]*[ ,\d.]*(/.*)?\r?\n.*\n.*\n *\d+[ ,]+'": f"is a PSS/E RAW case, {_CASE}",
-    r'\A\s*\{\s*"(network"\s*:\s*\{\s*"caseid|general"\s*:\s*\{\s*"version)"': f"is a PSS/E RAWX case, {_CASE}",
+    r'\A\s*\{[\s\S]*"caseid"\s*:\s*\{\s*"fields"': f"is a PSS/E RAWX case, {_CASE}",
     r"^BUS DATA FOLLOWS": f"is a case in the IEEE common format, {_CASE}",
     r"\Atitle\s[\s\S]*^solution parameters": f"is a PSLF EPC case, {_CASE}",
     r"\A##C \d{4}\.\d\d\.\d\d": f"is a UCTE case, {_CASE}",

@@ -8,7 +8,8 @@ from typing import Any, Literal, overload
 from spinrisk.io.completion import Additions, as_dispatch, complete, frame_table
 from spinrisk.io.fleet_table import read_units
 from spinrisk.io.fleet_writer import table_columns
-from spinrisk.io.frame_rows import is_frame
+from spinrisk.io.frame_rows import UNIT_NAMES, is_frame
+from spinrisk.io.summary_rows import suggests_summary
 from spinrisk.io.table_format import TableFormat
 from spinrisk.model import checks
 from spinrisk.model.dispatch import Dispatch
@@ -49,4 +50,7 @@ def to_pandas(model: Fleet | Dispatch) -> Any:
     """A frame with a row for each unit, indexed by name. `from_pandas` gives the same model back."""
     if not isinstance(model, (Fleet, Dispatch)):
         raise bad("model", f"must be a Fleet or a Dispatch, not a {type(model).__name__}")
-    return import_extra("pandas", "pandas").DataFrame(table_columns(model)).set_index("name")
+    frame = import_extra("pandas", "pandas").DataFrame(table_columns(model)).set_index("name")
+    if doubtful := [name for name in frame.index if suggests_summary(name)]:
+        frame.attrs[UNIT_NAMES] = doubtful
+    return frame

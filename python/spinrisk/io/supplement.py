@@ -12,6 +12,7 @@ from spinrisk.io.grid import loose, some_of
 from spinrisk.model.cost import QUADRATIC_FIELDS
 from spinrisk.model.errors import warn
 
+_BY_NAME = 1_000_000
 # A value for one member of a group replaces what the unit had for any of them.
 _GROUPS = (
     FAILURE,
@@ -33,6 +34,9 @@ def apply_supplement(draft: Draft, extra: Draft) -> None:
         extra.add(f"has no column that spinrisk can use, among {some_of(c.heading for c in extra.columns)}")
     else:
         matches = _match(draft, extra)
+        for (rank, units), labels in zip(matches, extra.classes, strict=True):
+            for index in units if rank == _BY_NAME else ():
+                draft.classes[index] = [*draft.classes[index], *labels]
         # Curves take part as the number of the row that holds them.
         extra["cost_curve"] = [np.nan if curve is None else row for row, curve in enumerate(extra.curves)]
         grouped = {name for group in _GROUPS for name in group}
@@ -52,7 +56,7 @@ def _match(draft: Draft, extra: Draft) -> list[tuple[int, list[int]]]:
     matches, idle = [], []
     for name, labels in zip(extra.names, extra.classes, strict=True):
         if name and (named := exact.get(name) or by_name.get(loose(name))):
-            match = 1_000_000, named
+            match = _BY_NAME, named
         elif name:
             match = 1_000, sorted(by_class.get(loose(name), ()))
         else:

@@ -16,6 +16,7 @@ row and heading, and reads as a gap, so that all of a file's problems can be rai
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import timezone
 from functools import cache, cached_property
@@ -28,16 +29,31 @@ from spinrisk.io.cells import AmbiguousCellError, CellError, shown
 from spinrisk.io.csv_text import cell_text
 from spinrisk.io.layout import Known
 from spinrisk.io.limits import MAX_CELLS, MAX_PROBLEMS
+from spinrisk.io.quantities import FORMAT_COLUMN
 from spinrisk.io.source import FilePath, Source
+from spinrisk.io.summary_rows import find_summaries
 from spinrisk.io.table_file import open_table
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.times import Clock, is_time_heading
-from spinrisk.io.units import MW, PERCENT, Unit, is_percent, split_brackets, split_power, squash
+from spinrisk.io.units import (
+    MW,
+    PERCENT,
+    Unit,
+    find_unit,
+    is_percent,
+    measure_applies,
+    power_in,
+    split_brackets,
+    split_power,
+    squash,
+)
 from spinrisk.model.checks import Flags, Floats
-from spinrisk.model.errors import InputError, Problem, Problems
+from spinrisk.model.errors import InputError, Problem, Problems, warn
 
 __all__ = ["InputTable", "TableFormat", "read_table", "squash"]
+
+_COMMENT = re.compile(r"\s*(#(?!\s?\d(?!\d*[-/.:]\d))|//)")
 
 
 def read_table(
@@ -66,6 +82,11 @@ class InputTable:
         self.lines: list[int] = []
         self.names: Sequence[str] | None = None
         """The unit that each row is about, if the caller sets it. Problems then name it."""
+        self.dismissed: set[int] = set()
+        """The columns that the user has said to ignore, or has given a meaning, if the caller sets it."""
+        self.measures_used: set[int] = set()
+        """The columns of units of measure that `megawatts` has applied."""
+        stream.held_whole = True
         problems = Problems(self.file)
         limit = min(max_rows, MAX_CELLS // len(self.headings))
         too_long = Problem(
@@ -85,6 +106,33 @@ class InputTable:
         problems.raise_any()
         self.first_short_line = stream.first_short_line
         """Of the rows that end early. Their last cells count as empty."""
+        self._leave_out_summaries()
+
+    def _leave_out_summaries(self) -> None:
+        def numbers(column: int) -> Floats:
+            written = next(filter(None, (cells.unit_of(row[column]) for row in self.rows[:100])), None)
+            return self.numbers(column, Problems(), unit=written, given=written)
+
+        found = find_summaries(self.rows, numbers, self._stream.step_column)
+        found = [place for place in found if not self.is_own_row(place)]
+        for place in found[:1]:
+            label = next((c for c in self.rows[place] if not (cells.is_gap(c) or c.strip()[0].isdigit())), "")
+            self._stream.leave_out_summary(self.lines[place], "" if cells.looks_like_number(label) else label)
+        for place in reversed(found):
+            del self.rows[place], self.lines[place]
+
+    def is_own_row(self, place: int) -> bool:
+        """Whether spinrisk wrote it, so that it is a unit whatever its name."""
+        row = self.rows[place]
+        versioned = FORMAT_COLUMN in self.headings and not cells.is_gap(row[self.headings.index(FORMAT_COLUMN)])
+        return versioned or row[0] in self._stream.unit_names
+
+    def refuse_commented_rows(self, problems: Problems) -> None:
+        """A row of data behind a comment mark may be meant to count or not, unless every row starts so."""
+        struck = (p for p, row in enumerate(self.rows) if row[0].lstrip()[:1] in "#/" and _COMMENT.match(row[0]))
+        places = list(struck) if self.delimiter is not None else []
+        for place in places[:100] if len(places) < len(self) else ():
+            problems.add("starts like a comment, but holds numbers: remove the row or its mark", row=self.lines[place])
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -114,10 +162,59 @@ class InputTable:
     def filled(self, column: int) -> Flags:
         return np.array([not cells.is_gap(row[column]) for row in self.rows])
 
-    def megawatts(self, column: int, problems: Problems, *, required: bool = False) -> Floats:
-        """Amounts of power, converted if the heading or a cell says kW or GW."""
-        given = split_power(self.headings[column])[1] or MW
-        return self.numbers(column, problems, required=required, unit=MW, given=given)
+    def megawatts(
+        self, column: int, problems: Problems, *, required: bool = False, finite: bool = True, given: Unit | None = None
+    ) -> Floats:
+        """Amounts of power, in the unit that the cell, `given`, the heading or a column of units states, or in MW."""
+        heading = self.headings[column]
+        own = given or power_in(heading)
+        values = self.numbers(column, problems, required=required, unit=MW, given=own or MW, finite=finite)
+        measures = [c for c in self.measure_columns if measure_applies(self.headings[c], heading)]
+        self.measures_used.update(measures)
+        if not measures and self._stream.stated_unit is None:
+            return values
+        bare = np.array([cells.unit_of(row[column]) is None for row in self.rows]) & (np.abs(values) > 0)
+        for measure in measures:
+            texts = np.array(self.text(measure))
+            for text in set(texts[bare].tolist()):
+                unit, where = find_unit(text), bare & (texts == text)
+                if unit is None or unit != (own or unit):
+                    cause = f"is in {own.text}, but {text} is its unit" if own and unit else "has no unit"
+                    problems.add(
+                        f"{cause} in the column {shown(self.headings[measure])}: correct that column, or ignore it",
+                        row=self.lines[where.argmax()],
+                        field=heading,
+                    )
+                elif own is None:
+                    values[where] = unit.convert(values[where], MW)
+        if not measures and self._stream.stated_unit is not None and bare.any():
+            line, text = self._stream.stated_unit
+            if own is None:
+                cause = f"has no unit, and row {line} speaks of {text}: add kW, MW or GW to the heading"
+                problems.add(cause, field=heading)
+            elif own == MW and power_in(heading) is None:
+                warn(f"{self.file}: {shown(heading)} is read as MW, as asked, though row {line} speaks of {text}")
+        return values
+
+    @cached_property
+    def measure_columns(self) -> list[int]:
+        """The columns that give each row's unit of power, as 'Unit' may with 'GW'."""
+        headed = (c for c, heading in enumerate(self.headings) if c not in self.dismissed and measure_applies(heading))
+        return [c for c in headed if (units := self.units_in(c)) and all(unit.fits(MW) for unit in units)]
+
+    def units_in(self, column: int) -> set[Unit]:
+        """Empty unless the column holds units of measure and nothing else."""
+        units: set[Unit] = set()
+        seen: set[str] = set()
+        for row in self.rows:
+            if (cell := row[column]) not in seen and not cells.is_gap(cell):
+                seen.add(cell)
+                text = cell_text(cell)
+                # A lone 'A' or 'y' is more likely a name or a yes than a year.
+                if (unit := find_unit(text) if len(text) > 1 or text in "%W" else None) is None:
+                    return set()
+                units.add(unit)
+        return units
 
     def numbers(
         self,

@@ -19,6 +19,7 @@ from spinrisk.io.table_stream import Batch, TableStream
 
 _DELIMITERS = ",;\t|"
 _SAMPLE_CHARACTERS = 300_000
+_BLOCK = 1 << 20
 _CELLS_SOON_READ = 2_000_000
 
 
@@ -59,16 +60,14 @@ class TextRows(TableStream):
     def surely_exceeds(self, rows: int) -> bool:
         if rows * len(self.headings) < _CELLS_SOON_READ or self.source.size <= rows * len(self.headings):
             return False
-        blank, quoted = f'{self.delimiter}" \r\n', 0
+        no_row = re.compile(rf"\n[{re.escape(self.delimiter)} \r]*(?=[\n#])")
         with self.body() as (file, _):
-            for line in file:
-                if '"' in line:
-                    quoted ^= line.count('"') & 1
-                if not quoted and line.lstrip(blank)[:1] not in "#":
-                    rows -= 1
-                    if rows < 0:
-                        return True
-        return False
+            while rows >= 0 and (text := file.read(_BLOCK) + file.readline()):
+                # A line break inside quotes ends no row.
+                text = "x".join(text.split('"')[::2])
+                text = text if "\n" in text else text.replace("\r", "\n")
+                rows -= text.count("\n") - len(no_row.findall("\n" + text))
+        return rows < 0
 
     def split_lines(self, lines: Iterable[str], lines_before: int) -> Iterator[Row]:
         """A row for each line."""

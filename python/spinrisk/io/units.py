@@ -120,6 +120,21 @@ def split_power(heading: str) -> tuple[str, Unit | None]:
     return (stem, found) if found is not None and found.fits(MW) else (heading, None)
 
 
+def power_in(heading: str) -> Unit | None:
+    """The unit of power anywhere in a heading, as in 'GW forecast' or 'loadGW'."""
+    match = re.search(r"(?i:(?<![a-z])[kmg]w)(?![A-Za-z/])|(?<=[a-z])(?:kW|[MG]W)$", heading)
+    return split_power(heading)[1] or (find_unit(match[0]) if match else None)
+
+
+def measure_applies(heading: str, to: str | None = None) -> bool:
+    """Whether units of measure under this heading are those of the column `to`, or of any column.
+
+    'Unit' speaks for all columns, and 'Forecast unit' for those whose heading starts with 'Forecast'.
+    """
+    match = re.fullmatch("(.*?)(units?(ofmeasure(ment)?)?|uom|measure|einheit)|", squash(heading[:200]))
+    return match is not None and (to is None or squash(to).startswith(match[1] or ""))
+
+
 def _physical(word: str) -> tuple[Fraction, int, int] | None:
     """The scale, and the exponents of power and time."""
     if word in _HOURS:
