@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from spinrisk.io.cells import Exact
-from spinrisk.io.csv_text import text_cell, tidy
+from spinrisk.io.csv_text import guarded, tidy
 from spinrisk.io.layout import Layout, Row
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.workbook import as_cell
+
+UNIT_NAMES = "spinrisk_unit_names"
+"""The key in a frame's `attrs` under which `to_pandas` lists the names that look like those of summary rows."""
 
 _ROWS_AT_ONCE = 256
 
@@ -35,6 +38,7 @@ class FrameRows(TableStream):
         ]
         self._levels = [values for heading, values in levels if heading is not None]
         self._frame = frame.copy()
+        self.unit_names = frozenset(frame.attrs.get(UNIT_NAMES, ()))
         headings = [heading for heading, _ in levels if heading is not None] + list(map(str, frame.columns))
         layout = Layout(Row(0, headings), headings, 0, (), len(headings), 1.0, 0) if headings else None
         super().__init__(label, layout, table_format)
@@ -70,7 +74,7 @@ class FrameRows(TableStream):
 def _cell(value: object) -> str:
     if isinstance(value, str):
         # A frame's text has no guard of its own, so an apostrophe there is part of it.
-        return text_cell(value) if value != tidy(value) or value.startswith("'") else value
+        return guarded(value) if value != tidy(value) or value.startswith("'") else value
     if isinstance(value, (list, tuple, np.ndarray)):
         return json.dumps(value, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item))
     if isinstance(value, np.generic) and value.dtype.kind in "fiub":

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinrisk.io.draft import ColumnUse, Draft
 from spinrisk.io.table import InputTable
-from spinrisk.io.units import split_brackets, squash
+from spinrisk.io.units import FRACTION, split_brackets, squash
 from spinrisk.model.checks import Floats
 from spinrisk.model.cost import QUADRATIC_FIELDS
 from spinrisk.model.errors import Problems
@@ -28,7 +28,8 @@ def read_costs(table: InputTable, free: list[int], draft: Draft, problems: Probl
 
     def read(key: str, field: str, remark: str) -> Floats:
         draft.columns[at[key]] = ColumnUse(table.headings[at[key]], field, remark)
-        return table.numbers(at[key], problems)
+        share = FRACTION if key.startswith("outputpct") else None
+        return table.numbers(at[key], problems, unit=share, given=share)
 
     price = read(_PRICE, "cost_curve", "also for start_cost")
     heat = next((key for key in at if re.fullmatch("startheatcoldmm?btu", key)), None)
@@ -65,8 +66,16 @@ def _curve(points_mw: list[float], slopes: list[float], capacity_mw: float) -> l
     return curve[1:] if len(curve) > 2 and points_mw[0] > 1e-6 else curve
 
 
+def is_rts_gmlc(table: InputTable, name_column: int) -> bool:
+    return squash(table.headings[name_column]) == "genuid"
+
+
 def apply_rts_gmlc_conventions(table: InputTable, draft: Draft) -> None:
-    """An MTTF of 0 means that failures are not modelled, and only some types of unit may hold reserve."""
+    """An MTTF of 0 means that failures are not modelled, and only some types of unit hold reserve.
+
+    The system's reserves.csv lets wind and PV hold reserve too. They hold none here, because a schedule gives
+    their output but not what the weather made available.
+    """
     kind = table.find("unit type")
     if kind is None or "mttf_h" not in draft.values:
         return
@@ -77,4 +86,7 @@ def apply_rts_gmlc_conventions(table: InputTable, draft: Draft) -> None:
     if "responds" not in draft.values:
         draft["responds"] = [text.upper() in _RESPONDING_TYPES for text in table.text(kind)]
         draft.columns[kind] = ColumnUse(table.headings[kind], "responds", "also a class")
-        draft.notes.append(f"As in RTS-GMLC, only {', '.join(_RESPONDING_TYPES)} units respond.")
+        draft.notes.append(
+            f"Only {', '.join(_RESPONDING_TYPES)} units respond. RTS-GMLC lets wind and PV hold reserve too, "
+            "but their available output is not in a schedule."
+        )
