@@ -39,6 +39,11 @@ def test_the_format(watch):
         "action": "hold",
         "decision": None,
         "message": None,
+        "covered_in_min": 0,
+        "met_in_min": 0,
+        "risk_until_met": held["risk"],
+        "cushion_mw": 0,
+        "cushion_cost_per_h": 0,
     }
     assert (tripped["line"], tripped["id"], tripped["action"]) == (2, 7, "start")
     keys = {
@@ -82,6 +87,12 @@ def test_a_bad_line_is_answered_and_changes_nothing(watch, monkeypatch, line, me
     assert message in error["error"]
     assert (error["line"], set(error)) == (2, {"version", "line", "id", "error", "problems"})
     assert after == before | {"line": 3}
+
+
+def test_a_load_that_was_given_stands(watch):
+    _, after = watch(b'{"trip": ["G5"]}', b'{"loading_mw": {"G8": 81}}')
+    assert (after["load_mw"], after["shortfall_mw"], after["action"]) == (1995, pytest.approx(399), "start")
+    assert watch(json.dumps({"loading_mw": [50] * 4 + [300] * 3 + [80] * 6 + [0] * 19}).encode())[0]["load_mw"] == 1995
 
 
 def test_with_no_state_at_the_outset(watch):

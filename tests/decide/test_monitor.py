@@ -31,9 +31,10 @@ def test_a_new_forecast_gives_the_economic_dispatch_if_that_is_safe():
 @pytest.mark.parametrize("method", ["optimal", "transfer"])
 def test_otherwise_it_is_the_decision_of_schedule(method):
     options = {"max_risk": 0.001, "method": method, "forecast_error": sr.ForecastError.seven_steps(10)}
-    advice = monitor(**options).update(load_mw=2006)
+    advice = monitor(**options, cushion_mw=0, interval_min=30).update(load_mw=2006)
     assert advice.action == "start"
-    assert advice.decision == sr.schedule(RTS, committed=PAPER, load_mw=2006, time_limit_s=None, **options)
+    alone = sr.schedule(RTS, committed=PAPER, load_mw=2006, time_limit_s=None, interval_min=30, **options)
+    assert advice.decision == alone
 
 
 def test_load_not_yet_covered_uses_up_margin():
@@ -102,7 +103,7 @@ def test_from_a_cold_start():
         ({"start": "G2"}, "must be restored"),
         ({"loading_mw": {"G2": 10}}, "has tripped"),
         ({"stop": "G3", "loading_mw": {"G3": 10}}, "stops it"),
-        ({"loading_mw": {"G1": 60}}, "above the capacity"),
+        ({"loading_mw": {"G1": 80}}, "above the capacity"),
         ({"loading_mw": {"G1": None}}, "must be a number"),
         ({"loading_mw": [1, 2]}, "2 values for 20 units"),
         ({"loading_mw": 5}, "by unit name"),

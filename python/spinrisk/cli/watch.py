@@ -23,6 +23,12 @@ def command(
     deadband_mw: Annotated[
         float, typer.Option("--deadband", metavar="MW", help="Leave safe loadings alone this near to the load.")
     ] = 0.5,
+    cushion_mw: Annotated[
+        float | None,
+        typer.Option(
+            "--cushion", metavar="MW", help="Aim this far inside the criterion. By default it suits the fleet."
+        ),
+    ] = None,
     run_time_h: RunTime = 1.0,
     time_limit_s: TimeLimit = 1.0,
     as_json: Annotated[bool, typer.Option("--json", help="Accepted for uniformity: answers are always JSON.")] = False,
@@ -42,7 +48,9 @@ def command(
     monitor = Monitor(
         state.fleet,
         dispatch=point.dispatch(state) if given else None,
+        load_mw=point.load_mw,
         deadband_mw=deadband_mw,
+        cushion_mw=cushion_mw,
         run_time_h=run_time_h,
         time_limit_s=time_limit_s,
         **choices.keywords(),

@@ -17,8 +17,10 @@ from spinrisk.risk.kernel import between, warn_wide
 from spinrisk.risk.narrow import LEAST_RTOL, relative_width
 
 
-def decide(task: Task, rule: Callable[..., Walk], before: Dispatch | None) -> Decision:
-    """`rule` is the transfer method, whose answer is also the first that the optimal method has to beat.
+def decide(task: Task, rule: Callable[..., Walk], before: Dispatch | None) -> tuple[Decision, bool]:
+    """The decision, and whether it keeps the cushion.
+
+    `rule` is the transfer method, whose answer is also the first that the optimal method has to beat.
 
     Without `before`, the comparison is with the economic dispatch of the committed units or, if those cannot
     carry the load, of the chosen ones.
@@ -44,8 +46,9 @@ def decide(task: Task, rule: Callable[..., Walk], before: Dispatch | None) -> De
     meets_criterion = risk.upper <= settings.max_risk
     if bound is not None and meets_criterion:
         bound = min(bound, point.cost_per_h)
+    task.state_unramped(point)
     by_rule = settings.method == "transfer"
-    return Decision(
+    decision = Decision(
         dispatch=dispatch,
         risk=risk,
         cost_per_h=point.cost_per_h,
@@ -63,11 +66,12 @@ def decide(task: Task, rule: Callable[..., Walk], before: Dispatch | None) -> De
         response_time_min=float(settings.risk_options["response_time_min"]),
         assumptions=tuple(task.assumptions),
     )
+    return decision, meets_criterion and point.risk <= settings.max_risk
 
 
 def _checked(task: Task, dispatch: Dispatch, known_upper: float) -> Risk:
     """The risk, worked out afresh. Time that the search left over may go to it."""
-    losses, threshold = task.question(dispatch)
+    losses, threshold = task.question(dispatch, cushioned=False)
     rtol, now = task.settings.risk_options["rtol"], time.perf_counter()
     risk = losses.tail_by(now + max((task.deadline - now) / 2, task.slice_s), threshold, rtol)
     if known_upper <= task.settings.max_risk < risk.upper:

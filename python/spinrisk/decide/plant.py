@@ -11,14 +11,20 @@ import numpy as np
 from spinrisk.model import checks
 from spinrisk.model.checks import MAX_MW, TIE_MW, Flags, Floats
 from spinrisk.model.dispatch import check_loadings
-from spinrisk.model.errors import InputError, Problems
+from spinrisk.model.errors import InputError, Problems, warn
 from spinrisk.model.fields import per_unit
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.lead_time import listed
+from spinrisk.model.schedule import is_idle
 
 
 @dataclass(frozen=True)
 class Plant:
-    """`rated` is the fleet as built and `fleet` as derated. `load_mw` follows the loadings until a `forecast`."""
+    """`rated` is the fleet as built and `fleet` as derated.
+
+    Until a `forecast`, `load_mw` is the last sum of all the loadings, but not while `lost` output is to be made up.
+    A `silent` unit fell to no output with no word of a trip or a stop.
+    """
 
     rated: Fleet
     fleet: Fleet
@@ -27,9 +33,31 @@ class Plant:
     loading_mw: Floats
     load_mw: float
     forecast: bool
+    silent: Flags
+    lost: bool = False
+
+    @property
+    def unavailable(self) -> Flags:
+        return self.tripped | self.silent
+
+    @property
+    def present_load_mw(self) -> float:
+        return self.load_mw if self.forecast else max(self.load_mw, float(self.output_mw.sum()))
+
+    @property
+    def output_mw(self) -> Floats:
+        return _output_mw(self.rated, self.fleet, self.loading_mw)
 
     def after(
-        self, load_mw: Any, loading_mw: Any, trip: Any, restore: Any, start: Any, stop: Any, derate_mw: Any
+        self,
+        load_mw: Any,
+        loading_mw: Any,
+        trip: Any,
+        restore: Any,
+        start: Any,
+        stop: Any,
+        derate_mw: Any,
+        deadband_mw: float,
     ) -> Plant:
         """The new state, or an error that lists all that is wrong with the events."""
         names, problems = self.rated.names, Problems()
@@ -57,26 +85,37 @@ class Plant:
         for unit in trips + stops:
             online[unit], loading[unit] = False, 0.0
 
+        silent, measured, fallen = self.silent.copy(), False, np.zeros(len(names), bool)
+        silent[trips + returns + starts + stops] = False
         if loading_mw is not None:
-            self._read_loadings(loading_mw, loading, problems)
+            given = self._read_loadings(loading_mw, loading, problems)
             # Telemetry outranks the record: a loaded unit is running, unless it is known to be out.
-            joined = (np.abs(loading) > TIE_MW) & ~online
-            for unit in joined.nonzero()[0].tolist():
+            idle = is_idle(loading, self.rated)
+            for unit in np.flatnonzero(~idle & ~online).tolist():
                 if tripped[unit] or unit in stops:
                     cause = "it has tripped and was not restored" if tripped[unit] else "this update stops it"
                     problems.add(f"is {loading[unit]:g} MW, but {cause}", unit=names[unit], field="loading_mw")
-            online |= joined
+            fallen = online & idle & ~is_idle(self.loading_mw, self.rated) & ~is_idle(self.fleet.min_mw, self.rated)
+            fallen &= (self.fleet.min_mw > 0) & self.rated.responds
+            online, silent = (online | ~idle) & ~fallen, (silent & idle) | fallen
             loading[~online] = 0.0
+            measured = bool(given[online].all())
         fleet = self.fleet if derate_mw is None else self._derated(derate_mw, problems)
-        forecast = self.forecast or load_mw is not None
-        if not forecast and loading_mw is not None:
-            # What is lost in this very update still has to be made up.
+        forecast, lost = self.forecast or load_mw is not None, self.lost
+        if not forecast:
+            if trips or stops or fallen.any() or (fleet.capacity_mw < self.fleet.capacity_mw).any():
+                load, lost = self.present_load_mw, True
             total = float(loading.sum())
-            load = max(load, total) if trips or stops else total
+            if measured and not lost:
+                load = total
+            lost = lost and float(_output_mw(self.rated, fleet, loading).sum()) < load - deadband_mw - TIE_MW
         if not forecast and not online.any() and not load and not problems.found:
             problems.add("is needed: there is no forecast yet, and no unit is running", field="load_mw")
         problems.raise_any()
-        return Plant(self.rated, fleet, online, tripped, loading, load, forecast)
+        if fallen.any():
+            which = listed(tuple(names[unit] for unit in np.flatnonzero(fallen)))
+            warn(f"no output from {which}, so not counted as running or as help until a loading or an event says more")
+        return Plant(self.rated, fleet, online, tripped, loading, load, forecast, silent, lost)
 
     def _named(self, field: str, units: Any, problems: Problems) -> list[int]:
         if units is None:
@@ -105,10 +144,12 @@ class Plant:
                 if place is not None:
                     yield place, number
 
-    def _read_loadings(self, given: Any, loading: Floats, problems: Problems) -> None:
+    def _read_loadings(self, given: Any, loading: Floats, problems: Problems) -> Flags:
+        """Puts them in `loading`, and returns which units have one."""
+        read = np.full(len(loading), not hasattr(given, "items"))
         if hasattr(given, "items"):
             for unit, amount in self._by_name("loading_mw", given, problems, -MAX_MW):
-                loading[unit] = amount
+                loading[unit], read[unit] = amount, True
         elif not isinstance(given, Iterable) or (isinstance(given, np.ndarray) and given.ndim == 0):
             problems.add("must be MW by unit name, or a list with a value for each unit", field="loading_mw")
         elif isinstance(given, list) and any(isinstance(amount, bool) for amount in given):
@@ -117,6 +158,7 @@ class Plant:
             loading[:] = array
         # A derated unit may take a while to come down, so only its rating tells a false reading.
         check_loadings(self.rated, loading, problems)
+        return read
 
     def _derated(self, given: Any, problems: Problems) -> Fleet:
         if not hasattr(given, "items"):
@@ -131,3 +173,9 @@ class Plant:
         if (capacity == self.fleet.capacity_mw).all():
             return self.fleet
         return rated.replace(capacity_mw=capacity, min_mw=np.minimum(rated.min_mw, capacity))
+
+
+def _output_mw(rated: Fleet, derated: Fleet, loading_mw: Floats) -> Floats:
+    """Output above a derated capacity counts as lost already."""
+    capacity = derated.capacity_mw
+    return np.where(capacity < rated.capacity_mw, np.minimum(loading_mw, capacity), loading_mw)

@@ -41,4 +41,4 @@ def redispatch(
     settings = Settings.of(locals())
     checks.instance("dispatch", dispatch, Dispatch)
     task = Task(dispatch.fleet, np.ones(len(dispatch.fleet), bool), dispatch.loading_mw, dispatch.load_mw, settings)
-    return decide(task, transfer_present, dispatch)
+    return decide(task, transfer_present, dispatch)[0]

@@ -70,4 +70,4 @@ def schedule(
         check_loadings(fleet, present, problems)
         problems.raise_any()
     task = Task(fleet, running, present, load, settings)
-    return decide(task, commit_in_order, task.present())
+    return decide(task, commit_in_order, task.present())[0]

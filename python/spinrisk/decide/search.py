@@ -74,7 +74,7 @@ class _Search:
         self.relaxation = Relaxation(space)
         top = 2 * float(space.all_weights(space.weight_range(space.root)[1]).sum()) + settings.safety_mw + 1
         self.quantiles = Quantiles(
-            space.probability, settings.risk_options["forecast_error"], settings.max_risk, top, task.deadline
+            space.probability, task.risk_options["forecast_error"], settings.max_risk, top, task.deadline
         )
         self.tie_mw = TIE_MW if settings.risk_options["ties"] == "fail" else -TIE_MW
         self.safety_mw = max(settings.safety_mw, self.tie_mw)

@@ -43,7 +43,7 @@ class Space:
         self.units: Indices = np.flatnonzero(free)
         self.capacity_mw, self.reach_mw = fleet.capacity_mw[free], task.reach_mw[free]
         self.knee_mw = self.capacity_mw - self.reach_mw
-        self.root = Box(task.low_mw[free], task.high_mw[free], task.committed[free], np.ones(len(self.units), bool))
+        self.root = Box(task.low_mw[free], task.high_mw[free], task.must_run[free], np.ones(len(self.units), bool))
         self.probability = outage_probability(fleet, options["lead_time_h"], options["outage_model"])
 
         fixed_margin = task.margin_mw(task.low_mw, ~free)

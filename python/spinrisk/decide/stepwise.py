@@ -37,8 +37,8 @@ def transfer_present(task: Task, *, record: bool) -> Walk:
 
 def commit_in_order(task: Task, *, record: bool) -> Walk:
     """The loop of Figure 4. `steps` are those that follow the economic dispatch of the chosen commitment."""
-    walk, online = Walk(), task.committed.copy()
-    started: list[str] = []
+    walk, online = Walk(), task.must_run.copy()
+    started = [task.fleet.names[unit] for unit in np.flatnonzero(online & ~task.committed)]
     for unit in [None, *np.flatnonzero(~online).tolist()]:
         if unit is not None:
             if task.low_mw[online].sum() + task.low_mw[unit] > task.load_mw + TIE_MW:

@@ -18,6 +18,7 @@ from spinrisk.model.checks import MAX_MW, TIE_MW, Flags, Floats
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.errors import InputError, Problems, bad
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OUTAGE_MODELS, TIES
 from spinrisk.model.risk import Risk
 from spinrisk.risk.cgrr import response_question
@@ -59,6 +60,21 @@ class Settings:
     interval_min: float | None
     run_time_h: float
     risk_options: dict[str, Any]
+    cushion_mw: float = 0.0
+    """The criterion must hold with this much less margin."""
+    real_time: bool = False
+    """Even with no interval, a unit whose ramp is zero stays where it is."""
+
+    @property
+    def start_window_min(self) -> float:
+        return 60 * self.risk_options["lead_time_h"] if self.interval_min is None else self.interval_min
+
+    @property
+    def cushioned_options(self) -> dict[str, Any]:
+        if not self.cushion_mw:
+            return self.risk_options
+        error, cushion = self.risk_options["forecast_error"], ForecastError.normal(0, mean_mw=self.cushion_mw)
+        return self.risk_options | {"forecast_error": cushion if error is None else error + cushion}
 
     @staticmethod
     def of(given: dict[str, Any]) -> Settings:
@@ -95,12 +111,20 @@ class Point(NamedTuple):
 class Task:
     """The committed units and the standby units that may start. A running unit stays from `low_mw` to `high_mw`.
 
-    `present_mw` is None where the present loadings are not known.
+    `present_mw` is None where the present loadings are not known. The `required` standby units must start.
     """
 
     def __init__(
-        self, fleet: Fleet, committed: Flags, present_mw: Floats | None, load_mw: float, settings: Settings
+        self,
+        fleet: Fleet,
+        committed: Flags,
+        present_mw: Floats | None,
+        load_mw: float,
+        settings: Settings,
+        required: Flags | None = None,
     ) -> None:
+        self.must_run = committed if required is None else committed | required
+        self.risk_options = settings.cushioned_options
         limit = settings.time_limit_s
         self.deadline = math.inf if limit is None else time.perf_counter() + limit
         self.slice_s = math.inf if limit is None else limit / 10
@@ -113,14 +137,14 @@ class Task:
             if not kept.any():
                 raise UnservedError("no unit is running, and none can start in time")
             if not kept.all():
-                fleet, committed = fleet[kept], committed[kept]
+                fleet, committed, self.must_run = fleet[kept], committed[kept], self.must_run[kept]
                 present_mw = None if present_mw is None else present_mw[kept]
         self.fleet, self.committed, self.present_mw = fleet, committed, present_mw
-        self.evaluator = Evaluator(fleet, **settings.risk_options)
+        self.evaluator = Evaluator(fleet, **self.risk_options)
         self._quick = limit is None or (len(fleet) <= 20 and settings.risk_options["forecast_error"] is None)
         # The optimal method shows the risk of no dispatch but its last, so a rough figure can dismiss the others.
         rough = settings.method == "optimal" and len(fleet) > _ROUGH_UNITS
-        loose: dict[str, Any] = settings.risk_options | {"rtol": 0.2}
+        loose: dict[str, Any] = self.risk_options | {"rtol": 0.2}
         self._rough = Evaluator(fleet, **loose) if rough else None
         self.reach_mw = fleet._reach_mw(settings.risk_options["response_time_min"])
         self.start_cost = np.zeros(len(fleet))
@@ -172,8 +196,9 @@ class Task:
         deadline = min(time.perf_counter() + self.slice_s, self.deadline)
         return losses.tail_by(deadline, threshold, settings.risk_options["rtol"], judged).upper
 
-    def question(self, dispatch: Dispatch) -> tuple[Losses, float]:
-        return response_question(dispatch, **{k: v for k, v in self.settings.risk_options.items() if k != "rtol"})
+    def question(self, dispatch: Dispatch, *, cushioned: bool = True) -> tuple[Losses, float]:
+        options = self.risk_options if cushioned else self.settings.risk_options
+        return response_question(dispatch, **{k: v for k, v in options.items() if k != "rtol"})
 
     def _upper(self, loading_mw: Floats, online: Flags) -> float:
         if self._rough is not None:
@@ -219,8 +244,7 @@ class Task:
         return UnservedError(bad("load_mw", f"{self.load_mw:.10g} MW {cause}").problems)
 
     def _startable(self, fleet: Fleet, standby: Flags) -> Flags:
-        interval = self.settings.interval_min
-        window = 60 * self.settings.risk_options["lead_time_h"] if interval is None else interval
+        window = self.settings.start_window_min
         passive = standby & ~fleet.responds
         slow = np.zeros(len(fleet), bool) if fleet.start_time_min is None else fleet.start_time_min > window
         startable: Flags = standby & ~passive & ~slow
@@ -234,6 +258,7 @@ class Task:
             self._state(startable if column is None else startable & np.isnan(column), stated)
         if fleet.start_cost is not None and (fleet.start_cost[startable] > 0).any():
             self.assumptions.append(f"The cost of a start is spread over {self.settings.run_time_h:g} h.")
+        self._state(self.must_run & standby, "Some starts are required, to cover the load soonest")
         return startable
 
     def _limits(self) -> tuple[Floats, Floats]:
@@ -247,9 +272,12 @@ class Task:
             return low, high
         self._state(self.committed & fleet.responds & (present < low - TIE_MW), "Units below their minimum may stay so")
         low = np.where(self.committed, np.minimum(low, present), low)
-        if interval is not None:
-            move = fleet._reach_mw(interval)
-            if fleet.start_time_min is not None and interval > 0:
+        if interval is None and self.settings.real_time:
+            self.assumptions.append("With no interval, units take as long as they need to reach their loadings.")
+            self._state(fleet.responds & (fleet._reach_mw(1) == 0), "Units whose ramp is zero are not moved")
+        if interval is not None or self.settings.real_time:
+            move = np.where(fleet._reach_mw(1) > 0, np.inf, 0.0) if interval is None else fleet._reach_mw(interval)
+            if fleet.start_time_min is not None and interval:
                 move = move * np.where(self.committed, 1.0, 1 - np.nan_to_num(fleet.start_time_min) / interval)
             origin = np.where(self.committed, present, np.maximum(low, 0.0))
             # A unit that cannot ramp back under its capacity in time comes down as far as it can.
@@ -260,6 +288,11 @@ class Task:
         if np.where(held, present, high).sum() < self.load_mw - TIE_MW:
             held = held | (self.committed & (present > high))
         return np.where(held, present, low), np.where(held, present, high)
+
+    def state_unramped(self, point: Point) -> None:
+        if self.present_mw is not None and self.settings.interval_min is None and not self.settings.real_time:
+            moved = self.committed & (np.abs(point.loading_mw - self.present_mw) > TIE_MW)
+            self._state(moved & (self.fleet._reach_mw(1) == 0), "With no interval, units whose ramp is zero are moved")
 
     def _state(self, units: Flags, assumption: str) -> None:
         if count := int(np.count_nonzero(units)):

@@ -15,8 +15,13 @@ class Advice(Result):
     """The risk if nothing is done, and what to do.
 
     `risk` is that of the present loadings, with `shortfall_mw` of the margin already spent on the load that they do
-    not cover. `action` is "hold", "redispatch", "start", or "alarm" if no way to meet the criterion was found.
-    `decision` is None for "hold", and for a load that the units cannot carry at all, which `message` explains.
+    not cover. `action` is "hold", "redispatch", "start", or "alarm", which `message` explains: no way to meet the
+    criterion was found, or load stays uncovered for longer than the response time. `decision` is None for "hold", and
+    for a load that the units cannot carry at all.
+
+    If the decision is followed, the load can be covered in `covered_in_min` and the criterion is met in `met_in_min`;
+    None means never. The worst risk on the way is `risk_until_met`. The decision meets the criterion even with
+    `cushion_mw` less margin, which adds `cushion_cost_per_h` to its cost.
     """
 
     risk: Risk
@@ -27,6 +32,11 @@ class Advice(Result):
     action: Literal["hold", "redispatch", "start", "alarm"]
     decision: Decision | None = None
     message: str | None = None
+    covered_in_min: float | None = None
+    met_in_min: float | None = None
+    risk_until_met: Risk | None = None
+    cushion_mw: float = 0.0
+    cushion_cost_per_h: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """With the decision in brief: its set points by unit name, and its figures."""
@@ -43,7 +53,11 @@ class Advice(Result):
                 "loading_mw": dict(zip(dispatch.fleet.names, dispatch.loading_mw.tolist(), strict=True)),
                 "assumptions": list(decision.assumptions),
             }
-        return vars(self) | {"risk": dict(vars(self.risk)), "decision": brief}
+        risks = {
+            name: risk and dict(vars(risk))
+            for name, risk in (("risk", self.risk), ("risk_until_met", self.risk_until_met))
+        }
+        return vars(self) | risks | {"decision": brief, "covered_in_min": plain(self.covered_in_min)}
 
     def _tables(self) -> list[Table]:
         rows = [
@@ -53,5 +67,12 @@ class Advice(Result):
             ("risk, upper bound", f"{self.risk.upper:.7g}"),
             ("criterion", "met" if self.meets_criterion else "NOT MET"),
         ]
+        if self.met_in_min and self.risk_until_met is not None:
+            rows += [
+                ("met in, minutes", f"{self.met_in_min:.3g}"),
+                ("risk until then", f"{self.risk_until_met.upper:.7g}"),
+            ]
+        if self.cushion_mw:
+            rows.append((f"cost an hour of a {self.cushion_mw:.3g} MW cushion", f"{self.cushion_cost_per_h:,.2f}"))
         title = f"Advice: {self.action}" + ("" if self.message is None else f" ({self.message})")
         return [Table(title, (), rows), *([] if self.decision is None else self.decision._tables())]
