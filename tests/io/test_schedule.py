@@ -262,8 +262,11 @@ def test_memory_does_not_grow_with_length(read):
 
 
 @pytest.mark.parametrize("label", ["Average", "MAX", "Min."])
-def test_a_summary_row_is_a_bad_step(read, label):
-    *_, problems = whole(read([*wide(LOADINGS), [label, 1, 2, 3]]), 1000)
+def test_a_summary_row_is_no_step(read, label):
+    rows = [*wide(LOADINGS), [label, 1, 2, 3]]
+    with pytest.warns(sr.SpinriskWarning, match="sum up the rest, and are left out"):
+        assert whole(read(rows))[0] == TIMES
+    *_, problems = whole(read([row[::-1] for row in rows]))
     assert list(problems) == [3]
     assert "sum up the other rows" in str(problems[3])
 

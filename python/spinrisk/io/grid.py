@@ -70,7 +70,9 @@ def read_value(stream: TableStream, cell: str, given: Unit | None) -> float:
         value = cells.read_flag(cell)
     else:
         value, own = cells.read_number(cell, stream.marks, plain_point=stream.plain_point)
-        if math.isinf(value) or not (own is None or own.fits(MW)):
+        if own is not None and not own.fits(MW):
+            raise CellError(f"{shown(cell)} is not a number of MW: give the loading as power, not as a share or energy")
+        if math.isinf(value):
             raise CellError(f"{shown(cell)} is not a finite number of MW")
         if (own or given) is not MW:
             value = (own or given).convert(value, MW)
