@@ -42,7 +42,7 @@ def schedule_of(request, tmp_path):
 
 
 def test_an_idle_unit_lends_no_margin(schedule_of):
-    with pytest.warns(sr.SpinriskWarning, match=r"meter noise.*at most 0.05 MW\), for 'Spare';") as caught:
+    with pytest.warns(sr.SpinriskWarning, match=r"meter noise.* for 'Spare';") as caught:
         assert risks(schedule_of(FLEET, NOISY)) == pytest.approx([EITHER_OF_TWO] * 4)
     assert len(caught) == 1
 
@@ -51,6 +51,11 @@ def test_a_commitment_settles_what_noise_means(schedule_of):
     assert risks(schedule_of(FLEET, NOISY, [[1, 1, 0]] * 4)) == pytest.approx([EITHER_OF_TWO] * 4)
     assert risks(schedule_of(FLEET, NOISY, [[1, 1, 1]] * 4)) == pytest.approx([TWO_OF_THREE] * 4)
     assert sr.study(schedule_of(FLEET, [[110, 110, 3]], [[1, 1, 0]])).bad_step_count == 1
+
+
+@pytest.mark.filterwarnings("ignore:readings near zero")
+def test_what_an_idle_unit_reads_can_still_be_lost(schedule_of):
+    assert risks(schedule_of(FLEET, [[200, 200, 1.5]])) == pytest.approx([1 - (1 - P) ** 3])
 
 
 def test_a_pump_holds_margin(schedule_of):

@@ -73,6 +73,7 @@ def test_commitment_risk_and_well_being_are_those_of_the_online_units(options):
     assert study.lowest_healthy.value == study.steps["healthy"].min()
 
 
+@pytest.mark.filterwarnings("ignore:.*own ramping")
 def test_the_summary_agrees_with_the_steps():
     study = sr.study(random_schedule(2500), max_risk=0.004)
     upper = study.steps["cgrr_upper"]
@@ -157,6 +158,7 @@ def test_an_overloaded_unit_warns_once():
     assert (len(caught), study.bad_step_count) == (1, 0)
 
 
+@pytest.mark.filterwarnings("ignore:.*own ramping")
 def test_the_result_prints_pickles_and_becomes_json():
     study = sr.study(random_schedule(20), max_risk=0.004, keep_steps=False)
     assert json.loads(json.dumps(study.to_dict())) == pickle.loads(pickle.dumps(study)).to_dict()

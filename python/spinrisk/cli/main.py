@@ -14,7 +14,7 @@ import typer
 from spinrisk.cli.groups import expand_groups
 from spinrisk.cli.output import BAD_INPUT, tell
 from spinrisk.cli.streams import guarded_stderr, guarded_stdout
-from spinrisk.model.errors import InputError, MissingExtraError, SpinriskWarning
+from spinrisk.model.errors import InputError, MissingExtraError, SpinriskWarning, keeping_warnings
 
 COMMANDS = ("assess", "study", "dispatch", "watch", "simulate", "copt", "commit", "reserve", "check")
 
@@ -61,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("default", SpinriskWarning)
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
-            with guarded_stdout():
+            with guarded_stdout(), keeping_warnings():
                 app(words, prog_name="spinrisk")
         except (InputError, MissingExtraError) as error:
             _fail(error if isinstance(error, InputError) else str(error))

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from spinrisk.io.atomic import check_distinct
+from spinrisk.io.atomic import check_distinct, files_named
 from spinrisk.model.errors import bad
 
 
@@ -19,7 +19,7 @@ class Writes:
 
 def refuse_overwriting(inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> None:
     """Both map an option's name to its value."""
-    read = [(flag, path) for flag, value in inputs.items() for path in _files(value)]
+    read = [(flag, path) for flag, value in inputs.items() for name in _names(value) for path in files_named(name)]
     check_distinct(outputs, read)
     with suppress(OSError):
         shown = os.fstat(sys.stdout.fileno())
@@ -28,13 +28,11 @@ def refuse_overwriting(inputs: Mapping[str, Any], outputs: Mapping[str, Any]) ->
                 raise bad("standard output", f"goes to the same file as {flag}, which would be spoiled")
 
 
-def _files(value: Any) -> Iterator[str]:
-    """Each file that a value may name: whole, as one of a pair `A,B`, or with a sheet as in `book.xlsx#Units`."""
+def _names(value: Any) -> Iterator[str]:
+    """A value whole, and as each half of a pair `A,B`."""
     if isinstance(value, (list, tuple)):
         for item in value:
-            yield from _files(item)
+            yield from _names(item)
     elif isinstance(value, (str, os.PathLike)):
-        text = os.fspath(value)
-        halves = [half for at, mark in enumerate(text) if mark == "," for half in (text[:at], text[at + 1 :])]
-        for name in (text, *halves):
-            yield from filter(os.path.isfile, (name, name.rpartition("#")[0]))
+        yield (text := os.fspath(value))
+        yield from (half for at, mark in enumerate(text) if mark == "," for half in (text[:at], text[at + 1 :]))

@@ -51,6 +51,9 @@ def command(
     ] = False,
     max_risk: MaxRisk = None,
     rtol: Rtol = RTOL,
+    deduct_ramping: Annotated[
+        bool, typer.Option("--deduct-ramping", help="Ramp that the schedule itself uses is not margin.")
+    ] = False,
     commitment_risk: Annotated[bool, typer.Option("--commitment-risk", help="Add the commitment risk.")] = False,
     well_being: Annotated[bool, typer.Option("--well-being", help="Add the well-being probabilities.")] = False,
     repair: Annotated[
@@ -96,6 +99,7 @@ def command(
         result = study(
             schedule,
             max_risk=max_risk,
+            deduct_ramping=deduct_ramping,
             commitment_risk=commitment_risk,
             well_being=well_being,
             time_limit_s=time_limit_s,

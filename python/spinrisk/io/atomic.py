@@ -27,6 +27,11 @@ def check_distinct(outputs: Mapping[str, object], inputs: Iterable[tuple[str, st
             raise bad(name, f"is the same file as {other}, which would be lost")
 
 
+def files_named(name: str) -> list[str]:
+    """The files that a reader may take a name for: itself, or the workbook of `book.xlsx#Units`."""
+    return list(filter(os.path.isfile, (name, name.rpartition("#")[0])))
+
+
 def _identity(path: str | os.PathLike[str]) -> object:
     real = os.path.realpath(path)
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime
@@ -61,6 +62,7 @@ def read_schedule(
     if mapping.unused():
         warn(f"the schedule has no column headed {some_of(mapping.unused())} to rename or drop")
     schedule = _TableSchedule(fleet, loadings, flags)
+    schedule._paths = tuple(os.path.abspath(t) for t in (generation, commitment) if isinstance(t, (str, os.PathLike)))
     schedule.check_start()
     if not loadings.present.all():
         absent = some_of(compress(fleet.names, ~loadings.present))

@@ -6,12 +6,16 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from types import FrameType, ModuleType
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
 _PROBLEMS_SHOWN = 25
+_WARNINGS_KEPT = 100
+_WARNED: ContextVar[dict[str, None] | None] = ContextVar("warned", default=None)
 
 
 @dataclass(frozen=True)
@@ -88,12 +92,29 @@ def bad(field: str, message: str) -> InputError:
 
 def warn(message: str) -> None:
     """Warn at the caller's own line, however deep in spinrisk the cause was found."""
+    if (warned := _WARNED.get()) is not None and len(warned) < _WARNINGS_KEPT:
+        warned[message] = None
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame = frame.f_back
         level += 1
     warnings.warn(message, SpinriskWarning, stacklevel=level)
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[None]:
+    """Within it, `kept_warnings` gives those since the outermost such block began, for a result or a report."""
+    outer = _WARNED.get()
+    token = _WARNED.set({} if outer is None else outer)
+    try:
+        yield
+    finally:
+        _WARNED.reset(token)
+
+
+def kept_warnings() -> tuple[str, ...]:
+    return tuple(_WARNED.get() or ())
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -35,12 +35,16 @@ class Chunk:
     """Why a step, by its place in the chunk, could not be read. Its loadings mean nothing."""
     share_read: float | None = None
     """How much of the schedule has been read with this chunk, from 0 to 1, where that is known."""
+    ramp_left: Floats | None = None
+    """The share of each unit's ramp that the schedule does not use itself. None stands for all of it."""
 
 
 class Schedule(ABC):
     """The loading and the commitment of a fleet's units at each of any number of steps."""
 
     fleet: Fleet
+    _paths: tuple[str, ...] = ()
+    """The files that it is read from."""
 
     @abstractmethod
     def chunks(self, steps: int) -> Iterator[Chunk]:
@@ -86,23 +90,20 @@ class InferredCommitment:
     def __init__(self, fleet: Fleet, units: Flags | bool = True) -> None:
         self._fleet, self._doubted = fleet, fleet.responds & units
         self._idle = np.zeros(len(fleet), dtype=bool)
-        self._most_mw = 0.0
 
     def online(self, loading_mw: Floats) -> Flags:
         loaded = is_loaded(loading_mw)
         idle = loaded & is_idle(loading_mw, self._fleet) & self._doubted
         if idle.any():
             self._idle |= idle.any(axis=0)
-            self._most_mw = max(self._most_mw, float(loading_mw[idle].max()))
         return loaded ^ idle
 
     def finish(self) -> None:
         names = [repr(self._fleet.names[unit]) for unit in np.flatnonzero(self._idle)]
         if names:
             listed = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
-            lost = f" and no trip (of at most {self._most_mw:.3g} MW)" if self._most_mw else ""
             warn(
-                f"readings near zero are taken as meter noise of a stopped unit, with no margin{lost}, for {listed}; "
+                f"readings near zero are taken as meter noise of a stopped unit, with no margin, for {listed}; "
                 "give a commitment if they were running"
             )
 

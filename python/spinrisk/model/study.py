@@ -103,6 +103,7 @@ class Study(Result):
     """Steps at which one trip alone takes the whole margin."""
     _timeline: Timeline
     _steps: dict[str, np.ndarray[Any, Any]] | None
+    warnings: tuple[str, ...] = ()
 
     @property
     def steps(self) -> dict[str, np.ndarray[Any, Any]]:

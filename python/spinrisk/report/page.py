@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from importlib import resources
 
 from spinrisk.io.atomic import atomic_path
-from spinrisk.model.errors import import_extra
+from spinrisk.model.errors import import_extra, kept_warnings
 from spinrisk.model.result import Table, printable
 from spinrisk.report.plots.canvas import check_writable, new_figure
 from spinrisk.risk.runtime import __version__
@@ -78,6 +78,7 @@ def write_page(
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters |= {"wide": lambda p: _svg(p, _WIDE_IN), "narrow": lambda p: _svg(p, _NARROW_IN)}
     template = environment.from_string(resources.files("spinrisk.report").joinpath("page.html").read_text("utf-8"))
+    sections = [Section("Warnings", [Table("", (), [(line,) for line in kept_warnings()])]), *sections]
     filled = [Section(s.heading, [b for b in s.blocks if not isinstance(b, Table) or b.rows]) for s in sections]
     tone = "plain" if good is None else "good" if good else "bad"
     html = template.render(

@@ -18,7 +18,13 @@ _BAD_STEPS_SHOWN = 50
 
 
 def write_study(
-    path: str | os.PathLike[str], study: Study, fleet: Fleet, *, options: dict[str, Any], repair: str | None
+    path: str | os.PathLike[str],
+    study: Study,
+    fleet: Fleet,
+    *,
+    options: dict[str, Any],
+    repair: str | None,
+    deduct_ramping: bool,
 ) -> None:
     sections = [Section("", [replace(study._summary(), title="")])]
     if study.worst_steps:
@@ -32,6 +38,7 @@ def write_study(
             _well_being(study),
         ]
     more = [("length of a step", "unknown or uneven" if study.step_h is None else f"{study.step_h * 60:g} min")]
+    more.append(("ramp that the schedule uses", "deducted from the margin" if deduct_ramping else "counted as margin"))
     if study.highest_commitment_risk or study.lowest_healthy:
         more.append(("capacity of a unit that holds no margin", "its scheduled loading"))
     sections += [

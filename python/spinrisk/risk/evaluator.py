@@ -102,11 +102,11 @@ class Evaluator:
             raise bad("loadings_mw", f"has shape {loadings.shape}, but must be snapshots x {len(self._fleet)} units")
         return self._checked(loadings, online, numbered=True)
 
-    def _rows(self, loadings_mw: Floats, online: Flags | None) -> Rows:
+    def _rows(self, loadings_mw: Floats, online: Flags | None, ramp_left: Floats | None = None) -> Rows:
         """Both bounds for arrays of one shape, snapshots x units. It neither raises for a bad row nor warns."""
         flat = np.require(loadings_mw, np.float64, ("C", "A")).reshape(-1)
         mask = None if online is None else np.ascontiguousarray(online).reshape(-1).view(np.uint8)
-        return Rows(*self._response.rows(flat, mask))
+        return Rows(*self._response.rows(flat, mask, None if ramp_left is None else ramp_left.ravel()))
 
     def _checked(self, loadings: Floats, online: ArrayLike | None, *, numbered: bool) -> Floats:
         mask = None if online is None else _mask(online, loadings.shape)

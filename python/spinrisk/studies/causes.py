@@ -20,7 +20,7 @@ _CONTINGENCIES = 3
 
 
 def worst_step(plan: Plan, snapshot: Snapshot) -> WorstStep:
-    dispatch, figures = plan.at(snapshot.loading_mw, snapshot.online)[1], snapshot.figures
+    dispatch, figures = plan.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1], snapshot.figures
     losses, threshold = response_question(dispatch, **plan.without("rtol"))
     return WorstStep(
         snapshot.step,
@@ -68,7 +68,9 @@ class RiskSample:
 
 def _shares(plan: Plan, snapshot: Snapshot) -> Floats:
     """For each unit of the fleet, the share of this step's risk that would go if the unit could not fail."""
-    losses, threshold = response_question(plan.at(snapshot.loading_mw, snapshot.online)[1], **plan.without("rtol"))
+    losses, threshold = response_question(
+        plan.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1], **plan.without("rtol")
+    )
     shares = np.zeros(len(plan.fleet))
     shares[snapshot.online] = risk_shares(losses, threshold, snapshot.figures["cgrr"])
     return shares

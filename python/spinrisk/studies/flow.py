@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextvars import copy_context
 
 from spinrisk.model.schedule import Chunk
 from spinrisk.studies.measure import Part, measure
@@ -13,10 +14,15 @@ from spinrisk.studies.plan import Plan
 
 def measure_here(plan: Plan, chunks: Iterator[Chunk]) -> Generator[tuple[Chunk, Part], None, None]:
     """The next chunk is read while the kernel works. The kernel keeps this thread, where Ctrl-C reaches it."""
+    context = copy_context()
+
+    def read() -> Chunk | None:
+        return context.run(lambda: next(chunks, None))
+
     with ThreadPoolExecutor(1, "spinrisk-reader") as reader:
-        coming = reader.submit(next, chunks, None)
+        coming = reader.submit(read)
         while (chunk := coming.result()) is not None:
-            coming = reader.submit(next, chunks, None)
+            coming = reader.submit(read)
             yield chunk, measure(plan, chunk)
 
 

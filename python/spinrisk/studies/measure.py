@@ -14,7 +14,7 @@ from spinrisk.model.schedule import Chunk
 from spinrisk.model.study import reason
 from spinrisk.risk.runtime import __version__
 from spinrisk.studies.capacity import commitment_risks, well_being_columns
-from spinrisk.studies.plan import Columns, Plan
+from spinrisk.studies.plan import Columns, Plan, at_stake
 from spinrisk.studies.repair import repair_columns
 
 
@@ -37,8 +37,10 @@ def measure(plan: Plan, chunk: Chunk) -> Part:
         problems.setdefault(step, [Problem("no unit is online")])
     online = chunk.online.copy()
     online[list(problems)] = False
-    loading = np.where(online, chunk.loading_mw, 0.0)
-    rows = plan.evaluator._rows(loading, online)
+    loading = np.where(online.any(axis=1, keepdims=True), chunk.loading_mw, 0.0)
+    exposed, ramp_left = at_stake(loading, online, chunk.ramp_left)
+    loading *= exposed
+    rows = plan.evaluator._rows(loading, exposed, ramp_left)
     for step in np.flatnonzero(np.isnan(rows.upper)).tolist():
         found = Problems()
         check_loadings(plan.fleet, loading[step], found)
@@ -51,7 +53,7 @@ def measure(plan: Plan, chunk: Chunk) -> Part:
         "cgrr": 0.5 * (rows.lower + rows.upper),
         "cgrr_lower": rows.lower,
         "cgrr_upper": rows.upper,
-        "largest_loss_mw": _to_watts(_largest_loss(plan, loading, online)),
+        "largest_loss_mw": _to_watts(_largest_loss(plan, loading, exposed, ramp_left)),
     }
     assessed = np.ones(len(loading), dtype=bool)
     assessed[list(problems)] = False
@@ -65,7 +67,9 @@ def measure(plan: Plan, chunk: Chunk) -> Part:
     if plan.well_being:
         columns |= well_being_columns(plan, loading, online, assessed)
     if plan.repair and plan.max_risk is not None:
-        columns |= repair_columns(plan, loading, online, columns["cgrr_upper"] > plan.max_risk, problems)
+        columns |= repair_columns(
+            plan, loading, online, chunk.ramp_left, columns["cgrr_upper"] > plan.max_risk, problems
+        )
     columns["problem"] = np.full(len(loading), "", dtype=object)
     for step, causes in problems.items():
         columns["problem"][step] = reason(tuple(causes))
@@ -73,13 +77,12 @@ def measure(plan: Plan, chunk: Chunk) -> Part:
     return Part(columns, problems, overloaded, converged and rows.converged)
 
 
-def _largest_loss(plan: Plan, loading: Floats, online: Flags) -> Floats:
+def _largest_loss(plan: Plan, loading: Floats, online: Flags, ramp_left: Floats | None) -> Floats:
     """The most that one trip takes: the unit's loading and its own margin. A unit that cannot fail takes none."""
     fleet, options = plan.fleet, plan.options
-    fails = np.flatnonzero(outage_probability(fleet, options["lead_time_h"], options["outage_model"]))
-    loading = loading[:, fails]
-    margin = np.clip(fleet.capacity_mw[fails] - loading, 0.0, fleet._reach_mw(options["response_time_min"])[fails])
-    largest: Floats = np.max((np.maximum(loading, 0.0) + margin) * online[:, fails], axis=1, initial=0.0)
+    fails = outage_probability(fleet, options["lead_time_h"], options["outage_model"]) > 0
+    lost = np.maximum(loading, 0.0) + plan.margin_mw(loading, online, ramp_left)
+    largest: Floats = np.max(lost[:, fails], axis=1, initial=0.0)
     return largest
 
 

@@ -53,13 +53,29 @@ class Plan:
         most = 4 if self.repair else 128 if self.well_being else 1024
         return max(1, min(most, _MOST_CELLS // len(self.fleet)))
 
-    def at(self, loading_mw: Floats, online: Flags) -> tuple[Fleet, Dispatch]:
+    def at(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tuple[Fleet, Dispatch]:
         """The fleet and the dispatch of a step. An overloaded unit has its capacity raised, to spare a warning."""
         fleet = self.fleet
         if (online & (loading_mw > fleet.capacity_mw + TIE_MW)).any():
             fleet = fleet.replace(capacity_mw=np.maximum(fleet.capacity_mw, loading_mw * online))
+        if ramp_left is not None and fleet.ramp_mw_per_min is not None:
+            fleet = fleet.replace(ramp_mw_per_min=fleet.ramp_mw_per_min * ramp_left)
         return fleet, Dispatch(fleet[online], loading_mw[online])
+
+    def margin_mw(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> Floats:
+        reach = self.fleet._reach_mw(self.options["response_time_min"])
+        headroom = self.fleet.capacity_mw - loading_mw
+        margin: Floats = np.clip(headroom, 0.0, reach if ramp_left is None else reach * ramp_left) * online
+        return margin
 
     def without(self, *names: str) -> dict[str, Any]:
         """The options, for a function that lacks some."""
         return {name: value for name, value in self.options.items() if name not in names}
+
+
+def at_stake(loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tuple[Flags, Floats | None]:
+    """The units that can trip, and their ramp left. An idle unit holds no margin, but what it reads may be real."""
+    idle = ~online & (loading_mw > TIE_MW)
+    if not idle.any():
+        return online, ramp_left
+    return online | idle, np.where(online, 1.0 if ramp_left is None else ramp_left, 0.0)

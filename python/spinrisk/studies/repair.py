@@ -14,7 +14,12 @@ from spinrisk.studies.plan import Columns, Plan
 
 
 def repair_columns(
-    plan: Plan, loading_mw: Floats, online: Flags, violating: Flags, problems: dict[int, list[Problem]]
+    plan: Plan,
+    loading_mw: Floats,
+    online: Flags,
+    ramp_left: Floats | None,
+    violating: Flags,
+    problems: dict[int, list[Problem]],
 ) -> Columns:
     """Each violating step is repaired on its own. One that cannot even be tried is added to `problems`."""
     count = len(loading_mw)
@@ -27,7 +32,7 @@ def repair_columns(
     options: dict[str, Any] = plan.options | {"max_risk": plan.max_risk, "time_limit_s": plan.time_limit_s}
     for step in np.flatnonzero(violating).tolist():
         try:
-            fleet, dispatch = plan.at(loading_mw[step], online[step])
+            fleet, dispatch = plan.at(loading_mw[step], online[step], None if ramp_left is None else ramp_left[step])
             if plan.repair == "schedule":
                 decision = schedule(fleet, committed=dispatch, **options)
             else:

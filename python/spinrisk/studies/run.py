@@ -8,9 +8,9 @@ from concurrent.futures import Executor
 from contextlib import closing
 
 from spinrisk.decide.task import TIME_LIMIT_S
-from spinrisk.io.atomic import check_distinct
+from spinrisk.io.atomic import check_distinct, files_named
 from spinrisk.model import checks
-from spinrisk.model.errors import bad
+from spinrisk.model.errors import bad, keeping_warnings
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
 from spinrisk.model.schedule import Schedule
@@ -21,6 +21,7 @@ from spinrisk.risk.kernel import RTOL
 from spinrisk.studies.flow import measure_here, measure_on
 from spinrisk.studies.output import step_writer
 from spinrisk.studies.plan import Plan, Repair
+from spinrisk.studies.ramping import with_ramping
 from spinrisk.studies.tally import Tally
 
 MAX_PENDING = 32
@@ -36,6 +37,7 @@ def study(
     ties: Ties = "fail",
     forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    deduct_ramping: bool = False,
     commitment_risk: bool = False,
     well_being: bool = False,
     repair: Repair | None = None,
@@ -49,6 +51,7 @@ def study(
 ) -> Study:
     """The response risk at every step of a schedule. A bad step is listed with its reason, and the rest go on.
 
+    `deduct_ramping` takes from each unit's ramp what it uses to rise into the step or out of it, whichever is more.
     `repair` finds the cheapest fix of each step above `max_risk`: "redispatch" keeps the step's units, and
     "schedule" may start others. `time_limit_s` bounds the search at each step.
 
@@ -74,18 +77,22 @@ def study(
         raise bad("executor", f"must be a concurrent.futures executor, not a {type(executor).__name__}")
     if progress is not None and not callable(progress):
         raise bad("progress", f"must be a function of the share done, not {progress!r}")
-    check_distinct({"output": output, "report": report})
+    read = [("the schedule", path) for name in schedule._paths for path in files_named(name)]
+    check_distinct({"output": output, "report": report}, read)
     check_report_path(report)
 
-    tally, chunks = Tally(plan, keep_steps=keep_steps), schedule.chunks(plan.chunk_steps)
-    parts = measure_here(plan, chunks) if executor is None else measure_on(executor, window, plan, chunks)
-    with step_writer(output) as write, closing(parts):
-        for chunk, part in parts:
-            write(part.columns)
-            tally.add(chunk, part)
-            if progress is not None and chunk.share_read is not None:
-                progress(chunk.share_read)
-        result = tally.finish()
-    if report is not None:
-        write_study(report, result, schedule.fleet, options=options, repair=repair)
+    checks.instance("deduct_ramping", deduct_ramping, bool)
+    with keeping_warnings():
+        tally = Tally(plan, keep_steps=keep_steps)
+        chunks = with_ramping(plan, iter(schedule.chunks(plan.chunk_steps)), deduct=deduct_ramping)
+        parts = measure_here(plan, chunks) if executor is None else measure_on(executor, window, plan, chunks)
+        with step_writer(output) as write, closing(parts):
+            for chunk, part in parts:
+                write(part.columns)
+                tally.add(chunk, part)
+                if progress is not None and chunk.share_read is not None:
+                    progress(chunk.share_read)
+            result = tally.finish()
+        if report is not None:
+            write_study(report, result, schedule.fleet, options=options, repair=repair, deduct_ramping=deduct_ramping)
     return result

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinrisk.model.checks import Flags, Floats
 from spinrisk.model.schedule import Chunk
-from spinrisk.studies.plan import Columns
+from spinrisk.studies.plan import Columns, at_stake
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Snapshot:
     time: str
     loading_mw: Floats
     online: Flags
+    ramp_left: Floats | None
 
 
 class Highest:
@@ -37,6 +38,9 @@ class Highest:
         for row in rows[np.argsort(-scores[rows], kind="stable")[: self._count]].tolist():
             figures = {name: float(column[row]) for name, column in columns.items() if column.dtype == float}
             loading, online = chunk.loading_mw[row].copy(), chunk.online[row].copy()
-            self.kept.append(Snapshot(float(scores[row]), before + row + 1, figures, chunk.time[row], loading, online))
+            exposed = at_stake(loading, online, None if chunk.ramp_left is None else chunk.ramp_left[row].copy())
+            self.kept.append(
+                Snapshot(float(scores[row]), before + row + 1, figures, chunk.time[row], loading, *exposed)
+            )
         self.kept.sort(key=lambda snapshot: -snapshot.score)
         del self.kept[self._count :]

@@ -6,6 +6,7 @@ import numpy as np
 
 from spinrisk.model.checks import TIE_MW
 from spinrisk.model.dispatch import warn_overloaded
+from spinrisk.model.errors import kept_warnings
 from spinrisk.model.schedule import Chunk
 from spinrisk.model.study import BadStep, Extreme, Repairs, Study
 from spinrisk.model.timeline import Timeline, step_hours
@@ -102,6 +103,7 @@ class Tally:
             _exposed_count=self._exposed,
             _timeline=self._timeline,
             _steps={name: np.concatenate([part[name] for part in kept]) for name in kept[0]} if kept else None,
+            warnings=kept_warnings(),
         )
 
     def _extreme(self, name: str) -> Extreme | None:

@@ -52,9 +52,11 @@ impl Response {
         py: Python<'py>,
         loading_mw: Floats<'_>,
         online: Option<PyReadonlyArray1<'_, u8>>,
+        ramp_left: Option<Floats<'_>>,
     ) -> PyResult<(Column<'py>, Column<'py>, Column<'py>, bool, bool)> {
         let (loading, online) = (loading_mw.as_slice()?, online.as_ref().map(|mask| mask.as_slice()).transpose()?);
-        let rows = detached(py, |control| self.0.risk_of_rows(loading, online, control))?;
+        let ramp_left = ramp_left.as_ref().map(|left| left.as_slice()).transpose()?;
+        let rows = detached(py, |control| self.0.risk_of_rows(loading, online, ramp_left, control))?;
         Ok((
             column(py, &rows, |row| row.map_or(f64::NAN, |row| row.0.bounds.lower)),
             column(py, &rows, |row| row.map_or(f64::NAN, |row| row.0.bounds.upper)),
@@ -70,11 +72,11 @@ impl Response {
     fn plain_snapshot(&self, loading_mw: &Bound<'_, PyAny>, online: &Bound<'_, PyAny>) -> Option<Snapshot> {
         let loading = loading_mw.cast_exact::<PyArray1<f64>>().ok()?.try_readonly().ok()?;
         let snapshot = if online.is_none() {
-            self.0.snapshot(loading.as_slice().ok()?, None)
+            self.0.snapshot(loading.as_slice().ok()?, None, None)
         } else {
             let mask = online.cast_exact::<PyArray1<bool>>().ok()?.try_readonly().ok()?;
             let mask: Vec<u8> = mask.as_slice().ok()?.iter().map(|&on| u8::from(on)).collect();
-            self.0.snapshot(loading.as_slice().ok()?, Some(&mask))
+            self.0.snapshot(loading.as_slice().ok()?, Some(&mask), None)
         };
         snapshot.filter(|snapshot| !snapshot.overloaded)
     }

@@ -48,10 +48,14 @@ impl Response {
         self.unit_count() <= 16 && self.spread.is_constant()
     }
 
-    /// None if a length is wrong, or the loading of an online unit cannot be true.
-    pub fn snapshot(&self, loading_mw: &[f64], online: Option<&[u8]>) -> Option<Snapshot> {
+    /// None if a length is wrong, or the loading of an online unit cannot be true. `ramp_left` is the share of each
+    /// unit's reach that is free.
+    pub fn snapshot(&self, loading_mw: &[f64], online: Option<&[u8]>, ramp_left: Option<&[f64]>) -> Option<Snapshot> {
         let count = self.unit_count();
-        if loading_mw.len() != count || online.is_some_and(|online| online.len() != count) {
+        if loading_mw.len() != count
+            || online.is_some_and(|online| online.len() != count)
+            || ramp_left.is_some_and(|left| left.len() != count)
+        {
             return None;
         }
         let mut snapshot = Snapshot { units: Vec::with_capacity(count), margin_mw: 0.0, overloaded: false };
@@ -63,7 +67,8 @@ impl Response {
                 return None;
             }
             snapshot.overloaded |= loading > capacity + TIE_MW;
-            let margin = (capacity - loading).min(self.reach_mw[index]).max(0.0);
+            let reach = self.reach_mw[index] * ramp_left.map_or(1.0, |left| left[index]);
+            let margin = (capacity - loading).min(reach).max(0.0);
             snapshot.margin_mw += margin;
             snapshot.units.push(Unit { weight: loading.max(0.0) + margin, probability: self.probability[index] });
         }
@@ -82,14 +87,20 @@ impl Response {
         &self,
         loading_mw: &[f64],
         online: Option<&[u8]>,
+        ramp_left: Option<&[f64]>,
         control: &Control,
     ) -> Result<Vec<Option<(Tail, f64, bool)>>> {
         let count = self.unit_count();
         require(count > 0 && loading_mw.len().is_multiple_of(count), "each row needs a loading for each unit")?;
         require(online.is_none_or(|online| online.len() == loading_mw.len()), "the arrays differ in shape")?;
+        require(ramp_left.is_none_or(|left| left.len() == loading_mw.len()), "the arrays differ in shape")?;
         control.each(200.0 * loading_mw.len() as f64, loading_mw.len() / count, |row| {
             let cells = row * count..(row + 1) * count;
-            let snapshot = self.snapshot(&loading_mw[cells.clone()], online.map(|online| &online[cells]));
+            let snapshot = self.snapshot(
+                &loading_mw[cells.clone()],
+                online.map(|online| &online[cells.clone()]),
+                ramp_left.map(|left| &left[cells]),
+            );
             let assess = |snapshot: Snapshot| {
                 let (margin_mw, overloaded) = (snapshot.margin_mw, snapshot.overloaded);
                 Ok((self.risk(snapshot, control)?, margin_mw, overloaded))

@@ -1,0 +1,67 @@
+"""The ramp that a schedule itself uses is not there for a loss as well."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from spinrisk.model.checks import Floats
+from spinrisk.model.errors import bad, warn
+from spinrisk.model.schedule import Chunk
+from spinrisk.model.timeline import seconds
+from spinrisk.studies.plan import Plan
+
+_WORTH_A_WARNING = 0.5
+"""The share of a step's margin."""
+
+
+def with_ramping(plan: Plan, chunks: Iterator[Chunk], *, deduct: bool) -> Iterator[Chunk]:
+    """The chunks with their `ramp_left` or, unless `deduct`, as they are, with a warning if that matters."""
+    ramp, chunk, into = plan.fleet._reach_mw(1), next(chunks, None), np.zeros(len(plan.fleet))
+    while chunk is not None:
+        following = next(chunks, None)
+        out_of = _rise_mw_per_min(chunk, following, deduct)
+        used = np.maximum(out_of, np.vstack([into, out_of[:-1]]))
+        left = 1 - np.minimum(used, ramp) / np.where(ramp > 0, ramp, 1.0)
+        if deduct:
+            yield replace(chunk, ramp_left=left)
+        elif left.min() < 1 - _WORTH_A_WARNING and _warned(plan, chunk, left):
+            yield from filter(None, (chunk, following))
+            yield from chunks
+            return
+        else:
+            yield chunk
+        chunk, into = following, out_of[-1]
+
+
+def _rise_mw_per_min(chunk: Chunk, following: Chunk | None, needed: bool) -> Floats:
+    """How fast each unit rises from each step to the next. A start is no ramp, and a bad step tells nothing."""
+    after, row = (chunk, -1) if following is None else (following, 0)
+    labels = [*chunk.time, after.time[row]]
+    moments = np.array([seconds(label) for label in labels])
+    moments[[*chunk.problems, *([-1] if following is None or 0 in after.problems else [])]] = np.nan
+    for step in np.flatnonzero(np.isnan(moments[:-1])).tolist() if needed else ():
+        if step not in chunk.problems:
+            raise bad("deduct_ramping", f"needs dates and times to tell how long a step is, not {labels[step]!r}")
+    minutes = np.diff(moments) / 60
+    rise = np.diff(chunk.loading_mw, axis=0, append=after.loading_mw[[row]])
+    rise *= chunk.online & np.vstack([chunk.online[1:], after.online[row]])
+    rise *= np.divide(1, minutes, out=np.zeros_like(minutes), where=minutes > 0)[:, np.newaxis]
+    return np.maximum(rise, 0.0, out=rise)
+
+
+def _warned(plan: Plan, chunk: Chunk, left: Floats) -> bool:
+    steps = np.flatnonzero(left.min(axis=1) < 1 - _WORTH_A_WARNING)
+    whole, rest = (
+        plan.margin_mw(chunk.loading_mw[steps], chunk.online[steps], share).sum(axis=1) for share in (None, left[steps])
+    )
+    for place in np.flatnonzero(rest < (1 - _WORTH_A_WARNING) * whole)[:1].tolist():
+        warn(
+            f"at {chunk.time[steps[place]]}, and perhaps later, the schedule's own ramping leaves only "
+            f"{rest[place]:,.1f} of the {whole[place]:,.1f} MW of margin that is counted; "
+            "deduct it with --deduct-ramping (deduct_ramping= in Python)"
+        )
+        return True
+    return False
