@@ -100,6 +100,7 @@ def _lacks(state: FleetState) -> list[str]:
     """What does not stop the fleet from loading, but will stop some commands."""
     fleet = state.fleet
     lacks = [] if state.loading_mw is not None else ["loading_mw: the fleet has none, so commands need --load"]
+    lacks = [state.no_dispatch.message] if state.no_dispatch else lacks
     for needs in (lambda: fleet._reach_mw(1), lambda: fleet._costs.require_convex()):
         try:
             needs()

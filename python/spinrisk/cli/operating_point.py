@@ -10,7 +10,7 @@ from spinrisk.decide.economic import economic_dispatch
 from spinrisk.decide.n_minus_1 import commit_n_minus_1
 from spinrisk.model import checks
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad, warn
+from spinrisk.model.errors import InputError, bad, warn
 from spinrisk.model.fleet import Fleet
 
 
@@ -42,6 +42,8 @@ class OperatingPoint:
         committed = self.committed(state)
         if self.load_mw is not None:
             return economic_dispatch(committed, load_mw=self.load_mw)
+        if state.no_dispatch:
+            raise InputError(state.no_dispatch)
         if state.loading_mw is None:
             raise bad("loading_mw", "the fleet has no loadings: give --load MW, or add a loading_mw column")
-        return Dispatch(committed, state.loading_mw[state.fleet._select(committed.names)])
+        return state.loaded(committed, state.loading_mw[state.fleet._select(committed.names)])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spinrisk.io.column_map import MAP_OPTION, ColumnMap
-from spinrisk.io.draft import Draft
+from spinrisk.io.draft import CAP_HOLDS_MIN, Draft
 from spinrisk.io.failure_data import SUPPLY, disagree, note_fallback, settle_failure_rate
 from spinrisk.io.fleet_table import open_fleet_table, read_units
 from spinrisk.io.frame_rows import FrameRows, is_frame
@@ -34,6 +34,16 @@ class FleetState:
     fleet: Fleet
     loading_mw: Floats | None = None
     online: Flags | None = None
+    no_dispatch: Problem | None = None
+    reserve_cap_mw: Floats | None = None
+
+    def loaded(self, units: Fleet, loading_mw: Floats) -> Dispatch:
+        """Some of the units at the file's loadings, with no more headroom than the file lets them offer."""
+        if self.reserve_cap_mw is not None:
+            ceiling = np.maximum(loading_mw + self.reserve_cap_mw[self.fleet._select(units.names)], 0)
+            capacity = np.fmin(units.capacity_mw, ceiling)
+            units = units.replace(capacity_mw=capacity, min_mw=np.minimum(units.min_mw, capacity))
+        return Dispatch(units, loading_mw)
 
 
 class Additions:
@@ -95,6 +105,9 @@ def complete(draft: Draft, additions: Additions) -> FleetState:
     if additions.ramp is not None:
         note_fallback(draft, ~draft.has("ramp_mw_per_min"), "ramp rate")
         draft.fill("ramp_mw_per_min", additions.ramp)
+    if "reserve_cap_mw" in draft.values:
+        most = draft["reserve_cap_mw"] / CAP_HOLDS_MIN
+        draft["ramp_mw_per_min"] = np.where(draft["ramp_mw_per_min"] > most, most, draft["ramp_mw_per_min"])
     _doubt_response(draft)
     return _with_state(draft, _fleet(draft))
 
@@ -102,12 +115,12 @@ def complete(draft: Draft, additions: Additions) -> FleetState:
 def as_dispatch(state: FleetState, file: str) -> Dispatch:
     """The units that are online."""
     if state.loading_mw is None:
-        raise InputError(Problem("has no loadings", file, field="loading_mw"))
+        raise InputError(state.no_dispatch or Problem("has no loadings", file, field="loading_mw"))
     online = np.ones(len(state.fleet), dtype=bool) if state.online is None else state.online
     if not online.any():
         raise InputError(Problem("no unit is online", file, field="online"))
     try:
-        return Dispatch(state.fleet[online], state.loading_mw[online])
+        return state.loaded(state.fleet[online], state.loading_mw[online])
     except InputError as error:
         raise InputError(replace(problem, file=file) for problem in error.problems) from None
 
@@ -157,6 +170,9 @@ def _with_state(draft: Draft, fleet: Fleet) -> FleetState:
     online = draft["online"] == 1 if "online" in draft.values else None
     if "loading_mw" not in draft.values:
         return FleetState(fleet, None, online)
+    if draft.no_dispatch:
+        cause = f"{draft.no_dispatch}: solve the case, or give --load MW (read_fleet and economic_dispatch in Python)"
+        return FleetState(fleet, None, online, Problem(cause, draft.file))
     loading = draft["loading_mw"]
     if online is None:
         draft.warn_for(
@@ -165,4 +181,4 @@ def _with_state(draft: Draft, fleet: Fleet) -> FleetState:
         )
         return FleetState(fleet, loading)
     draft.warn_for(~online & (np.abs(loading) > TIE_MW), "there is a loading although offline; it is not used")
-    return FleetState(fleet, np.where(online, loading, 0.0), online)
+    return FleetState(fleet, np.where(online, loading, 0.0), online, None, draft.values.get("reserve_cap_mw"))

@@ -13,6 +13,8 @@ from spinrisk.model.checks import Flags, Floats
 from spinrisk.model.errors import Problem, warn
 
 _LISTED_SINGLY = 10
+CAP_HOLDS_MIN = 30
+"""A Fleet has no cap on reserve, so a unit with a `reserve_cap_mw` ramps no further than that in this time."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Draft:
     problems: list[Problem] = field(default_factory=list)
     spoiled: dict[str, Flags] = field(default_factory=dict)
     """The gaps that already have a problem to their name."""
+    no_dispatch: str = ""
+    """Why the source's loadings cannot be used, if they cannot."""
 
     def __post_init__(self) -> None:
         self.lines = self.lines or [None] * len(self)
