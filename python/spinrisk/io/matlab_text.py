@@ -78,16 +78,15 @@ def matrix_rows(assignment: Assignment) -> Iterator[tuple[int, list[str]]]:
         line += 1 + text.count(_JOINED)
 
 
-def first_strings(assignment: Assignment) -> list[str]:
-    """The first text in each row of a cell array, or every text if it has one row."""
+def text_rows(assignment: Assignment) -> list[list[str]]:
+    """The texts in each row of a cell array."""
     rows: list[list[str]] = [[]]
     for token in re.findall(rf"{_STRING}|[;\n]", assignment.value):
         if token in ";\n":
             rows.append([])
         else:
             rows[-1].append(token[1:-1].replace("''", "'").strip())
-    rows = [row for row in rows if row]
-    return rows[0] if len(rows) == 1 else [row[0] for row in rows]
+    return [row for row in rows if row]
 
 
 def evaluate(entry: str) -> float:
