@@ -129,6 +129,12 @@ def test_a_pglib_uc_case(tmp_path):
         sr.read_dispatch(path, failure_rate_per_year=3)
 
 
+def test_keys_that_pglib_uc_does_not_define_are_named(tmp_path):
+    text = uc_case(reserve_maximum=5, must_run=1).replace("{", '{"storage_units": {"S": {}}, "author": "x", ', 1)
+    with pytest.warns(sr.SpinriskWarning, match="does not define 'storage_units', 'reserve_maximum', so"):
+        sr.read_fleet(save(tmp_path, text, "a.json"), failure_rate_per_year=3)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -12,8 +12,10 @@ import numpy as np
 
 from spinrisk.io.cells import shown
 from spinrisk.io.draft import ColumnUse, Draft
+from spinrisk.io.grid import some_of
 from spinrisk.io.limits import MAX_NESTING
 from spinrisk.io.source import Source
+from spinrisk.model.errors import warn
 
 _NUMBERS = {
     "power_output_maximum": ("capacity_mw", 1, ""),
@@ -26,6 +28,9 @@ _USES = {
     "startup": ColumnUse("startup", "start_cost", "the dearest, which is a cold start"),
     "power_output_t0": ColumnUse("power_output_t0", None, "an initial condition, not a dispatch"),
 }
+# The rest of the format. It bears on when a unit runs, and not on what a running unit can add.
+_SECTIONS = {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"}
+_UNUSED = re.compile(r"name|must_run|unit_on_t0|ramp_(down|startup|shutdown)_limit|time_(up|down)_(minimum|t0)")
 
 
 def read_pglib_uc(source: Source, encoding: str | None) -> Draft:
@@ -37,6 +42,10 @@ def read_pglib_uc(source: Source, encoding: str | None) -> Draft:
     keys = dict.fromkeys(key for unit in units.values() for key in unit)
     draft.columns = [_USES.get(key, ColumnUse(key, None)) for key in keys]
     draft.notes.append("A pglib-uc case.")
+    foreign = [key for key, part in case.items() if key not in _SECTIONS and isinstance(part, (dict, list)) and part]
+    foreign += [key for key in keys if key not in _USES and not _UNUSED.fullmatch(key)]
+    if foreign:
+        warn(f"{source.name}: pglib-uc does not define {some_of(foreign)}, so any power or limit there is not read")
     renewables = case.get("renewable_generators")
     if isinstance(renewables, dict) and renewables:
         draft.notes.append(f"Renewable generators are time series, and are left out: {len(renewables):,}.")
