@@ -1,4 +1,4 @@
-"""The generators and storage units of a PyPSA network."""
+"""One electric island of a PyPSA network, as a fleet, a dispatch or a schedule."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from spinrisk.io.completion import Additions, FleetState, as_dispatch, complete
-from spinrisk.io.draft import Draft
 from spinrisk.io.grid import some_of
+from spinrisk.io.islands import CHOOSE, Island, find_island, name_injections
+from spinrisk.io.pypsa_components import Components
+from spinrisk.io.pypsa_units import FILE, SOURCES, Units, is_optimised
 from spinrisk.model import checks
 from spinrisk.model.checks import TIE_MW, Floats
 from spinrisk.model.dispatch import Dispatch
@@ -17,8 +19,9 @@ from spinrisk.model.errors import bad, import_extra, warn
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import Schedule
 
-_SHEDDING = re.compile(r"load[ _-]?shed|lost[ _-]load|unserved|voll\b", re.IGNORECASE)
-_COMPONENTS = {"Generator": "generators", "StorageUnit": "storage_units"}
+_ELECTRIC = re.compile(r"^(?:|el|power|grid)$|(?<![a-z])(?:(?:hv)?[ad]c|e?[hml]v|kv)(?![a-z])|elec(?!trol)|voltage")
+_SOLVER_SLACK = 1e-3
+"""The share of the load by which the results may miss it."""
 
 
 @overload
@@ -32,6 +35,7 @@ def from_pypsa(  # type: ignore[misc]
     *,
     kind: str = "fleet",
     snapshot: Any = None,
+    buses: Any = None,
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
     ramp_mw_per_min: float | None = None,
@@ -40,24 +44,37 @@ def from_pypsa(  # type: ignore[misc]
 
     PyPSA has no failure rates, and its ramps are optional: give them as for `read_fleet`. A unit's classes
     are its carrier and its component. With `snapshot`, limits and costs are those of that snapshot.
+
+    The units are those of the electric island with the most load, or of the islands that `buses` lie in.
+    A link that feeds the island is a unit, and what lies beyond it is left out.
     """
     checks.choice("kind", kind, ("fleet", "dispatch", "schedule"))
     checks.instance("network", network, import_extra("pypsa", "pypsa").Network)
     if getattr(network, "has_scenarios", False):
         raise bad("network", "is stochastic: pass one scenario, from network.get_scenario(name)")
     additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min)
-    units = _Units(network)
     steps = _steps(network, kind, snapshot)
-    draft = units.draft(steps)
-    units.doubt(draft)
+    island, load = _island(network, steps, buses)
+    units = Units(network, island)
+    if kind != "fleet" and not units.solved:
+        raise bad("network", "has no results: solve it first, with network.optimize()")
+    draft = units.draft(steps, as_run=kind != "fleet")
     if kind == "fleet":
-        if network.snapshots.nlevels > 1:
+        if network.snapshots.nlevels > 1 and snapshot is None:
             warn("the network has investment periods, and the fleet holds the units of all of them")
         return complete(draft, additions).fleet
-    loading, online = units.results()
     fleet = complete(draft, additions).fleet
+    # A snapshot that was left out of the solve has no output, and would look perfectly safe.
+    unmet = units.loading.clip(0).sum(axis=1) < load * (1 - _SOLVER_SLACK) - TIE_MW
+    if unmet[steps].any():
+        labels = some_of(map(str, network.snapshots[steps][unmet[steps]]))
+        cause = f"has results that do not meet the load at {labels}: solve it there, or again if it has changed"
+        if unmet[steps].all():
+            raise bad("network", cause)
+        warn(f"{FILE} {cause}. Those steps cannot be assessed")
+    loading, online = np.where(unmet[:, None], np.nan, units.loading), units.online
     if kind == "dispatch":
-        return as_dispatch(FleetState(fleet, loading[steps][0], online[steps][0]), draft.file)
+        return as_dispatch(FleetState(fleet, loading[steps][0], online[steps][0]), FILE)
     time = [" ".join(map(str, s)) if isinstance(s, tuple) else s for s in network.snapshots]
     return Schedule.from_arrays(fleet, loading, online=online, time=time)
 
@@ -79,101 +96,42 @@ def _steps(network: Any, kind: str, snapshot: Any) -> slice:
     return slice(places[0], places[0] + 1)
 
 
-class _Units:
-    """Each attribute as one array over both components. A generator with a negative sign is a load."""
+def _island(network: Any, steps: slice, chosen: Any) -> tuple[Island, Floats]:
+    """The island, and its load at each snapshot. Lines and transformers join buses, as in PyPSA's sub-networks."""
+    buses, sources, loads = (Components(network, *kinds) for kinds in (["Bus"], SOURCES, ["Load"]))
+    electric = _electric(buses, required=chosen is None)
+    branches = Components(network, "Line", "Transformer")
+    closed = branches.exist()
+    if is_optimised(network):
+        # A power flow takes no notice of s_nom, but the optimiser sends nothing over a line without it.
+        closed &= (branches.nominal("s_nom", True) > TIE_MW) & (branches.series("s_max_pu") > 0)
+    branches = branches[np.asarray(closed[steps].all(axis=0))]
+    demand = np.nan_to_num(loads.series("p_set") * -loads.static("sign")) * loads.exist()
+    island = find_island(
+        buses.names,
+        zip(branches.text("bus0"), branches.text("bus1"), strict=True),
+        sources=[bus for port in sources.ports for bus in sources.text(f"bus{port}") if bus in electric],
+        loads_mw=[(bus, mw) for bus, mw in zip(loads.text("bus"), demand.mean(axis=0), strict=True) if bus in electric],
+        chosen=chosen,
+    )
+    if island.buses & electric and (foreign := sorted(map(str, island.buses - electric))):
+        warn(f"{FILE}: the carrier of bus {some_of(foreign)} does not seem to be electricity, yet is read as such")
+    # Fuel, heat and the like need no mention where a link ties them to the island.
+    ends = np.array([sources.text(f"bus{port}") for port in sources.ports], dtype=object).T.tolist()
+    tied = {bus for own in ends if island.holds(own).any() for bus in own}.difference(electric)
+    plant = Components(network, "Generator", "StorageUnit")
+    known = island.buses | tied
+    others = [name for name, bus in zip(plant.names, plant.text("bus"), strict=True) if bus not in known]
+    island.name_the_rest(FILE, others, CHOOSE)
+    inside = island.holds(loads.text("bus"))
+    name_injections(FILE, [f"Load {name}" for name in loads[inside & (demand[steps] < -TIE_MW).any(axis=0)].names])
+    return island, demand[:, inside].sum(axis=1)
 
-    def __init__(self, network: Any) -> None:
-        self._network = network
-        self._parts = {}
-        for component, name in _COMPONENTS.items():
-            static = getattr(network, name)
-            kept = static[static["active"].astype(bool) & (static["sign"] > 0)]
-            self._parts[component] = kept, getattr(network, f"{name}_t")
-        self._sign = self.static("sign")
-        self._solved = any(len(series["p"].columns) for _, series in self._parts.values())
 
-    def static(self, attribute: str, default: float = np.nan) -> Floats:
-        parts = [static.get(attribute, [default] * len(static)) for static, _ in self._parts.values()]
-        return np.concatenate([np.asarray(part, dtype=np.float64) for part in parts])
-
-    def series(self, attribute: str, default: float = np.nan) -> Floats:
-        """Snapshots x units, from the time series where a unit has one and else from the static value."""
-        snapshots = self._network.snapshots
-        values = np.tile(self.static(attribute, default), (len(snapshots), 1))
-        start = 0
-        for static, series in self._parts.values():
-            if attribute in series and len(names := series[attribute].columns.intersection(static.index)):
-                given = series[attribute][names].reindex(snapshots)
-                values[:, start + static.index.get_indexer(names)] = given.to_numpy(dtype=np.float64)
-            start += len(static)
-        return values
-
-    def draft(self, steps: slice) -> Draft:
-        generators = self._parts["Generator"][0].index
-        draft = Draft(
-            "the PyPSA network",
-            [
-                f"{component} {name}" if component != "Generator" and name in generators else str(name)
-                for component, (static, _) in self._parts.items()
-                for name in static.index
-            ],
-        )
-        draft.classes = [
-            [*filter(None, [str(carrier)]), component]
-            for component, (static, _) in self._parts.items()
-            for carrier in static["carrier"]
-        ]
-        extended = (self.static("p_nom_extendable") == 1) & self._solved
-        nominal = np.where(extended, self.static("p_nom_opt"), self.static("p_nom")) * self._sign
-        available = self.series("p_max_pu")
-        committable = self.static("committable", 0) == 1
-        modular = committable & (self.static("p_nom_mod", 0) > 0)
-        with np.errstate(invalid="ignore"):
-            draft["capacity_mw"] = np.where(np.isinf(nominal), np.inf, nominal * available[steps].max(axis=0).clip(0))
-            least = nominal * self.series("p_min_pu")[steps].min(axis=0)
-            ramp = nominal * np.fmin.reduce(self.series("ramp_limit_up")[steps]) / self._minutes()
-        draft["min_mw"] = np.where(np.isfinite(least) & ~modular, least, np.nan)
-        draft["ramp_mw_per_min"] = np.where(np.isfinite(ramp), ramp, np.nan)
-        # A fleet has one capacity for a unit, so headroom that comes and goes cannot be counted on.
-        steady = (available == available[0]).all(axis=0)
-        draft["responds"] = steady & ~modular & (np.arange(len(draft)) < len(generators))
-        draft["cost_per_h"] = np.where(committable, self.series("stand_by_cost", 0)[steps].mean(axis=0), 0)
-        draft["cost_per_mwh"] = self.series("marginal_cost")[steps].mean(axis=0) / self._sign
-        draft["cost_per_mw2h"] = self.series("marginal_cost_quadratic", 0)[steps].mean(axis=0) / self._sign**2
-        draft["start_cost"] = np.where(committable, self.static("start_up_cost"), np.nan)
-        return draft
-
-    def doubt(self, draft: Draft) -> None:
-        """PyPSA also uses generators for fuel supply and for load shedding."""
-        buses = [bus for static, _ in self._parts.values() for bus in static["bus"]]
-        carriers = sorted(set(self._network.buses["carrier"].reindex(buses).dropna()) - {"DC", ""})
-        if len(carriers) > 1:
-            warn(
-                f"{draft.file} has units on buses of the carriers {some_of(carriers)}, and all are read as "
-                "electric: set active=False on those that are not"
-            )
-        shedding = [
-            labels[0].casefold() == "load" or _SHEDDING.search(f"{name} {labels[0]}") is not None
-            for name, labels in zip(draft.names, draft.classes, strict=True)
-        ]
-        draft.warn_for(
-            np.array(shedding, dtype=bool),
-            "load shedding seems to be meant, yet they are read as units: set active=False to leave them out",
-        )
-
-    def results(self) -> tuple[Floats, Any]:
-        """A unit that is not committable has no status, and is online when it is loaded."""
-        if not self._solved:
-            raise bad("network", "has no results: solve it first, with network.optimize()")
-        loading = self.series("p", 0) * self._sign
-        status = (self.static("committable", 0) == 1) & (self.series("status") > 0.5)
-        return loading, status | (np.abs(loading) > TIE_MW)
-
-    def _minutes(self) -> float:
-        """The length of a snapshot, which is what a ramp limit refers to."""
-        times = self._network.snapshots.get_level_values(-1)
-        if times.dtype.kind == "M" and len(times) > 1:
-            gaps = np.asarray((times[1:] - times[:-1]).total_seconds()) / 60
-            if (gaps > 0).any():
-                return float(np.median(gaps[gaps > 0]))
-        return 60 * float(self._network.snapshot_weightings["stores"].max()) or np.nan
+def _electric(buses: Components, *, required: bool) -> set[str]:
+    """Where no carrier is known as electricity and there is only one, it must be that."""
+    carriers = buses.text("carrier")
+    found = {name for name, own in zip(buses.names, carriers, strict=True) if _ELECTRIC.search(own.casefold())}
+    if required and not found and len(set(carriers)) > 1:
+        raise bad("buses", f"is needed to say which of the carriers {some_of(sorted(set(carriers)))} is electricity")
+    return found or set(buses.names)
