@@ -24,7 +24,7 @@ def random_steps(count, *, units=13, seed=0):
 
 def random_schedule(count, **options):
     fleet, loading, online = random_steps(count, **options)
-    return Schedule.from_arrays(fleet, loading, online=online, time=times(count))
+    return Schedule.from_arrays(fleet, loading, online=online, time=times(count, 60))
 
 
 def economic_schedule(loads_mw, fleet=None):

@@ -12,7 +12,7 @@ from spinrisk.decide.economic import economic_dispatch
 from spinrisk.decide.n_minus_1 import commit_n_minus_1
 from spinrisk.model import checks
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad, warn
+from spinrisk.model.errors import InputError, bad, warn
 from spinrisk.model.firm import firm_fleet, held_at_output
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import require_room
@@ -56,9 +56,11 @@ class OperatingPoint:
         if self.load_mw is not None:
             return economic_dispatch(self.committed(state), load_mw=self.load_mw)
         names = self._chosen(state).names
+        if state.no_dispatch:
+            raise InputError(state.no_dispatch)
         if state.loading_mw is None:
             raise bad("loading_mw", "the fleet has no loadings: give --load MW, or add a loading_mw column")
-        return Dispatch(state.fleet[names], state.loading_mw[state.fleet._select(names)])
+        return state.loaded(state.fleet[names], state.loading_mw[state.fleet._select(names)])
 
 
 def firm(state: FleetState) -> Fleet:
