@@ -32,6 +32,7 @@ TWO = "Name,Pmax,MTTF\nA,100,876\nB,200,876\n"
         ("Pmax,MTTF,Status\n5,876,Operating\n5,876,Mothballed\n", "Status: .* remove the rows"),
         ("Pmax,MTTF,Governor\n5,876,1\n5,876,0\n", "may give responds"),
         ("Pmax,MTTF,Available capacity (MW)\n5,876,4\n", "may give a lower capacity_mw"),
+        ("Pmax,MTTF,Start time (periods)\n5,876,12\n", "its unit is not understood"),
         ("Pmax,MTTF,Scaling\n5,876,0.5\n", "a factor for the other columns"),
         ("Pmax,MTTR,FOR (%)\n5,50,0.02\n5,50,0.12\n", "may hold fractions"),
         ("Station,Capacity,No. of units,MTTF\nAsh,400,4,876\n", "the capacity of each unit in the count, or of all"),

@@ -78,6 +78,7 @@ def test_a_table_of_errors(file):
         ("Load in GW\nforecast,actual\n5,6\n", "row 1 speaks of GW"),
         ("time,forecast,actual\n1,5,6\n# 2,5,9\n#2030-01-01,5,9\n", "row 4: starts like a comment"),
         ("time,area,forecast,actual\n2030-01-01 00:00,N,5,6\n2030-01-01 00:00,S,5,7\n", "several areas"),
+        ("forecast,actual,unit\n1e308,1,GW\n", "is not from"),
         ("forecast_pu,actual_pu\n0.5,0.6\n", "must be in MW"),
     ],
 )

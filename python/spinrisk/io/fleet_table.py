@@ -23,7 +23,7 @@ from spinrisk.io.stations import find_make_up, repeat_counted, split_stations
 from spinrisk.io.table import InputTable, TableFormat
 from spinrisk.io.table_file import open_table
 from spinrisk.io.table_stream import TableStream
-from spinrisk.io.units import MW, Unit, is_percent, squash, unit
+from spinrisk.io.units import MW, Unit, is_percent, split_brackets, squash, unit
 from spinrisk.model.checks import Floats
 from spinrisk.model.errors import InputError, Problem, Problems, bad, warn
 from spinrisk.model.fleet import MAX_UNITS
@@ -155,7 +155,12 @@ class _Reader:
         if not heading and column == 0 and not all(map(cells.looks_like_number, self.table.text(0))):
             return Meaning("name", 99)
         if meaning is None and has_strange_unit(heading):
-            self._ignore_aloud(column, "its unit is not understood")
+            bare = understand(split_brackets(heading)[0])
+            if bare is not None and bare.quantity == "start_time_min" and not self.table.is_empty(column):
+                # A unit with no start time would start at once.
+                self.problems.add(f"its unit is not understood: give one with {MAP_OPTION}", field=heading)
+            else:
+                self._ignore_aloud(column, "its unit is not understood")
         return meaning
 
     def _unit_in_cells(self, column: int) -> Unit | None:

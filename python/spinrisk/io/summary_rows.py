@@ -28,7 +28,8 @@ _LABEL = re.compile(
     rf"({_SCOPE})?((?P<sure>{_SUMS}|{_STATISTICS})|{_LIMITS})\.?( ?[(\[].*[)\]]| [kmg]wh?)? ?:?", re.IGNORECASE
 )
 _STEP = re.compile(r"[a-z]{0,4}[ -]?\d[\d.,]*", re.IGNORECASE)
-_MOST_CANDIDATES = 1000
+_MOST_WORK = 20_000_000
+"""Candidates times rows."""
 
 
 def is_summary_label(cell: str) -> bool:
@@ -84,7 +85,7 @@ def _candidates(rows: Sequence[Sequence[str]], step_column: int | None) -> dict[
             untimed = (text for text in texts if column == step_column and not re.search(r"\d", text))
             labels = dict.fromkeys((*untimed, *filter(is_gap, texts)), "") | labels
         here = {p: labels[row[column]] for p, row in enumerate(rows) if row[column] in labels} if labels else {}
-        if len(here) <= min(_MOST_CANDIDATES, len(rows) - 2):
+        if len(here) <= min(1000, max(_MOST_WORK // len(rows), 10), len(rows) - 2):
             for place, label in here.items():
                 if (
                     label
@@ -109,10 +110,10 @@ def _bears_out(label: str | None, own: Floats, others: Floats) -> bool:
     known = ~np.isnan(others)
     if others.shape[1] < 2 or not known.any(axis=1).all():
         return False
-    # A summary is often rounded to the digits that it shows.
-    rounding = np.select([np.round(own, digits) == own for digits in range(4)], [0.5, 0.05, 0.005, 0.0005])
-    tolerance = np.clip(rounding, 1e-4 * np.abs(own), 0.05 * np.abs(own))
     with np.errstate(all="ignore"):
+        # A summary is often rounded to the digits that it shows.
+        rounding = np.select([np.round(own, digits) == own for digits in range(4)], [0.5, 0.05, 0.005, 0.0005])
+        tolerance = np.clip(rounding, 1e-4 * np.abs(own), 0.05 * np.abs(own))
         count, total = known.sum(axis=1), np.nansum(others, axis=1)
         least, most = np.nanmin(others, axis=1), np.nanmax(others, axis=1)
         is_sum, is_mean = (np.abs(own - value) <= tolerance for value in (total, total / count))

@@ -186,7 +186,7 @@ class InputTable:
                         field=heading,
                     )
                 elif own is None:
-                    values[where] = unit.convert(values[where], MW)
+                    values[where] = [unit.convert(value, MW) for value in values[where].tolist()]
         if not measures and self._stream.stated_unit is not None and bare.any():
             line, text = self._stream.stated_unit
             if own is None:
