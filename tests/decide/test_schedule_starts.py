@@ -94,3 +94,9 @@ def test_every_way_to_say_what_is_committed():
 def test_bad_input(method, changes, message):
     with pytest.raises(sr.InputError, match=message):
         sr.schedule(RTS, method=method, **CASE | changes)
+
+
+def test_an_unknown_start_time_is_no_shorter_than_the_known():
+    assert sr.schedule(RTS[:15].replace(start_time_min=[0] * 13 + [None, 90]), **CASE).started == ()
+    decision = sr.schedule(RTS[:15].replace(start_time_min=[0] * 13 + [None, 30]), **CASE)
+    assert any("the longest that is given, 30 minutes (1 unit)" in line for line in decision.assumptions)

@@ -148,3 +148,10 @@ def test_a_margin_is_never_dropped_in_silence(file):
 def test_a_bad_contingency_table_is_refused(file, text, message):
     with pytest.raises(sr.InputError, match=message):
         sr.read_contingencies(file(text))
+
+
+def test_a_history_in_two_files_may_have_a_column_of_units(tmp_path):
+    for name, gigawatts in (("forecast", (1, 2)), ("actual", (1.1, 2.1))):
+        rows = "".join(f"2024-01-01 0{hour}:00,{value},GW\n" for hour, value in enumerate(gigawatts))
+        (tmp_path / f"{name}.csv").write_text("time,load,Unit\n" + rows)
+    assert sr.read_forecast_error(tmp_path / "forecast.csv", tmp_path / "actual.csv").mean_mw == pytest.approx(100)

@@ -20,8 +20,7 @@ class Delivery:
         self._origin_mw = np.where(online, loading_mw, np.maximum(fleet.min_mw, 0.0))
         self._joins_mw = self._origin_mw * ~online
         self._room_mw = np.maximum(fleet.capacity_mw - self._origin_mw, 0.0) * (self._ramp > 0)
-        waits = np.zeros(len(fleet)) if fleet.start_time_min is None else np.nan_to_num(fleet.start_time_min)
-        self.wait_min: Floats = waits * ~online
+        self.wait_min: Floats = fleet._start_min() * ~online
 
     def covered_in_min(self, units: Flags) -> float:
         """How soon these units can carry the load, each ramping flat out. Infinite if they never can."""

@@ -136,6 +136,8 @@ class Task:
             kept = committed | self._startable(fleet, ~committed)
             if not kept.any():
                 raise UnservedError("no unit is running, and none can start in time")
+            if fleet.start_time_min is not None and np.isnan(fleet.start_time_min).any():
+                fleet = fleet.replace(start_time_min=fleet._start_min())
             if not kept.all():
                 fleet, committed, self.must_run = fleet[kept], committed[kept], self.must_run[kept]
                 present_mw = None if present_mw is None else present_mw[kept]
@@ -246,13 +248,14 @@ class Task:
     def _startable(self, fleet: Fleet, standby: Flags) -> Flags:
         window = self.settings.start_window_min
         passive = standby & ~fleet.responds
-        slow = np.zeros(len(fleet), bool) if fleet.start_time_min is None else fleet.start_time_min > window
+        slow, longest = fleet._start_min() > window, fleet._start_min().max()
+        unknown = f"to need the longest that is given, {longest:g} minutes" if longest else "to start at once"
         startable: Flags = standby & ~passive & ~slow
         self._state(passive, "Standby units that do not respond are not started")
         self._state(standby & ~passive & slow, f"Standby units that need more than {window:g} minutes are not started")
         for field, stated in (
             ("start_cost", "Standby units with no start_cost are taken to start at no cost"),
-            ("start_time_min", "Standby units with no start_time_min are taken to start at once"),
+            ("start_time_min", f"Standby units with no start_time_min are taken {unknown}"),
         ):
             column = getattr(fleet, field)
             self._state(startable if column is None else startable & np.isnan(column), stated)
@@ -278,7 +281,7 @@ class Task:
         if interval is not None or self.settings.real_time:
             move = np.where(fleet._reach_mw(1) > 0, np.inf, 0.0) if interval is None else fleet._reach_mw(interval)
             if fleet.start_time_min is not None and interval:
-                move = move * np.where(self.committed, 1.0, 1 - np.nan_to_num(fleet.start_time_min) / interval)
+                move = move * np.where(self.committed, 1.0, 1 - fleet._start_min() / interval)
             origin = np.where(self.committed, present, np.maximum(low, 0.0))
             # A unit that cannot ramp back under its capacity in time comes down as far as it can.
             low = np.maximum(low, origin - move)

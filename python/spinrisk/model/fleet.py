@@ -139,6 +139,11 @@ class Fleet(Immutable, Result):
         ramp = self._require("ramp_mw_per_min", "the regulating margin", self.responds)
         return np.where(self.responds, ramp * minutes, 0.0)
 
+    def _start_min(self) -> Floats:
+        """How long each unit takes to start. A gap counts as the longest that is given; with none given, as 0."""
+        given = np.full(len(self), np.nan) if self.start_time_min is None else self.start_time_min
+        return np.nan_to_num(given, nan=np.nan_to_num(given).max())
+
     @cached_property
     def _costs(self) -> Costs:
         """The units' cost functions, or an error that names the units without one."""
