@@ -9,6 +9,8 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from spinrisk import cases as cases
     from spinrisk import plot as plot
+    from spinrisk.base.errors import InputError as InputError
+    from spinrisk.base.errors import SpinriskWarning as SpinriskWarning
     from spinrisk.decide.commit import commit as commit
     from spinrisk.decide.economic import economic_dispatch as economic_dispatch
     from spinrisk.decide.frontier import frontier as frontier
@@ -31,35 +33,33 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.pypsa_net import from_pypsa as from_pypsa
     from spinrisk.io.schedule import read_schedule as read_schedule
     from spinrisk.io.standby import read_standby as read_standby
-    from spinrisk.model.advice import Advice as Advice
-    from spinrisk.model.commitment import Commitment as Commitment
-    from spinrisk.model.commitment import Reloading as Reloading
     from spinrisk.model.contingency_table import ContingencyTable as ContingencyTable
-    from spinrisk.model.decision import Decision as Decision
     from spinrisk.model.dispatch import Dispatch as Dispatch
-    from spinrisk.model.errors import InputError as InputError
-    from spinrisk.model.errors import SpinriskWarning as SpinriskWarning
-    from spinrisk.model.explanation import Explanation as Explanation
     from spinrisk.model.fleet import Fleet as Fleet
     from spinrisk.model.forecast_error import ForecastError as ForecastError
-    from spinrisk.model.frontier import Frontier as Frontier
-    from spinrisk.model.frontier import RiskAcrossLoad as RiskAcrossLoad
-    from spinrisk.model.lead_time import AreaRisk as AreaRisk
-    from spinrisk.model.lead_time import FrequencyDuration as FrequencyDuration
-    from spinrisk.model.lead_time import SecurityFunction as SecurityFunction
-    from spinrisk.model.outage_table import OutageTable as OutageTable
-    from spinrisk.model.reserve import ReserveRisk as ReserveRisk
-    from spinrisk.model.reserve import ReserveSize as ReserveSize
-    from spinrisk.model.reserve_curves import ReserveCurve as ReserveCurve
-    from spinrisk.model.reserve_curves import ReserveDemandCurve as ReserveDemandCurve
     from spinrisk.model.reserve_prices import ReservePrices as ReservePrices
-    from spinrisk.model.risk import Risk as Risk
     from spinrisk.model.schedule import Schedule as Schedule
-    from spinrisk.model.simulation import Simulation as Simulation
     from spinrisk.model.standby import InterruptibleLoad as InterruptibleLoad
     from spinrisk.model.standby import StandbyUnit as StandbyUnit
-    from spinrisk.model.study import Study as Study
-    from spinrisk.model.well_being import WellBeing as WellBeing
+    from spinrisk.results.advice import Advice as Advice
+    from spinrisk.results.commitment import Commitment as Commitment
+    from spinrisk.results.commitment import Reloading as Reloading
+    from spinrisk.results.decision import Decision as Decision
+    from spinrisk.results.explanation import Explanation as Explanation
+    from spinrisk.results.frontier import Frontier as Frontier
+    from spinrisk.results.frontier import RiskAcrossLoad as RiskAcrossLoad
+    from spinrisk.results.lead_time import AreaRisk as AreaRisk
+    from spinrisk.results.lead_time import FrequencyDuration as FrequencyDuration
+    from spinrisk.results.lead_time import SecurityFunction as SecurityFunction
+    from spinrisk.results.outage_table import OutageTable as OutageTable
+    from spinrisk.results.reserve import ReserveRisk as ReserveRisk
+    from spinrisk.results.reserve import ReserveSize as ReserveSize
+    from spinrisk.results.reserve_curves import ReserveCurve as ReserveCurve
+    from spinrisk.results.reserve_curves import ReserveDemandCurve as ReserveDemandCurve
+    from spinrisk.results.risk import Risk as Risk
+    from spinrisk.results.simulation import Simulation as Simulation
+    from spinrisk.results.study import Study as Study
+    from spinrisk.results.well_being import WellBeing as WellBeing
     from spinrisk.risk.cgrr import cgrr as cgrr
     from spinrisk.risk.commitment import area_risk as area_risk
     from spinrisk.risk.commitment import commitment_risk as commitment_risk
@@ -100,27 +100,27 @@ else:
         "io.pypsa_net": "from_pypsa",
         "io.schedule": "read_schedule",
         "io.standby": "read_standby",
-        "model.advice": "Advice",
-        "model.commitment": "Commitment Reloading",
+        "results.advice": "Advice",
+        "results.commitment": "Commitment Reloading",
         "model.contingency_table": "ContingencyTable",
-        "model.decision": "Decision",
+        "results.decision": "Decision",
         "model.dispatch": "Dispatch",
-        "model.errors": "InputError SpinriskWarning",
-        "model.explanation": "Explanation",
+        "base.errors": "InputError SpinriskWarning",
+        "results.explanation": "Explanation",
         "model.fleet": "Fleet",
         "model.forecast_error": "ForecastError",
-        "model.frontier": "Frontier RiskAcrossLoad",
-        "model.lead_time": "AreaRisk FrequencyDuration SecurityFunction",
-        "model.outage_table": "OutageTable",
-        "model.reserve": "ReserveRisk ReserveSize",
-        "model.reserve_curves": "ReserveCurve ReserveDemandCurve",
+        "results.frontier": "Frontier RiskAcrossLoad",
+        "results.lead_time": "AreaRisk FrequencyDuration SecurityFunction",
+        "results.outage_table": "OutageTable",
+        "results.reserve": "ReserveRisk ReserveSize",
+        "results.reserve_curves": "ReserveCurve ReserveDemandCurve",
         "model.reserve_prices": "ReservePrices",
-        "model.risk": "Risk",
+        "results.risk": "Risk",
         "model.schedule": "Schedule",
-        "model.simulation": "Simulation",
+        "results.simulation": "Simulation",
         "model.standby": "InterruptibleLoad StandbyUnit",
-        "model.study": "Study",
-        "model.well_being": "WellBeing",
+        "results.study": "Study",
+        "results.well_being": "WellBeing",
         "risk.cgrr": "cgrr",
         "risk.commitment": "area_risk commitment_risk greatest_load_mw",
         "risk.copt": "copt",

@@ -4,7 +4,7 @@ from typing import Any, final
 import numpy as np
 from typing_extensions import Self
 
-from spinrisk.model.checks import Floats
+from spinrisk.base.checks import Floats
 
 __all__ = [
     "DEBUG_BUILD",

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
+from spinrisk.base.errors import Problems
 from spinrisk.io.table import read_table
-from spinrisk.model.errors import Problems
 from support.tables import save, whole
 
 GEN = "rts-gmlc/SourceData/gen.csv"

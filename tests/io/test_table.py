@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
+from spinrisk.base.errors import Problems
 from spinrisk.io import cells, limits, table_text
 from spinrisk.io.table import TableFormat, read_table
-from spinrisk.model.errors import Problems
 from support.tables import FLEET_ROWS, RESAVED, as_text, as_workbook, save
 
 HEAD = "name,capacity_mw,failure_rate_per_year\n"

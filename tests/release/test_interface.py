@@ -17,8 +17,8 @@ from unittest import mock
 import typer
 
 import spinrisk as sr
+from spinrisk.base.printing import Result
 from spinrisk.cli.main import COMMANDS, build_app, main
-from spinrisk.model.result import Result
 
 PINNED = Path(__file__).with_name("interface.txt")
 FILES = {

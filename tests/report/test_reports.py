@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk.model.study import apart
 from spinrisk.report.assessment import write_assessment
+from spinrisk.results.study import apart
 from support.schedules import economic_schedule, random_schedule, times
 from support.systems import TABLE_5_MW, table_5
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk.model.simulation import show_estimate
+from spinrisk.results.simulation import show_estimate
 from support.rare import assert_agrees, backed
 from support.systems import random_dispatch, table_5
 

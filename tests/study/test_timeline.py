@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spinrisk.model.timeline import MOST_SINGLE_STEPS, MOST_STRETCHES, Timeline, step_hours
+from spinrisk.results.timeline import MOST_SINGLE_STEPS, MOST_STRETCHES, Timeline, step_hours
 from support.schedules import times
 
 

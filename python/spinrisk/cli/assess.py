@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
+from spinrisk.base import checks
 from spinrisk.cli.error_source import ErrorSource
 from spinrisk.cli.fleet_source import FleetSource
 from spinrisk.cli.operating_point import OperatingPoint
 from spinrisk.cli.options import CgrrOptions, Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
-from spinrisk.model import checks
 from spinrisk.report.plots.canvas import check_plot_path, check_writable, save_plot
 from spinrisk.risk.explain import explain
 from spinrisk.risk.kernel import RTOL

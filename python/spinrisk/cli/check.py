@@ -8,13 +8,13 @@ from typing import Any
 
 import typer
 
+from spinrisk.base.errors import InputError, Problem, SpinriskWarning
+from spinrisk.base.printing import Table, show_mw
 from spinrisk.cli.fleet_source import FleetSource
 from spinrisk.cli.options import Json
 from spinrisk.cli.output import BAD_INPUT, print_json
 from spinrisk.io.completion import FleetState, as_dispatch, complete
 from spinrisk.io.draft import Draft
-from spinrisk.model.errors import InputError, Problem, SpinriskWarning
-from spinrisk.model.result import Table, show_mw
 from spinrisk.report.terminal import print_blocks
 
 _PROBLEMS_SHOWN = 200

@@ -8,6 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
+from spinrisk.base.printing import Table, show_mw
 from spinrisk.cli.commit_options import Criteria, Extras, Method, ResponseOptions
 from spinrisk.cli.error_source import ErrorSource
 from spinrisk.cli.fleet_source import FleetSource, FleetState
@@ -18,16 +21,13 @@ from spinrisk.decide.commit import commit
 from spinrisk.decide.economic import economic_dispatch
 from spinrisk.decide.reload import reload
 from spinrisk.io.standby import read_standby
-from spinrisk.model import checks
-from spinrisk.model.commitment import Commitment, Reloading, verdict
-from spinrisk.model.errors import bad
 from spinrisk.model.firm import as_commitment
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.lead_time import AreaRisk, FrequencyDuration, SecurityFunction
-from spinrisk.model.result import Table, show_mw
-from spinrisk.model.well_being import WellBeing
 from spinrisk.report.plots import commitment as plots
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
+from spinrisk.results.commitment import Commitment, Reloading, verdict
+from spinrisk.results.lead_time import AreaRisk, FrequencyDuration, SecurityFunction
+from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.commitment import area_risk, greatest_load_mw
 from spinrisk.risk.frequency_duration import frequency_and_duration
 from spinrisk.risk.kernel import RTOL

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.cli.options import MaxRisk
-from spinrisk.model import checks
-from spinrisk.model.errors import bad
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
+from spinrisk.base import checks
+from spinrisk.base.printing import ROWS_SHOWN
 from spinrisk.cli.fleet_source import FleetSource
 from spinrisk.cli.operating_point import OperatingPoint
 from spinrisk.cli.options import Json, LeadTime, OutageModelName, Plot
 from spinrisk.cli.output import print_json
 from spinrisk.cli.overwrite import Writes
-from spinrisk.model import checks
-from spinrisk.model.result import ROWS_SHOWN
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.risk.copt import copt
 

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from spinrisk.base.errors import bad
+from spinrisk.base.printing import Table, show_mw
 from spinrisk.cli.decision_options import DecisionOptions, RunTime, TimeLimit
 from spinrisk.cli.fleet_source import FleetSource, FleetState
 from spinrisk.cli.operating_point import OperatingPoint, firm
@@ -14,12 +16,10 @@ from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.decide.redispatch import redispatch
 from spinrisk.decide.schedule import schedule
 from spinrisk.decide.task import TIME_LIMIT_S
-from spinrisk.model.decision import Decision
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.result import Table, show_mw
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
+from spinrisk.results.decision import Decision
 
 
 def command(

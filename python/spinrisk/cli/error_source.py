@@ -11,10 +11,10 @@ from typing import Annotated
 
 import typer
 
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.cli.fleet_source import column_meanings
 from spinrisk.cli.table_options import TableOptions
-from spinrisk.model import checks
-from spinrisk.model.errors import bad
 from spinrisk.model.forecast_error import ForecastError
 
 

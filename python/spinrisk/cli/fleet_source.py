@@ -10,11 +10,11 @@ from typing import Annotated
 import typer
 
 from spinrisk import cases
+from spinrisk.base.errors import bad
 from spinrisk.cli.table_options import TableOptions
 from spinrisk.io.completion import Additions, FleetState, complete
 from spinrisk.io.draft import Draft
 from spinrisk.io.fleet import draft_of, read_draft
-from spinrisk.model.errors import bad
 
 __all__ = ["FleetSource", "FleetState", "column_meanings"]
 

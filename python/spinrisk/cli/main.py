@@ -11,10 +11,10 @@ from typing import Annotated
 
 import typer
 
+from spinrisk.base.errors import InputError, MissingExtraError, SpinriskWarning, keeping_warnings
 from spinrisk.cli.groups import expand_groups
 from spinrisk.cli.output import BAD_INPUT, tell
 from spinrisk.cli.streams import guarded_stderr, guarded_stdout
-from spinrisk.model.errors import InputError, MissingExtraError, SpinriskWarning, keeping_warnings
 
 COMMANDS = ("assess", "study", "dispatch", "watch", "simulate", "copt", "commit", "reserve", "check")
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.errors import InputError, bad, warn
 from spinrisk.cli.fleet_source import FleetState
 from spinrisk.cli.options import Load, Units
 from spinrisk.decide.economic import economic_dispatch
 from spinrisk.decide.n_minus_1 import commit_n_minus_1
-from spinrisk.model import checks
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import InputError, bad, warn
 from spinrisk.model.firm import firm_fleet, held_at_output
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import require_room

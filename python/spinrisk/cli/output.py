@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from spinrisk.model.result import Result, plain, printable
+from spinrisk.base.printing import Result, plain, printable
 
 BAD_INPUT = 2
 CRITERION_NOT_MET = 3

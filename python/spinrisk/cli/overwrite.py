@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from spinrisk.io.atomic import check_distinct, files_named
-from spinrisk.model.errors import bad
+from spinrisk.base.errors import bad
+from spinrisk.base.files import check_distinct, files_named
 
 
 class Writes:

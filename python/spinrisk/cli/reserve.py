@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from spinrisk.base import checks
+from spinrisk.base.errors import InputError, Problems, bad
 from spinrisk.cli.error_source import ErrorSource
 from spinrisk.cli.fleet_source import FleetSource, column_meanings
 from spinrisk.cli.operating_point import OperatingPoint
@@ -18,8 +20,6 @@ from spinrisk.decide.reserve import Criteria
 from spinrisk.decide.reserve_rules import compare_rules
 from spinrisk.io.contingencies import read_contingencies
 from spinrisk.io.reserve_csv import write_reserve_curves
-from spinrisk.model import checks
-from spinrisk.model.errors import InputError, Problems, bad
 from spinrisk.model.reserve_prices import MAX_PRICE, ReservePrices
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.reserve import reserve_curve

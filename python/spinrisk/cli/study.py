@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
+from spinrisk.base import checks
 from spinrisk.cli.error_source import ErrorSource
 from spinrisk.cli.fleet_source import FleetSource, column_meanings
 from spinrisk.cli.options import CgrrOptions, Json, MaxRisk, Plot, Report, Rtol
@@ -19,10 +20,9 @@ from spinrisk.cli.output import BAD_INPUT, CRITERION_NOT_MET, print_json, progre
 from spinrisk.cli.overwrite import Writes
 from spinrisk.decide.task import TIME_LIMIT_S
 from spinrisk.io.schedule import read_schedule
-from spinrisk.model import checks
-from spinrisk.model.study import counted, reason
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.study import risk_over_time
+from spinrisk.results.study import counted, reason
 from spinrisk.risk.kernel import RTOL
 from spinrisk.studies.cluster import dask_executor
 from spinrisk.studies.run import MAX_PENDING, study

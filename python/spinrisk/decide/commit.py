@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from spinrisk.model import checks
-from spinrisk.model.commitment import Commitment, CommitmentStep
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
 from spinrisk.model.priority import first_units, starting_order
 from spinrisk.model.standby import Standby
+from spinrisk.results.commitment import Commitment, CommitmentStep
 from spinrisk.risk.kernel import RTOL
 from spinrisk.risk.outlook import Outlook
 from spinrisk.risk.revised import Revision

@@ -10,9 +10,9 @@ import numpy as np
 
 from spinrisk.decide.stepwise import Walk
 from spinrisk.decide.task import Task
-from spinrisk.model.decision import Decision, Status
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.risk import Risk
+from spinrisk.results.decision import Decision, Status
+from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel import between, warn_wide
 from spinrisk.risk.narrow import LEAST_RTOL, relative_width
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from spinrisk.model.checks import TIE_MW, Flags, Floats
+from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.model.fleet import Fleet
 
 

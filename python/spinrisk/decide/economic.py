@@ -6,11 +6,11 @@ from bisect import bisect_left
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW, TIE_MW, Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, TIE_MW, Floats
+from spinrisk.base.errors import bad
 from spinrisk.model.cost import Costs
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.model.fleet import Fleet
 
 

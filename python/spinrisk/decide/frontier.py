@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.decide.redispatch import redispatch
 from spinrisk.decide.schedule import schedule
-from spinrisk.model import checks
-from spinrisk.model.decision import Decision
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.frontier import Frontier
+from spinrisk.results.decision import Decision
+from spinrisk.results.frontier import Frontier
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -14,19 +14,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.base.printing import show_mw
 from spinrisk.decide.orders import Order, Orders
 from spinrisk.decide.plant import Plant
 from spinrisk.decide.task import SAFETY_MW, STEP_MW, Settings, UnservedError
-from spinrisk.model import checks
-from spinrisk.model.advice import Advice
-from spinrisk.model.checks import TIE_MW, Flags, Floats
-from spinrisk.model.decision import Method
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties, outage_probability
-from spinrisk.model.result import show_mw
-from spinrisk.model.risk import Risk
+from spinrisk.results.advice import Advice
+from spinrisk.results.decision import Method
+from spinrisk.results.risk import Risk
 from spinrisk.risk.evaluator import Evaluator
 from spinrisk.risk.kernel import RTOL, Losses, failing_from, warn_wide
 from spinrisk.risk.narrow import LEAST_RTOL, relative_width

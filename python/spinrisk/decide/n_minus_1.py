@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW
+from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import first_units, running_first

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spinrisk.base.checks import Flags, Floats
 from spinrisk.decide.conclude import decide
 from spinrisk.decide.delivery import Delivery
 from spinrisk.decide.plant import Plant
 from spinrisk.decide.stepwise import commit_in_order
 from spinrisk.decide.task import Settings, Task, UnservedError
-from spinrisk.model.checks import Flags, Floats
-from spinrisk.model.decision import Decision
 from spinrisk.model.fleet import Fleet
+from spinrisk.results.decision import Decision
 
 _ROUNDING_MIN = 1e-9
 

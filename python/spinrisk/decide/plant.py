@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW, TIE_MW, Flags, Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
+from spinrisk.base.errors import InputError, Problems, warn
 from spinrisk.model.dispatch import check_loadings
-from spinrisk.model.errors import InputError, Problems, warn
 from spinrisk.model.fields import per_unit
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.lead_time import listed
 from spinrisk.model.schedule import is_idle
+from spinrisk.results.lead_time import listed
 
 
 @dataclass(frozen=True)

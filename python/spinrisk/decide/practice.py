@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats, Indices
+from spinrisk.base.errors import Problems, bad
 from spinrisk.decide.economic import cheapest_loading
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Floats, Indices
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import Problems, bad
 from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.frontier import RiskAcrossLoad
 from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.results.frontier import RiskAcrossLoad
 from spinrisk.risk.evaluator import Evaluator
 from spinrisk.risk.kernel import RTOL
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spinrisk.base.checks import Floats, Indices
 from spinrisk.decide.relaxation import Cut, Solution
 from spinrisk.decide.space import Box, Space
-from spinrisk.model.checks import Floats, Indices
 
 
 class Pricing:

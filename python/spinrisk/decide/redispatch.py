@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from spinrisk.base import checks
 from spinrisk.decide.conclude import decide
 from spinrisk.decide.stepwise import transfer_present
 from spinrisk.decide.task import SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings, Task
-from spinrisk.model import checks
-from spinrisk.model.decision import Decision, Method
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.results.decision import Decision, Method
 from spinrisk.risk.kernel import RTOL
 
 

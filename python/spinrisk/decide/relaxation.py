@@ -12,8 +12,8 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
+from spinrisk.base.checks import Floats
 from spinrisk.decide.space import Box, Space
-from spinrisk.model.checks import Floats
 
 WHOLE = 1e-7
 """A unit this near to running, or to being off, is taken to be so."""

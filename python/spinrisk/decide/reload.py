@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.errors import bad
 from spinrisk.decide.commit import check_criteria
 from spinrisk.decide.economic import economic_dispatch
 from spinrisk.decide.transfer import transfers
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Floats
-from spinrisk.model.commitment import LoadLevel, Reloading, ReloadingStep
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
 from spinrisk.model.priority import starting_order
 from spinrisk.model.standby import Standby
+from spinrisk.results.commitment import LoadLevel, Reloading, ReloadingStep
 from spinrisk.risk.error_levels import load_classes
 from spinrisk.risk.kernel import RTOL, check_rtol
 from spinrisk.risk.outlook import called_beside

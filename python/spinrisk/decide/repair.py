@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
+from spinrisk.base.checks import TIE_MW
 from spinrisk.decide.relaxation import WHOLE, Cut, Relaxation, Solution
 from spinrisk.decide.space import Box, Space
 from spinrisk.decide.task import Point
-from spinrisk.model.checks import TIE_MW
 from spinrisk.risk.quantile import Quantiles
 
 _ROUNDS = 16

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.errors import bad
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
-from spinrisk.model.reserve import ReserveSize
 from spinrisk.model.reserve_prices import ReservePrices
+from spinrisk.results.reserve import ReserveSize
 from spinrisk.risk.kernel import RTOL
 from spinrisk.risk.need import Contingencies, Need, least_mw
 from spinrisk.risk.reserve_cost import Rates, ReserveCost

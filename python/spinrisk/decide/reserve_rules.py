@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spinrisk.base.printing import Result, Table, show_mw
 from spinrisk.decide.reserve import Criteria
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
-from spinrisk.model.reserve import ReserveRisk, ReserveRule, show_money
-from spinrisk.model.reserve_curves import ReserveCurve, ReserveDemandCurve
 from spinrisk.model.reserve_prices import ReservePrices
-from spinrisk.model.result import Result, Table, show_mw
+from spinrisk.results.reserve import ReserveRisk, ReserveRule, show_money
+from spinrisk.results.reserve_curves import ReserveCurve, ReserveDemandCurve
 from spinrisk.risk.need import Contingencies, Need
 from spinrisk.risk.reserve import demand_curve
 from spinrisk.risk.reserve_cost import Rates, ReserveCost

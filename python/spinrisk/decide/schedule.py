@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.errors import Problems, bad
 from spinrisk.decide.conclude import decide
 from spinrisk.decide.n_minus_1 import commit_n_minus_1
 from spinrisk.decide.stepwise import commit_in_order
 from spinrisk.decide.task import SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings, Task
-from spinrisk.model import checks
-from spinrisk.model.decision import Decision, Method
 from spinrisk.model.dispatch import Dispatch, check_loadings
-from spinrisk.model.errors import Problems, bad
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.results.decision import Decision, Method
 from spinrisk.risk.kernel import RTOL
 
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from spinrisk.base.checks import TIE_MW, Floats
 from spinrisk.decide.cuts import broken_cuts, split
 from spinrisk.decide.pricing import Pricing
 from spinrisk.decide.relaxation import WHOLE, Cut, Relaxation, UnsolvedError
 from spinrisk.decide.repair import repair
 from spinrisk.decide.space import Box, Space
 from spinrisk.decide.task import Point, Task
-from spinrisk.model.checks import TIE_MW, Floats
 from spinrisk.risk.kernel import until
 from spinrisk.risk.quantile import Quantiles
 

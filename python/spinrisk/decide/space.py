@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinrisk.base.checks import Flags, Floats, Indices
 from spinrisk.decide.task import Task
-from spinrisk.model.checks import Flags, Floats, Indices
 from spinrisk.model.outage import outage_probability
 
 _MOST_POINTS = 200

@@ -7,10 +7,10 @@ from itertools import islice
 
 import numpy as np
 
+from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.decide.task import Point, Task
 from spinrisk.decide.transfer import transfers
-from spinrisk.model.checks import TIE_MW, Flags, Floats
-from spinrisk.model.decision import Stage, Step
+from spinrisk.results.decision import Stage, Step
 
 _EVERY_STEP_UNITS = 200
 _LONGEST_STRIDE = 4096

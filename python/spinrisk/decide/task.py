@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
+from spinrisk.base.errors import InputError, Problems, bad
 from spinrisk.decide.economic import cheapest_loading
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW, TIE_MW, Flags, Floats
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import InputError, Problems, bad
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OUTAGE_MODELS, TIES
-from spinrisk.model.risk import Risk
+from spinrisk.results.risk import Risk
 from spinrisk.risk.cgrr import response_question
 from spinrisk.risk.evaluator import Evaluator
 from spinrisk.risk.kernel import Losses, check_rtol, until

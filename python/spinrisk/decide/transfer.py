@@ -10,7 +10,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from heapq import heapify, heappop, heapreplace
 
-from spinrisk.model.checks import TIE_MW, Floats
+from spinrisk.base.checks import TIE_MW, Floats
 from spinrisk.model.fleet import Fleet
 
 

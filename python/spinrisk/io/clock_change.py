@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
-from spinrisk.model.timeline import clocks_may_change
+from spinrisk.results.timeline import clocks_may_change
 
 HOUR = timedelta(hours=1)
 

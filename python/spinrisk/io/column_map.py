@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from spinrisk.base.errors import bad
 from spinrisk.io.units import squash
-from spinrisk.model.errors import bad
 
 MAP_OPTION = "--column (columns= in Python)"
 

@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from spinrisk.base.checks import MAX_MW, Floats
+from spinrisk.base.errors import InputError, Problem, Problems, bad
 from spinrisk.io.cells import shown
 from spinrisk.io.column_map import ColumnMap
 from spinrisk.io.grid import some_of
 from spinrisk.io.ignored_columns import Hint, doubt_ignored, scale_hint
 from spinrisk.io.table import InputTable
 from spinrisk.io.units import FRACTION, find_unit, split_brackets, split_power, squash, unit
-from spinrisk.model.checks import MAX_MW, Floats
-from spinrisk.model.errors import InputError, Problem, Problems, bad
 
 _THOUSANDS = re.compile(r"thousand|\b[x\u00d7] ?10|(?<![\d:,.])(1,?)?000s?\b", re.IGNORECASE)
 _SHARES = frozenset(("%", "percent", "percentage", "pct", "pu", "fraction", "share"))

@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.base.errors import InputError, Problem
 from spinrisk.io.column_map import MAP_OPTION, ColumnMap
 from spinrisk.io.draft import CAP_HOLDS_MIN, Draft
 from spinrisk.io.failure_data import SUPPLY, disagree, note_fallback, settle_failure_rate
@@ -17,10 +20,7 @@ from spinrisk.io.grid import some_of
 from spinrisk.io.source import Source
 from spinrisk.io.supplement import apply_supplement
 from spinrisk.io.table import InputTable, TableFormat
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Flags, Floats
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import InputError, Problem
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS, Fleet
 from spinrisk.model.schedule import is_idle

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from spinrisk.base.checks import MAX_MW, Floats
+from spinrisk.base.errors import Problems
 from spinrisk.io.column_map import ColumnMap
 from spinrisk.io.column_roles import (
     ColumnRoles,
@@ -22,9 +24,7 @@ from spinrisk.io.ignored_columns import Doubt, Hint, if_numbers
 from spinrisk.io.source import FilePath
 from spinrisk.io.table import InputTable, read_table
 from spinrisk.io.table_format import TableFormat
-from spinrisk.model.checks import MAX_MW, Floats
 from spinrisk.model.contingency_table import MAX_CONTINGENCIES, ContingencyTable
-from spinrisk.model.errors import Problems
 
 _HEADINGS = {
     "name": "(contingency|event)?name|contingency|event|description",

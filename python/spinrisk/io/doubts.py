@@ -7,6 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spinrisk.base.checks import Flags
+from spinrisk.base.errors import Problems, warn
 from spinrisk.io import cells
 from spinrisk.io.column_map import MAP_OPTION
 from spinrisk.io.draft import Draft
@@ -15,8 +17,6 @@ from spinrisk.io.ignored_columns import Doubt, Hint, doubt_ignored, if_numbers, 
 from spinrisk.io.summary_rows import TOTAL_WORD, is_never_a_name
 from spinrisk.io.table import InputTable
 from spinrisk.io.units import squash
-from spinrisk.model.checks import Flags
-from spinrisk.model.errors import Problems, warn
 
 _OUT = "unavail|inactive|disabled|offline|outofservice|outage$|retired|mothball|maintenance$"
 _IN = "available$|^avail(ability)?$|(?<!re)active$|enabled|inservice|operational"

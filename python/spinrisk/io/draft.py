@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import Problem, warn
 from spinrisk.io.grid import some_of
-from spinrisk.model.checks import Flags, Floats
-from spinrisk.model.errors import Problem, warn
 
 _LISTED_SINGLY = 10
 CAP_HOLDS_MIN = 30

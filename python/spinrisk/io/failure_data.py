@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from spinrisk.base.checks import HOURS_PER_YEAR, Flags, Floats
 from spinrisk.io.draft import Draft
 from spinrisk.io.quantities import BARE_OUTAGE_RATE
-from spinrisk.model.checks import HOURS_PER_YEAR, Flags, Floats
 
 FAILURE = ("failure_rate_per_year", "mttf_h", "forced_outage_rate", BARE_OUTAGE_RATE)
 REPAIR = ("repair_time_h", "repair_rate_per_h")

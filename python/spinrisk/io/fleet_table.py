@@ -10,6 +10,8 @@ from itertools import islice, zip_longest
 
 import numpy as np
 
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import InputError, Problem, Problems, bad, warn
 from spinrisk.io import cells, heat_rates
 from spinrisk.io.cells import shown
 from spinrisk.io.column_map import MAP_OPTION, ColumnMap
@@ -24,8 +26,6 @@ from spinrisk.io.table import InputTable, TableFormat
 from spinrisk.io.table_file import open_table
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.units import MW, Unit, is_percent, split_brackets, squash, unit
-from spinrisk.model.checks import Floats
-from spinrisk.model.errors import InputError, Problem, Problems, bad, warn
 from spinrisk.model.fleet import MAX_UNITS
 
 STATE = ("loading_mw", "online")

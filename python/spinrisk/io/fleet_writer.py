@@ -7,13 +7,13 @@ import math
 import os
 from typing import Any
 
-from spinrisk.io.atomic import atomic_path
+from spinrisk.base import checks
+from spinrisk.base.errors import InputError, Problem, bad
+from spinrisk.base.files import atomic_path
 from spinrisk.io.csv_text import CONTROL, text_cell
 from spinrisk.io.quantities import FORMAT_COLUMN, FORMAT_VERSION
 from spinrisk.io.source import FilePath
-from spinrisk.model import checks
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import InputError, Problem, bad
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import Fleet
 

@@ -9,6 +9,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import InputError, Problem, Problems, warn
 from spinrisk.io.column_map import ColumnMap
 from spinrisk.io.column_roles import ColumnRoles, check_all_used, check_meanings, megawatts, probabilities, stem
 from spinrisk.io.history_pair import read_pair
@@ -18,9 +21,6 @@ from spinrisk.io.table import InputTable, read_table
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.times import is_time_heading
 from spinrisk.io.units import squash
-from spinrisk.model import checks
-from spinrisk.model.checks import Flags, Floats
-from spinrisk.model.errors import InputError, Problem, Problems, warn
 from spinrisk.model.forecast_error import ForecastError
 
 Kind: TypeAlias = Literal["load", "generation"]

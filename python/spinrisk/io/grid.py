@@ -12,13 +12,13 @@ from itertools import repeat
 
 import numpy as np
 
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import Problem
 from spinrisk.io import cells
 from spinrisk.io.cells import CellError, shown
 from spinrisk.io.csv_text import tidy
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.units import MW, Unit
-from spinrisk.model.checks import Flags, Floats
-from spinrisk.model.errors import Problem
 from spinrisk.model.fleet import Fleet
 
 _NOT_PLAIN = re.compile(r"[^-+0-9.,eE ]")

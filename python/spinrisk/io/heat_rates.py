@@ -6,12 +6,12 @@ import re
 
 import numpy as np
 
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import Problems
 from spinrisk.io.draft import ColumnUse, Draft
 from spinrisk.io.table import InputTable
 from spinrisk.io.units import FRACTION, split_brackets, squash
-from spinrisk.model.checks import Floats
 from spinrisk.model.cost import QUADRATIC_FIELDS
-from spinrisk.model.errors import Problems
 
 _RESPONDING_TYPES = ("CT", "CC", "STEAM", "CSP")
 _PRICE = "fuelpricemoneypermmbtu"

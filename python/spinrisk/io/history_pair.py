@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import InputError, Problem, Problems, warn
 from spinrisk.io.clock_change import repeated_hours
 from spinrisk.io.column_map import ColumnMap
 from spinrisk.io.column_roles import megawatts, stem
@@ -16,8 +18,6 @@ from spinrisk.io.table import read_table
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.time_headings import marks_end
 from spinrisk.io.times import is_time_heading
-from spinrisk.model.checks import Floats
-from spinrisk.model.errors import InputError, Problem, Problems, warn
 
 
 class _Series(NamedTuple):

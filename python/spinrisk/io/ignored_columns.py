@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from typing import NamedTuple
 
+from spinrisk.base.errors import Problems, warn
 from spinrisk.io import cells
 from spinrisk.io.cells import shown
 from spinrisk.io.table import InputTable
 from spinrisk.io.units import MW, squash, unit
-from spinrisk.model.errors import Problems, warn
 
 _ASSUMED_UNITS = {MW, unit("h")}
 _ABOUT_ELSE = re.compile("currency|horizon|resolution|interval|frequency", re.IGNORECASE)

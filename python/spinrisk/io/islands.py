@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base.checks import TIE_MW, Flags, Indices
+from spinrisk.base.errors import bad, warn
 from spinrisk.io.draft import Draft
 from spinrisk.io.grid import some_of
-from spinrisk.model.checks import TIE_MW, Flags, Indices
-from spinrisk.model.errors import bad, warn
 
 CHOOSE = "To read another island, or several as one, name a bus of each in buses=[...]"
 

@@ -6,13 +6,13 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 
+from spinrisk.base.errors import InputError, Problem, warn
 from spinrisk.io.cells import is_gap
 from spinrisk.io.csv_text import cell_text
 from spinrisk.io.grid import UnitFinder, some_of
 from spinrisk.io.table_stream import Batch, TableStream
 from spinrisk.io.times import Clock
 from spinrisk.io.units import MW, Unit, find_unit, split_brackets, split_power, squash
-from spinrisk.model.errors import InputError, Problem, warn
 
 _WORDS = {
     "unit": "unitname generatorname genname genuid childname name generator gen unit duid unitid resource id "

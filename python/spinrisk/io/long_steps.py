@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base.checks import Indices
+from spinrisk.base.errors import InputError, Problem
 from spinrisk.io.cells import CellError
 from spinrisk.io.clock_change import repeated_hours
 from spinrisk.io.table_stream import Batch
 from spinrisk.io.times import Clock
-from spinrisk.model.checks import Indices
-from spinrisk.model.errors import InputError, Problem
-from spinrisk.model.timeline import clocks_may_change
+from spinrisk.results.timeline import clocks_may_change
 
 
 class LongSteps:

@@ -7,6 +7,8 @@ from itertools import islice
 
 import numpy as np
 
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import warn
 from spinrisk.io.cells import CellError
 from spinrisk.io.draft import ColumnUse, Draft
 from spinrisk.io.matlab_text import Assignment, evaluate, matrix_rows, text_rows
@@ -15,9 +17,7 @@ from spinrisk.io.matpower_network import keep_one_island
 from spinrisk.io.matpower_reserve import read_ramp, read_reserves
 from spinrisk.io.pglib_uc import distinct_points
 from spinrisk.io.source import Source
-from spinrisk.model.checks import Floats
 from spinrisk.model.cost import QUADRATIC_FIELDS
-from spinrisk.model.errors import warn
 from spinrisk.model.fleet import MAX_UNITS
 
 _COLUMNS = {

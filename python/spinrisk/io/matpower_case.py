@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import InputError, warn
 from spinrisk.io.cells import CellError
 from spinrisk.io.grid import some_of
 from spinrisk.io.matlab_text import Assignment, assignments, evaluate, matrix_rows
 from spinrisk.io.source import Source
-from spinrisk.model.checks import Floats
-from spinrisk.model.errors import InputError, warn
 
 LABELS = ("gen_name", "gentype", "genfuel")
 SAVE = "load the case in MATPOWER and write it out with savecase"

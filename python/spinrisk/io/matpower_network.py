@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.errors import warn
+from spinrisk.base.printing import show_mw
 from spinrisk.io.draft import Draft
 from spinrisk.io.islands import Island, add_infeeds, find_island, name_injections
 from spinrisk.io.matpower_case import Case
-from spinrisk.model.checks import TIE_MW, Floats
-from spinrisk.model.errors import warn
-from spinrisk.model.result import show_mw
 
 _ISOLATED = 4
 _ROUNDING, _SHORTFALL, _LOSSES = 0.001, 0.01, 0.15

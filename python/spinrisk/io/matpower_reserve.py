@@ -6,10 +6,10 @@ import re
 
 import numpy as np
 
+from spinrisk.base.checks import Floats
 from spinrisk.io.draft import CAP_HOLDS_MIN, ColumnUse, Draft
 from spinrisk.io.failure_data import SUPPLY
 from spinrisk.io.matpower_case import SAVE, Case
-from spinrisk.model.checks import Floats
 
 
 def read_ramp(draft: Draft, case: Case, per_minute: Floats, in_10: Floats, in_30: Floats) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import csv
 import os
 
-from spinrisk.io.atomic import atomic_path
-from spinrisk.model.outage_table import OutageTable
+from spinrisk.base.files import atomic_path
+from spinrisk.results.outage_table import OutageTable
 
 _COLUMNS = ("outage_mw", "probability", "cumulative", "cumulative_lower")
 

@@ -8,14 +8,14 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, TIE_MW, Floats
+from spinrisk.base.errors import bad, import_extra
 from spinrisk.io.completion import Additions, as_dispatch, complete
 from spinrisk.io.draft import Draft
 from spinrisk.io.grid import some_of
 from spinrisk.io.islands import CHOOSE, Island, add_infeeds, find_island, name_injections
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW, TIE_MW, Floats
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad, import_extra
 from spinrisk.model.fleet import Fleet
 
 _TABLES = ("gen", "sgen", "ext_grid", "storage")

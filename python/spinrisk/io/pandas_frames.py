@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Literal, overload
 
+from spinrisk.base import checks
+from spinrisk.base.errors import bad, import_extra
 from spinrisk.io.completion import Additions, as_dispatch, complete, frame_table
 from spinrisk.io.fleet_table import read_units
 from spinrisk.io.fleet_writer import table_columns
 from spinrisk.io.frame_rows import UNIT_NAMES, is_frame
 from spinrisk.io.summary_rows import suggests_summary
 from spinrisk.io.table_format import TableFormat
-from spinrisk.model import checks
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad, import_extra
 from spinrisk.model.fleet import Fleet
 
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base.errors import warn
 from spinrisk.io.cells import shown
 from spinrisk.io.draft import ColumnUse, Draft
 from spinrisk.io.grid import some_of
 from spinrisk.io.limits import MAX_NESTING
 from spinrisk.io.source import Source
-from spinrisk.model.errors import warn
 
 _NUMBERS = {
     "power_output_maximum": ("capacity_mw", 1, ""),

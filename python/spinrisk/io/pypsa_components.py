@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spinrisk.model.checks import Flags, Floats
+from spinrisk.base.checks import Flags, Floats
 
 
 class Components:

@@ -7,15 +7,15 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.errors import bad, import_extra, warn
 from spinrisk.io.completion import Additions, FleetState, as_dispatch, complete
 from spinrisk.io.grid import some_of
 from spinrisk.io.islands import CHOOSE, Island, find_island, name_injections
 from spinrisk.io.pypsa_components import Components
 from spinrisk.io.pypsa_units import FILE, SOURCES, Units, is_optimised
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Floats
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad, import_extra, warn
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import Schedule
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.base.errors import warn
 from spinrisk.io.draft import Draft
 from spinrisk.io.islands import Island
 from spinrisk.io.pypsa_components import Components
-from spinrisk.model.checks import TIE_MW, Flags, Floats
-from spinrisk.model.errors import warn
 
 SOURCES = ("Generator", "StorageUnit", "Link", "Process", "Store")
 FILE = "the PyPSA network"

@@ -7,9 +7,9 @@ import dataclasses
 
 import numpy as np
 
-from spinrisk.io.atomic import atomic_path
+from spinrisk.base.files import atomic_path
 from spinrisk.io.source import FilePath
-from spinrisk.model.reserve_curves import ReserveCurve, ReserveDemandCurve
+from spinrisk.results.reserve_curves import ReserveCurve, ReserveDemandCurve
 
 
 def write_reserve_curves(path: FilePath, *curves: ReserveCurve | ReserveDemandCurve | None) -> None:

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base import checks
+from spinrisk.base.errors import InputError, Problem, warn
 from spinrisk.io.column_map import ColumnMap, renamed
 from spinrisk.io.frame_rows import FrameRows, is_frame
 from spinrisk.io.grid import Block, Grid, UnitFinder, some_of
@@ -23,11 +25,9 @@ from spinrisk.io.table_format import TableFormat
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.times import is_time_heading
 from spinrisk.io.units import find_unit, split_power
-from spinrisk.model import checks
-from spinrisk.model.errors import InputError, Problem, warn
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import Chunk, InferredCommitment, Schedule, spoil_loaded_offline
-from spinrisk.model.timeline import step_hours
+from spinrisk.results.timeline import step_hours
 
 
 def read_schedule(

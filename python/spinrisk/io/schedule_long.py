@@ -17,6 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import InputError, Problem, Problems, warn
 from spinrisk.io.cells import AmbiguousCellError, CellError, is_gap, shown
 from spinrisk.io.csv_text import cell_text
 from spinrisk.io.grid import Block, Grid, UnitFinder, plain_numbers, read_value
@@ -26,8 +28,6 @@ from spinrisk.io.long_steps import LongSteps
 from spinrisk.io.table_stream import Batch, TableStream
 from spinrisk.io.units import MW, Unit, find_unit
 from spinrisk.io.unknown_units import SKIP_OPTION, UnknownUnits, readable
-from spinrisk.model.checks import Flags, Floats
-from spinrisk.model.errors import InputError, Problem, Problems, warn
 
 _RECORD = np.dtype([("step", "i8"), ("unit", "i4"), ("line", "i8"), ("loading_mw", "f8"), ("online", "i1")])
 _ROWS_AT_ONCE = 16_384

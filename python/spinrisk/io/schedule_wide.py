@@ -7,6 +7,8 @@ from itertools import islice
 
 import numpy as np
 
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import InputError, Problem, Problems
 from spinrisk.io.cells import AmbiguousCellError, CellError, is_gap, looks_like_number, shown
 from spinrisk.io.csv_text import unquoted
 from spinrisk.io.frame_rows import FrameRows
@@ -17,8 +19,6 @@ from spinrisk.io.table_text import TextRows
 from spinrisk.io.times import Clock
 from spinrisk.io.units import MW, Unit, find_unit, split_brackets, split_power, squash
 from spinrisk.io.unknown_units import SKIP_OPTION, UnknownUnits, readable
-from spinrisk.model.checks import Floats
-from spinrisk.model.errors import InputError, Problem, Problems
 
 _DROP = "rename it or leave it out with --schedule-column (columns= in Python)"
 _CELLS_AT_ONCE = 40_000

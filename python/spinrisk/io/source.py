@@ -12,10 +12,10 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import BinaryIO, TextIO, TypeAlias
 
+from spinrisk.base.errors import InputError, Problem, warn
 from spinrisk.io.limits import MAX_FILE_BYTES, MAX_LINE_BYTES
 from spinrisk.io.other_formats import binary_format
 from spinrisk.io.table_format import option
-from spinrisk.model.errors import InputError, Problem, warn
 
 FilePath: TypeAlias = "str | os.PathLike[str]"
 

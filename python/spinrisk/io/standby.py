@@ -8,8 +8,8 @@ from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
+from spinrisk.base.errors import InputError, Problems
 from spinrisk.io.source import FilePath, Source
-from spinrisk.model.errors import InputError, Problems
 from spinrisk.model.standby import InterruptibleLoad, Standby, StandbyUnit
 
 VERSION = 1

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spinrisk.base.errors import InputError, Problem
 from spinrisk.io.cells import shown
 from spinrisk.io.column_map import MAP_OPTION
 from spinrisk.io.draft import ColumnUse, Draft
 from spinrisk.io.table import InputTable
-from spinrisk.model.errors import InputError, Problem
 from spinrisk.model.fleet import MAX_UNITS
 
 _TERM = re.compile(r"(?:(\d{1,6}) ?[x\u00d7*] ?)?(\d{1,9}(?:[.,]\d{1,9})?) ?(?:MW)?", re.IGNORECASE)

@@ -12,10 +12,10 @@ from functools import cache
 
 import numpy as np
 
+from spinrisk.base.checks import Floats
 from spinrisk.io.cells import is_gap, looks_like_number
 from spinrisk.io.csv_text import tidy
 from spinrisk.io.times import is_time_heading, looks_like_time
-from spinrisk.model.checks import Floats
 
 _SUMS = "(sub|grand)?totals?|totale|totaal|sum|suma|summe|somme|gesamt|all units"
 _STATISTICS = "average|avg|mean|median|count|std|st(d|andard)?[. ]*dev(iation)?"

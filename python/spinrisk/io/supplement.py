@@ -6,11 +6,11 @@ from collections import defaultdict
 
 import numpy as np
 
+from spinrisk.base.errors import warn
 from spinrisk.io.draft import Draft
 from spinrisk.io.failure_data import FAILURE, REPAIR
 from spinrisk.io.grid import loose, some_of
 from spinrisk.model.cost import QUADRATIC_FIELDS
-from spinrisk.model.errors import warn
 
 _BY_NAME = 1_000_000
 # A value for one member of a group replaces what the unit had for any of them.

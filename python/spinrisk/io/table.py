@@ -24,6 +24,8 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import InputError, Problem, Problems, warn
 from spinrisk.io import cells
 from spinrisk.io.cells import AmbiguousCellError, CellError, shown
 from spinrisk.io.csv_text import cell_text
@@ -48,8 +50,6 @@ from spinrisk.io.units import (
     split_power,
     squash,
 )
-from spinrisk.model.checks import Flags, Floats
-from spinrisk.model.errors import InputError, Problem, Problems, warn
 
 __all__ = ["InputTable", "TableFormat", "read_table", "squash"]
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import io
 from dataclasses import dataclass
 
-from spinrisk.model import checks
-from spinrisk.model.errors import bad
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "point": ".", "space": " "}
 

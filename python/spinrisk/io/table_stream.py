@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
+from spinrisk.base.errors import InputError, Problem, warn
 from spinrisk.io.cells import looks_like_number, marks_shown, shown
 from spinrisk.io.csv_text import TOTAL, tidy
 from spinrisk.io.layout import NOTE, Layout, Row, filled, is_remark
@@ -17,7 +18,6 @@ from spinrisk.io.summary_rows import is_step, is_summary_label
 from spinrisk.io.table_format import TableFormat
 from spinrisk.io.times import is_time_heading
 from spinrisk.io.units import split_power, squash
-from spinrisk.model.errors import InputError, Problem, warn
 
 _STATED_UNIT = re.compile(
     r"(?:^|\bin |[(\[]|: ?)([kg]wh?|p\.u|pu|per[ -]unit)\b|(%|percent) of (?:capacity|pmax|rat|nameplate)",

@@ -18,7 +18,7 @@ from spinrisk.io.csv_text import cell_text
 from spinrisk.io.table_format import option
 from spinrisk.io.time_headings import time_role
 from spinrisk.io.units import squash
-from spinrisk.model.timeline import clocks_may_change
+from spinrisk.results.timeline import clocks_may_change
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _PERIODS_AN_HOUR = (1, 2, 4, 6, 12, 60)

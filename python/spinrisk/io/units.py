@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import TypeVar
 
-from spinrisk.model.checks import HOURS_PER_YEAR, Floats
+from spinrisk.base.checks import HOURS_PER_YEAR, Floats
 
 _Amount = TypeVar("_Amount", float, Floats)
 

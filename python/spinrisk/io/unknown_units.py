@@ -7,13 +7,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import warn
+from spinrisk.base.printing import show_mw
 from spinrisk.io.cells import CellError
 from spinrisk.io.grid import plain_numbers, read_value, some_of
 from spinrisk.io.table_stream import TableStream
 from spinrisk.io.units import Unit
-from spinrisk.model.checks import Floats
-from spinrisk.model.errors import warn
-from spinrisk.model.result import show_mw
 
 SKIP_OPTION = "--skip-unknown-units (skip_unknown_units=True in Python)"
 

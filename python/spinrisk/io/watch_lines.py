@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterator
 from typing import IO, Any, NoReturn
 
-from spinrisk.model.errors import InputError, Problem, Problems
-from spinrisk.model.result import plain
+from spinrisk.base.errors import InputError, Problem, Problems
+from spinrisk.base.printing import plain
 
 VERSION = 1
 MAX_LINE_BYTES = 8 * 2**20

@@ -10,11 +10,11 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+from spinrisk.base.errors import InputError
 from spinrisk.io.cells import UNCALCULATED, Exact
 from spinrisk.io.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 from spinrisk.io.number_formats import Display, read_displays
 from spinrisk.io.source import Source
-from spinrisk.model.errors import InputError
 
 _STYLES = "xl/styles.xml"
 _CELL = rb"<(?:\w{1,20}:)?c\s(?=[^<>]{0,300}?\br=[\"']([A-Za-z]{1,9})([0-9]{1,12})[\"'])"

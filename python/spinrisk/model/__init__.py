@@ -1,1 +1,1 @@
-"""Data models and their validation. Nothing here calls the extension."""
+"""The inputs, and their validation."""

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW, Floats
-from spinrisk.model.errors import InputError, Problems, bad
-from spinrisk.model.immutable import Immutable
-from spinrisk.model.result import ROWS_SHOWN, Result, Table, plain, show_mw
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, Floats
+from spinrisk.base.errors import InputError, Problems, bad
+from spinrisk.base.immutable import Immutable
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, plain, show_mw
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

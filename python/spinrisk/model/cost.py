@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import Floats, Indices
-from spinrisk.model.errors import InputError, Problems, bad
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats, Indices
+from spinrisk.base.errors import InputError, Problems, bad
 
 if TYPE_CHECKING:
     from spinrisk.model.fleet import Fleet

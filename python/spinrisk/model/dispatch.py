@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW, TIE_MW, Flags, Floats
-from spinrisk.model.errors import InputError, Problems, warn
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
+from spinrisk.base.errors import InputError, Problems, warn
+from spinrisk.base.immutable import Immutable
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, show_mw
 from spinrisk.model.fields import per_unit
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.immutable import Immutable
-from spinrisk.model.result import ROWS_SHOWN, Result, Table, show_mw
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW, Flags, Floats
-from spinrisk.model.errors import InputError, Problems
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, Flags, Floats
+from spinrisk.base.errors import InputError, Problems
 
 _LARGE = 1e15
 

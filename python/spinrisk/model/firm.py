@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.errors import warn
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import warn
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.lead_time import listed
+from spinrisk.results.lead_time import listed
 
 
 def firm_fleet(system: Fleet | Dispatch, field: str = "fleet") -> Fleet:

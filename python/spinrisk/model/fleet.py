@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Flags, Floats, Indices
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Flags, Floats, Indices
+from spinrisk.base.errors import InputError, Problem, Problems, bad
+from spinrisk.base.immutable import Immutable
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, plain
 from spinrisk.model.cost import QUADRATIC_FIELDS, Costs, read_curves
-from spinrisk.model.errors import InputError, Problem, Problems, bad
 from spinrisk.model.fields import FIELDS, read_field, read_flags
-from spinrisk.model.immutable import Immutable
-from spinrisk.model.result import ROWS_SHOWN, Result, Table, plain
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW, Floats
-from spinrisk.model.errors import bad, warn
-from spinrisk.model.immutable import Immutable
-from spinrisk.model.result import Result, Table, show_mw
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, Floats
+from spinrisk.base.errors import bad, warn
+from spinrisk.base.immutable import Immutable
+from spinrisk.base.printing import Result, Table, show_mw
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

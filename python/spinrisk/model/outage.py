@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import HOURS_PER_YEAR, Floats
-from spinrisk.model.errors import InputError, Problem
+from spinrisk.base import checks
+from spinrisk.base.checks import HOURS_PER_YEAR, Floats
+from spinrisk.base.errors import InputError, Problem
 from spinrisk.model.fleet import Fleet
 
 OutageModel: TypeAlias = Literal["linear", "exponential", "repairable"]

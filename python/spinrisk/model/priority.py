@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from spinrisk.model.checks import TIE_MW, Indices
-from spinrisk.model.errors import bad, warn
+from spinrisk.base.checks import TIE_MW, Indices
+from spinrisk.base.errors import bad, warn
 from spinrisk.model.fleet import Fleet
 
 

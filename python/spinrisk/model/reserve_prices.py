@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from spinrisk.model import checks
-from spinrisk.model.errors import InputError, Problems
-from spinrisk.model.immutable import Immutable
-from spinrisk.model.result import Result, Table
+from spinrisk.base import checks
+from spinrisk.base.errors import InputError, Problems
+from spinrisk.base.immutable import Immutable
+from spinrisk.base.printing import Result, Table
 
 MAX_PRICE = 1e15
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Flags, Floats
-from spinrisk.model.errors import Problem, bad, warn
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.base.errors import Problem, bad, warn
 from spinrisk.model.fleet import Fleet
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import Floats
-from spinrisk.model.errors import InputError, Problem, Problems, bad
-from spinrisk.model.immutable import Immutable
-from spinrisk.model.result import Result, Table, show_mw
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import InputError, Problem, Problems, bad
+from spinrisk.base.immutable import Immutable
+from spinrisk.base.printing import Result, Table, show_mw
 
 STATES = {
     "rapid_start": ("in_service", "ready", "failed_to_start", "failed"),

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base.printing import Table
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.explanation import Explanation
 from spinrisk.model.outage import outage_probability
-from spinrisk.model.result import Table
-from spinrisk.model.study import apart
 from spinrisk.report.assumptions import assumptions, definition, with_defaults
 from spinrisk.report.briefing import briefing
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.assessment import largest_losses, risk_over_lead_time
 from spinrisk.report.plots.loading import loading
+from spinrisk.results.explanation import Explanation
+from spinrisk.results.study import apart
 from spinrisk.risk.cgrr import cgrr
 
 _LEAD_TIMES = 24

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from spinrisk.base.printing import Table, show_mw
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.result import Table, show_mw
 from spinrisk.report.page import Section
 from spinrisk.risk.kernel import RTOL
 from spinrisk.risk.runtime import __version__

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.model.checks import TIE_MW, Floats
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.printing import ROWS_SHOWN, Table, show_mw
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.explanation import Explanation
 from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.result import ROWS_SHOWN, Table, show_mw
-from spinrisk.model.risk import Risk
+from spinrisk.results.explanation import Explanation
+from spinrisk.results.risk import Risk
 
 
 def briefing(

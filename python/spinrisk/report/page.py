@@ -11,9 +11,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import resources
 
-from spinrisk.io.atomic import atomic_path
-from spinrisk.model.errors import import_extra, kept_warnings
-from spinrisk.model.result import Table, printable
+from spinrisk.base.errors import import_extra, kept_warnings
+from spinrisk.base.files import atomic_path
+from spinrisk.base.printing import Table, printable
 from spinrisk.report.plots.canvas import check_writable, new_figure
 from spinrisk.risk.runtime import __version__
 

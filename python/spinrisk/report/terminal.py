@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from spinrisk.model.result import Table, printable
+from spinrisk.base.printing import Table, printable
 
 
 def print_blocks(blocks: Iterable[Table | str]) -> None:

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties, outage_probability
-from spinrisk.model.risk import Risk
+from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel import RTOL, Losses, check_rtol, failing_from
 
 

@@ -6,17 +6,17 @@ import dataclasses
 import math
 from collections.abc import Iterable
 
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW
+from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.lead_time import AreaRisk, Period
 from spinrisk.model.outage import OutageModel, Ties
 from spinrisk.model.priority import doubt_room
-from spinrisk.model.risk import Risk
 from spinrisk.model.standby import Standby
+from spinrisk.results.lead_time import AreaRisk, Period
+from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel import RTOL, between, check_rtol
 from spinrisk.risk.narrow import Bounds, narrowed, relative_width
 from spinrisk.risk.outlook import Outlook

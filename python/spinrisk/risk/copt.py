@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import Floats, frozen
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats, frozen
+from spinrisk.base.errors import InputError, Problems, bad, warn
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import InputError, Problems, bad, warn
 from spinrisk.model.fields import Field, read_field
 from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.outage import OutageModel
 from spinrisk.model.outage import outage_probability as probability_within
-from spinrisk.model.outage_table import OutageTable
+from spinrisk.results.outage_table import OutageTable
 from spinrisk.risk.kernel import Losses
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
+from spinrisk.base.checks import Floats
 from spinrisk.model.forecast_error import ForecastError
 
 _MAX_CELLS = 4e6

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
+from spinrisk.base.checks import Floats
 
 _TAIL = 0.025
 _NORMAL_FROM = 1e7

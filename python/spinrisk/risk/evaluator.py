@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from spinrisk import _core
-from spinrisk.model import checks
-from spinrisk.model.checks import Flags, Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import Problems, bad
 from spinrisk.model.dispatch import check_loadings, warn_overloaded
-from spinrisk.model.errors import Problems, bad
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import TIES, OutageModel, Ties, outage_probability

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinrisk.model import checks
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
-from spinrisk.model.explanation import Contingency, Explanation, UnitRisk
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
-from spinrisk.model.risk import Risk
+from spinrisk.results.explanation import Contingency, Explanation, UnitRisk
+from spinrisk.results.risk import Risk
 from spinrisk.risk.cgrr import response_question
 from spinrisk.risk.kernel import RTOL, Losses
 

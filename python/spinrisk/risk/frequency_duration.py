@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from spinrisk import _core
-from spinrisk.model import checks
-from spinrisk.model.checks import Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.lead_time import FrequencyDuration
 from spinrisk.model.outage import Ties, failure_rate_per_h
+from spinrisk.results.lead_time import FrequencyDuration
 from spinrisk.risk.commitment import risk_of
 from spinrisk.risk.kernel import RTOL, between
 from spinrisk.risk.narrow import LEAST_RTOL, Bounds, narrowed, relative_width

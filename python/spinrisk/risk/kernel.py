@@ -14,12 +14,12 @@ from typing import Literal
 import numpy as np
 
 from spinrisk import _core
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Floats, Indices
-from spinrisk.model.errors import bad, warn
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats, Indices
+from spinrisk.base.errors import bad, warn
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import TIES, Ties
-from spinrisk.model.risk import Risk
+from spinrisk.results.risk import Risk
 
 RTOL = 1e-3
 

@@ -9,16 +9,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import MAX_MW, TIE_MW, Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, TIE_MW, Floats
+from spinrisk.base.errors import bad
 from spinrisk.model.contingency_table import ContingencyTable
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OUTAGE_MODELS, OutageModel, Ties, outage_probability
-from spinrisk.model.risk import Risk
+from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel import Losses, between, check_rtol, failing_from
 from spinrisk.risk.partial_moments import BATCH, Distribution, distribution_of
 

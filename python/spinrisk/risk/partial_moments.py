@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from spinrisk.model.checks import TIE_MW, Floats
+from spinrisk.base.checks import TIE_MW, Floats
 from spinrisk.risk.kernel import Curve, Losses, warn_wide
 
 BATCH = 1 << 17

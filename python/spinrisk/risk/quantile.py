@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from spinrisk import _core
-from spinrisk.model.checks import Floats
+from spinrisk.base.checks import Floats
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.risk.kernel import make_spread
 

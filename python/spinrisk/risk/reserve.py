@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from spinrisk.model import checks
-from spinrisk.model.checks import Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
-from spinrisk.model.reserve import ReserveRisk
-from spinrisk.model.reserve_curves import ReserveCurve, ReserveDemandCurve
 from spinrisk.model.reserve_prices import MAX_PRICE, ReservePrices
+from spinrisk.results.reserve import ReserveRisk
+from spinrisk.results.reserve_curves import ReserveCurve, ReserveDemandCurve
 from spinrisk.risk.kernel import RTOL
 from spinrisk.risk.need import SHOWN_DOWN_TO, Contingencies, Need
 from spinrisk.risk.reserve_cost import Rates, ReserveCost

@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Floats
-from spinrisk.model.reserve import ContingencyRisk, ReserveOutcome, ReserveRisk
-from spinrisk.model.reserve_curves import ReserveCurve
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats
 from spinrisk.model.reserve_prices import ReservePrices
+from spinrisk.results.reserve import ContingencyRisk, ReserveOutcome, ReserveRisk
+from spinrisk.results.reserve_curves import ReserveCurve
 from spinrisk.risk.need import STEPS_PER_MW, Cases, Need, least_mw
 
 

@@ -7,15 +7,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from spinrisk import _core
-from spinrisk.model import checks
-from spinrisk.model.checks import Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import InputError, Problem
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import InputError, Problem
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import TIES, OutageModel, Ties, outage_probability
 from spinrisk.model.standby import InterruptibleLoad, Standby, StandbyUnit
-from spinrisk.model.well_being import WellBeing
+from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.error_levels import fine_levels
 from spinrisk.risk.kernel import RTOL, failing_from, make_spread
 from spinrisk.risk.narrow import LEAST_RTOL, Bounds, narrowed

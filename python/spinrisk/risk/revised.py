@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinrisk import _core
-from spinrisk.model import checks
-from spinrisk.model.checks import Floats
-from spinrisk.model.errors import bad
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import bad
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import Ties
 from spinrisk.risk.error_levels import Levels, exact_levels, grid_levels, span_mw

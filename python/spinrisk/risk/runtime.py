@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from spinrisk import _core
-from spinrisk.model import checks
+from spinrisk.base import checks
 
 __version__ = _core.VERSION
 

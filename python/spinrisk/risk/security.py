@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import Floats, Indices, frozen
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats, Indices, frozen
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.lead_time import SecurityFunction
 from spinrisk.model.outage import OutageModel, Ties
 from spinrisk.model.priority import first_units, running_first
 from spinrisk.model.standby import Standby, StandbyUnit, is_ready
+from spinrisk.results.lead_time import SecurityFunction
 from spinrisk.risk.kernel import RTOL, check_rtol, warn_wide
 from spinrisk.risk.narrow import LEAST_RTOL, relative_width
 from spinrisk.risk.outlook import Outlook, Stage

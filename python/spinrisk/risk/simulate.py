@@ -8,14 +8,14 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from spinrisk import _core
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.errors import bad, warn
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad, warn
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import TIES, OutageModel, Ties, failure_rate_per_h, outage_probability
-from spinrisk.model.simulation import Convergence, Simulation
+from spinrisk.results.simulation import Convergence, Simulation
 from spinrisk.risk import estimate, runtime  # noqa: F401 (importing runtime applies SPINRISK_THREADS)
 
 Method: TypeAlias = Literal["auto", "plain", "importance"]

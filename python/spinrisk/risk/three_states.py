@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from spinrisk.model.well_being import WellBeing
+from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.narrow import Bounds, relative_width
 
 _ROUNDING = 2.3e-16

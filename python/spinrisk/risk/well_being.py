@@ -9,14 +9,14 @@ from typing import Literal
 import numpy as np
 
 from spinrisk import _core
-from spinrisk.model.checks import Floats
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import warn
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import warn
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
 from spinrisk.model.standby import Standby
-from spinrisk.model.well_being import WellBeing
+from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.commitment import risk_bounds
 from spinrisk.risk.error_levels import fine_levels
 from spinrisk.risk.kernel import RTOL, make_spread

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.model.checks import TIE_MW, Flags, Floats
+from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.model.firm import as_commitment
 from spinrisk.model.fleet import Fleet
 from spinrisk.risk.commitment import commitment_risk

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
-from spinrisk.model.risk import Risk
+from spinrisk.base.checks import Floats
 from spinrisk.model.schedule import Chunk
-from spinrisk.model.study import UnitShare, WorstStep
+from spinrisk.results.risk import Risk
+from spinrisk.results.study import UnitShare, WorstStep
 from spinrisk.risk.cgrr import response_question
 from spinrisk.risk.explain import contingencies
 from spinrisk.studies.plan import Columns, Plan

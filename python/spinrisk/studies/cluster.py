@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 
-from spinrisk.model.errors import bad, import_extra, warn
+from spinrisk.base.errors import bad, import_extra, warn
 
 _CHUNKS_PER_THREAD = 3
 _LEAST_PENDING = 16

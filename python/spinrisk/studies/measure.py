@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinrisk.model.checks import Flags, Floats
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import Problem, Problems, bad
 from spinrisk.model.dispatch import check_loadings
-from spinrisk.model.errors import Problem, Problems, bad
 from spinrisk.model.outage import outage_probability
 from spinrisk.model.schedule import Chunk
-from spinrisk.model.study import reason
+from spinrisk.results.study import reason
 from spinrisk.risk.runtime import __version__
 from spinrisk.studies.capacity import commitment_risks, well_being_columns
 from spinrisk.studies.plan import Columns, Plan, at_stake

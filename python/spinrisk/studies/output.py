@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from spinrisk.io.atomic import atomic_path
+from spinrisk.base.files import atomic_path
 from spinrisk.io.csv_text import text_cell
 from spinrisk.studies.plan import Columns
 

@@ -7,10 +7,10 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.checks import TIE_MW, Flags, Floats
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.model.fleet import Fleet
 from spinrisk.risk.evaluator import Evaluator
 from spinrisk.risk.runtime import __version__

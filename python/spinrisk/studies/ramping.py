@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
-from spinrisk.model.errors import bad, warn
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import bad, warn
 from spinrisk.model.schedule import Chunk
-from spinrisk.model.timeline import seconds
+from spinrisk.results.timeline import seconds
 from spinrisk.studies.plan import Plan
 
 _WORTH_A_WARNING = 0.5

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import InputError, Problem
 from spinrisk.decide.redispatch import redispatch
 from spinrisk.decide.schedule import schedule
-from spinrisk.model.checks import Flags, Floats
-from spinrisk.model.errors import InputError, Problem
 from spinrisk.studies.plan import Columns, Plan
 
 

@@ -7,16 +7,16 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
 
+from spinrisk.base import checks
+from spinrisk.base.errors import bad, keeping_warnings
+from spinrisk.base.files import check_distinct, files_named
 from spinrisk.decide.task import TIME_LIMIT_S
-from spinrisk.io.atomic import check_distinct, files_named
-from spinrisk.model import checks
-from spinrisk.model.errors import bad, keeping_warnings
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
 from spinrisk.model.schedule import Schedule
-from spinrisk.model.study import Study
 from spinrisk.report.page import check_report_path
 from spinrisk.report.study import write_study
+from spinrisk.results.study import Study
 from spinrisk.risk.kernel import RTOL
 from spinrisk.studies.flow import measure_here, measure_on
 from spinrisk.studies.output import step_writer

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
+from spinrisk.base.checks import Floats
 from spinrisk.risk.kernel import Losses
 
 _RTOL = 1e-2

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinrisk.model.checks import Flags, Floats
+from spinrisk.base.checks import Flags, Floats
 from spinrisk.model.schedule import Chunk
 from spinrisk.studies.plan import Columns, at_stake
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.model.checks import TIE_MW
+from spinrisk.base.checks import TIE_MW
+from spinrisk.base.errors import kept_warnings
 from spinrisk.model.dispatch import warn_overloaded
-from spinrisk.model.errors import kept_warnings
 from spinrisk.model.schedule import Chunk
-from spinrisk.model.study import BadStep, Extreme, Repairs, Study
-from spinrisk.model.timeline import Timeline, step_hours
+from spinrisk.results.study import BadStep, Extreme, Repairs, Study
+from spinrisk.results.timeline import Timeline, step_hours
 from spinrisk.risk.kernel import warn_wide
 from spinrisk.studies.causes import RiskSample, worst_step
 from spinrisk.studies.measure import Part

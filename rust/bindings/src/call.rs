@@ -8,7 +8,7 @@ use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyTimeoutError};
 use pyo3::prelude::*;
 use spinrisk_core::{Control, Error};
 
-pyo3::import_exception!(spinrisk.model.errors, InputError);
+pyo3::import_exception!(spinrisk.base.errors, InputError);
 
 thread_local! {
     static DEADLINE: Cell<Option<Instant>> = const { Cell::new(None) };

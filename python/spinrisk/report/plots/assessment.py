@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model.checks import Flags, Floats
+from spinrisk.base.checks import Flags, Floats
 from spinrisk.report.plots.canvas import BLUE, GREEN, GREY, INK, RED, axes, legend, literal
 from spinrisk.report.plots.risk_axis import RiskAxis
 

@@ -13,9 +13,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from spinrisk.io.atomic import atomic_path
-from spinrisk.model.errors import InputError, Problem, bad, import_extra
-from spinrisk.model.result import printable
+from spinrisk.base.errors import InputError, Problem, bad, import_extra
+from spinrisk.base.files import atomic_path
+from spinrisk.base.printing import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.commitment import Commitment
-from spinrisk.model.lead_time import AreaRisk, SecurityFunction, listed
-from spinrisk.model.well_being import WellBeing
+from spinrisk.base import checks
 from spinrisk.report.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, axes, legend, literal
+from spinrisk.results.commitment import Commitment
+from spinrisk.results.lead_time import AreaRisk, SecurityFunction, listed
+from spinrisk.results.well_being import WellBeing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.frontier import Frontier
+from spinrisk.base import checks
 from spinrisk.report.plots.canvas import BLUE, GREY, ORANGE, RED, axes, legend
+from spinrisk.results.frontier import Frontier
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

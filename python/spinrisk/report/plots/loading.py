@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
-from spinrisk.model.decision import Decision
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.errors import bad
 from spinrisk.report.plots.canvas import BLUE, GREEN, GREY, axes, legend, literal
+from spinrisk.results.decision import Decision
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

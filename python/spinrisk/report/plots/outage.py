@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.outage_table import OutageTable
+from spinrisk.base import checks
 from spinrisk.report.plots.canvas import BLUE, ORANGE, SKY, axes, legend
+from spinrisk.results.outage_table import OutageTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

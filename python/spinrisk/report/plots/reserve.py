@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.reserve_curves import ReserveCurve
+from spinrisk.base import checks
 from spinrisk.report.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, axes, legend, literal
+from spinrisk.results.reserve_curves import ReserveCurve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

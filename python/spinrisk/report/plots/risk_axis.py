@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
+from spinrisk.base.checks import Floats
 from spinrisk.report.plots.canvas import RED
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from spinrisk.model import checks
-from spinrisk.model.simulation import Simulation
+from spinrisk.base import checks
 from spinrisk.report.plots.canvas import BLUE, SKY, axes, legend
+from spinrisk.results.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk.model import checks
-from spinrisk.model.errors import bad
-from spinrisk.model.study import Study
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.report.plots.canvas import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY, axes, legend
 from spinrisk.report.plots.risk_axis import RiskAxis
 from spinrisk.report.plots.time_axis import TimeAxis
+from spinrisk.results.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

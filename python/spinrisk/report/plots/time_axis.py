@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
-from spinrisk.model.errors import import_extra
-from spinrisk.model.study import Study
-from spinrisk.model.timeline import seconds
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import import_extra
+from spinrisk.results.study import Study
+from spinrisk.results.timeline import seconds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from spinrisk.model.result import Result, Table
+from spinrisk.base.printing import Result, Table
 
 _DIGITS = 10
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from decimal import Context
 from typing import Literal
 
-from spinrisk.model.checks import Floats, Indices
-from spinrisk.model.result import Result, Table
+from spinrisk.base.checks import Floats, Indices
+from spinrisk.base.printing import Result, Table
 
 
 def show_estimate(value: float, std_error: float) -> str:

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
-from spinrisk.model.result import ROWS_SHOWN, Result, Table
-from spinrisk.model.risk import Risk
+from spinrisk.base.checks import Floats
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table
+from spinrisk.results.risk import Risk
 
 
 def listed(names: tuple[str, ...], most: int = 6) -> str:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, plain, show_mw
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.lead_time import listed
-from spinrisk.model.result import ROWS_SHOWN, Result, Table, plain, show_mw
-from spinrisk.model.well_being import WellBeing
+from spinrisk.results.lead_time import listed
+from spinrisk.results.well_being import WellBeing
 
 
 def verdict(max_risk: float | None, min_healthy: float | None, met: bool) -> str:

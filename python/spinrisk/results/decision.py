@@ -7,10 +7,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from spinrisk.model.checks import TIE_MW, Floats
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, plain, show_mw
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.result import ROWS_SHOWN, Result, Table, plain, show_mw
-from spinrisk.model.risk import Risk
+from spinrisk.results.risk import Risk
 
 Method: TypeAlias = Literal["optimal", "transfer"]
 Status: TypeAlias = Literal["optimal", "feasible", "impossible", "stalled", "not_found"]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spinrisk.model.checks import Floats, Indices
-from spinrisk.model.decision import Decision
-from spinrisk.model.result import ROWS_SHOWN, Result, Table, show_mw
+from spinrisk.base.checks import Floats, Indices
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, show_mw
+from spinrisk.results.decision import Decision
 
 
 @dataclass(frozen=True, repr=False)

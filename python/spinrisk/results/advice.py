@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from spinrisk.model.decision import Decision
-from spinrisk.model.result import Result, Table, plain, show_mw
-from spinrisk.model.risk import Risk
+from spinrisk.base.printing import Result, Table, plain, show_mw
+from spinrisk.results.decision import Decision
+from spinrisk.results.risk import Risk
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from spinrisk.model.result import ROWS_SHOWN, Result, Table, show_mw
-from spinrisk.model.risk import Risk
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, show_mw
+from spinrisk.results.risk import Risk
 
 
 def show_money(amount: float) -> str:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from spinrisk.model.checks import Floats
-from spinrisk.model.reserve import show_money
-from spinrisk.model.result import Result, Table, show_mw
+from spinrisk.base.checks import Floats
+from spinrisk.base.printing import Result, Table, show_mw
+from spinrisk.results.reserve import show_money
 
 _POINTS_SHOWN = 21
 

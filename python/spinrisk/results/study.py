@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from spinrisk.model.errors import Problem, bad
-from spinrisk.model.explanation import Contingency
-from spinrisk.model.result import Result, Table
-from spinrisk.model.risk import Risk
-from spinrisk.model.timeline import Timeline
+from spinrisk.base.errors import Problem, bad
+from spinrisk.base.printing import Result, Table
+from spinrisk.results.explanation import Contingency
+from spinrisk.results.risk import Risk
+from spinrisk.results.timeline import Timeline
 
 _ROWS_SHOWN = 10
 _PROBLEMS_SHOWN = 3

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from spinrisk.model.checks import Floats
-from spinrisk.model.result import ROWS_SHOWN, Result, Table, show_mw
+from spinrisk.base.checks import Floats
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, show_mw
 
 
 @dataclass(frozen=True, repr=False, eq=False)

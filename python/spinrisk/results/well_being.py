@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from spinrisk.model.result import Result, Table
+from spinrisk.base.printing import Result, Table
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from spinrisk.model.result import Result, Table, show_mw
-from spinrisk.model.risk import Risk
+from spinrisk.base.printing import Result, Table, show_mw
+from spinrisk.results.risk import Risk
 
 _UNITS_SHOWN = 10
 

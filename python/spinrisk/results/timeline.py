@@ -8,7 +8,7 @@ from datetime import datetime, timezone
 
 import numpy as np
 
-from spinrisk.model.checks import Floats
+from spinrisk.base.checks import Floats
 
 MOST_SINGLE_STEPS = 1024
 MOST_STRETCHES = 256

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, checks on arguments, immutability, printing and safe output files."""
