@@ -10,7 +10,7 @@ import pytest
 import baselines
 import spinrisk as sr
 from spinrisk.model.outage import outage_probability
-from spinrisk.risk.cgrr import response_question
+from spinrisk.risk.response.cgrr import response_question
 from support.systems import random_dispatch, rts_copies, table_5
 
 _MEMORY = """
@@ -113,7 +113,7 @@ def bench_import(score):
     numpy_s = min(import_s("import numpy", "numpy") for _ in range(7))
     for what, statement, target in [
         ("`import spinrisk`", "import spinrisk", 0.5),
-        ("the same, and the first use of `cgrr`", "import spinrisk.risk.cgrr", None),
+        ("the same, and the first use of `cgrr`", "import spinrisk.risk.response.cgrr", None),
     ]:
         ours = min(import_s(f"import numpy; {statement}", "spinrisk") for _ in range(7))
         score.within(what, ours, "`import numpy`", numpy_s, at_most=target)

@@ -9,7 +9,7 @@ import pytest
 
 import spinrisk as sr
 from spinrisk import _core
-from spinrisk.risk.cgrr import response_question
+from spinrisk.risk.response.cgrr import response_question
 from support.systems import awkward_dispatches, dispatch_at_risk, random_dispatch
 
 SIZES = [13, 50, 200, 1000, 10_000]

@@ -11,16 +11,16 @@ if _typing.TYPE_CHECKING:
     from spinrisk import plot as plot
     from spinrisk.base.errors import InputError as InputError
     from spinrisk.base.errors import SpinriskWarning as SpinriskWarning
-    from spinrisk.decide.commit import commit as commit
-    from spinrisk.decide.economic import economic_dispatch as economic_dispatch
-    from spinrisk.decide.frontier import frontier as frontier
-    from spinrisk.decide.monitor import Monitor as Monitor
-    from spinrisk.decide.n_minus_1 import commit_n_minus_1 as commit_n_minus_1
-    from spinrisk.decide.practice import risk_across_load as risk_across_load
-    from spinrisk.decide.redispatch import redispatch as redispatch
-    from spinrisk.decide.reload import reload as reload
-    from spinrisk.decide.reserve import size_reserve as size_reserve
-    from spinrisk.decide.schedule import schedule as schedule
+    from spinrisk.decide.commitment.n_minus_1 import commit_n_minus_1 as commit_n_minus_1
+    from spinrisk.decide.commitment.priority_list import commit as commit
+    from spinrisk.decide.commitment.reload import reload as reload
+    from spinrisk.decide.dispatch.economic import economic_dispatch as economic_dispatch
+    from spinrisk.decide.dispatch.frontier import frontier as frontier
+    from spinrisk.decide.dispatch.past_practice import risk_across_load as risk_across_load
+    from spinrisk.decide.dispatch.redispatch import redispatch as redispatch
+    from spinrisk.decide.dispatch.schedule import schedule as schedule
+    from spinrisk.decide.realtime.monitor import Monitor as Monitor
+    from spinrisk.decide.reserve.sizing import size_reserve as size_reserve
     from spinrisk.io.contingencies import read_contingencies as read_contingencies
     from spinrisk.io.fleet import read_dispatch as read_dispatch
     from spinrisk.io.fleet import read_fleet as read_fleet
@@ -60,37 +60,37 @@ if _typing.TYPE_CHECKING:
     from spinrisk.results.simulation import Simulation as Simulation
     from spinrisk.results.study import Study as Study
     from spinrisk.results.well_being import WellBeing as WellBeing
-    from spinrisk.risk.cgrr import cgrr as cgrr
-    from spinrisk.risk.commitment import area_risk as area_risk
-    from spinrisk.risk.commitment import commitment_risk as commitment_risk
-    from spinrisk.risk.commitment import greatest_load_mw as greatest_load_mw
-    from spinrisk.risk.copt import copt as copt
-    from spinrisk.risk.evaluator import Evaluator as Evaluator
-    from spinrisk.risk.explain import explain as explain
-    from spinrisk.risk.frequency_duration import frequency_and_duration as frequency_and_duration
-    from spinrisk.risk.reserve import reserve_curve as reserve_curve
-    from spinrisk.risk.reserve import reserve_demand_curve as reserve_demand_curve
-    from spinrisk.risk.reserve import reserve_risk as reserve_risk
-    from spinrisk.risk.response_well_being import response_well_being as response_well_being
-    from spinrisk.risk.runtime import __version__ as __version__
-    from spinrisk.risk.runtime import get_threads as get_threads
-    from spinrisk.risk.runtime import set_threads as set_threads
-    from spinrisk.risk.security import security_function as security_function
-    from spinrisk.risk.simulate import simulate as simulate
-    from spinrisk.risk.well_being import well_being as well_being
+    from spinrisk.risk.commitment.copt import copt as copt
+    from spinrisk.risk.commitment.frequency_duration import frequency_and_duration as frequency_and_duration
+    from spinrisk.risk.commitment.pjm import area_risk as area_risk
+    from spinrisk.risk.commitment.pjm import commitment_risk as commitment_risk
+    from spinrisk.risk.commitment.pjm import greatest_load_mw as greatest_load_mw
+    from spinrisk.risk.commitment.security import security_function as security_function
+    from spinrisk.risk.kernel.runtime import __version__ as __version__
+    from spinrisk.risk.kernel.runtime import get_threads as get_threads
+    from spinrisk.risk.kernel.runtime import set_threads as set_threads
+    from spinrisk.risk.reserve.curves import reserve_curve as reserve_curve
+    from spinrisk.risk.reserve.curves import reserve_demand_curve as reserve_demand_curve
+    from spinrisk.risk.reserve.curves import reserve_risk as reserve_risk
+    from spinrisk.risk.response.cgrr import cgrr as cgrr
+    from spinrisk.risk.response.evaluator import Evaluator as Evaluator
+    from spinrisk.risk.response.explain import explain as explain
+    from spinrisk.risk.response.simulate import simulate as simulate
+    from spinrisk.risk.well_being.commitment import well_being as well_being
+    from spinrisk.risk.well_being.response import response_well_being as response_well_being
     from spinrisk.studies.run import study as study
 else:
     _NAMES = {
-        "decide.commit": "commit",
-        "decide.economic": "economic_dispatch",
-        "decide.frontier": "frontier",
-        "decide.monitor": "Monitor",
-        "decide.n_minus_1": "commit_n_minus_1",
-        "decide.practice": "risk_across_load",
-        "decide.redispatch": "redispatch",
-        "decide.reload": "reload",
-        "decide.reserve": "size_reserve",
-        "decide.schedule": "schedule",
+        "decide.commitment.priority_list": "commit",
+        "decide.dispatch.economic": "economic_dispatch",
+        "decide.dispatch.frontier": "frontier",
+        "decide.realtime.monitor": "Monitor",
+        "decide.commitment.n_minus_1": "commit_n_minus_1",
+        "decide.dispatch.past_practice": "risk_across_load",
+        "decide.dispatch.redispatch": "redispatch",
+        "decide.commitment.reload": "reload",
+        "decide.reserve.sizing": "size_reserve",
+        "decide.dispatch.schedule": "schedule",
         "io.contingencies": "read_contingencies",
         "io.fleet": "read_dispatch read_fleet",
         "io.fleet_writer": "write_dispatch write_fleet",
@@ -121,18 +121,18 @@ else:
         "model.standby": "InterruptibleLoad StandbyUnit",
         "results.study": "Study",
         "results.well_being": "WellBeing",
-        "risk.cgrr": "cgrr",
-        "risk.commitment": "area_risk commitment_risk greatest_load_mw",
-        "risk.copt": "copt",
-        "risk.evaluator": "Evaluator",
-        "risk.explain": "explain",
-        "risk.frequency_duration": "frequency_and_duration",
-        "risk.reserve": "reserve_curve reserve_demand_curve reserve_risk",
-        "risk.response_well_being": "response_well_being",
-        "risk.runtime": "__version__ get_threads set_threads",
-        "risk.security": "security_function",
-        "risk.simulate": "simulate",
-        "risk.well_being": "well_being",
+        "risk.response.cgrr": "cgrr",
+        "risk.commitment.pjm": "area_risk commitment_risk greatest_load_mw",
+        "risk.commitment.copt": "copt",
+        "risk.response.evaluator": "Evaluator",
+        "risk.response.explain": "explain",
+        "risk.commitment.frequency_duration": "frequency_and_duration",
+        "risk.reserve.curves": "reserve_curve reserve_demand_curve reserve_risk",
+        "risk.well_being.response": "response_well_being",
+        "risk.kernel.runtime": "__version__ get_threads set_threads",
+        "risk.commitment.security": "security_function",
+        "risk.response.simulate": "simulate",
+        "risk.well_being.commitment": "well_being",
         "studies.run": "study",
     }
     _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk.decide.frontier import _no_dearer
+from spinrisk.decide.dispatch.frontier import _no_dearer
 
 RTS = sr.cases.rts79()
 PAPER = sr.economic_dispatch(RTS[:13], load_mw=1995)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.decide import task
+from spinrisk.decide.dispatch import problem as task
 from support import brute
 from support.cheapest import by_every_state, on_a_grid, random_case, unit_cost
 from support.strategies import dispatches

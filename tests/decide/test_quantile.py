@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk.risk.quantile import Quantiles
+from spinrisk.risk.kernel.quantile import Quantiles
 from support import brute
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk.decide import stepwise
+from spinrisk.decide.dispatch import transfer_rule as stepwise
 from support import brute
 from support.cheapest import random_case, unit_cost
 

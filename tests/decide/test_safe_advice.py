@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.decide.delivery import Delivery
+from spinrisk.decide.realtime.delivery import Delivery
 
 RTS = sr.cases.rts79()[:22]
 PAPER = sr.economic_dispatch(RTS[:13], load_mw=1995)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk.risk import kernel
-from spinrisk.risk.cgrr import response_question
+from spinrisk.risk.kernel import loss_model as kernel
+from spinrisk.risk.response.cgrr import response_question
 
 RANDOM = np.random.default_rng(0)
 CAPACITY = RANDOM.uniform(20, 600, 100)

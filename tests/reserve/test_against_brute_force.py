@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 import spinrisk as sr
-from spinrisk.risk import partial_moments
+from spinrisk.risk.kernel import moments as partial_moments
 from support import reserve as twin
 from support.reserve import PRICES, TABLE_2, table_of
 from support.systems import random_dispatch

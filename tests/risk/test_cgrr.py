@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.risk.cgrr import response_question
+from spinrisk.risk.response.cgrr import response_question
 from support import brute
 from support.strategies import dispatches
 from support.systems import random_dispatch, table_5

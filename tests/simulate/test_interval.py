@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import spinrisk as sr
-from spinrisk.risk import estimate
+from spinrisk.risk.response import confidence as estimate
 from support.rare import backed, hard_cases
 from support.systems import random_dispatch, table_5
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk.studies import plan
+from spinrisk.studies import settings as plan
 
 FLEET = sr.Fleet([200, 200, 60], 8.76, ramp_mw_per_min=[4, 4, 0], cost_per_mwh=[10, 20, 5])
 CLIMB = [[10, 10, 30], [30, 30, 30], [30, 30, 30], [30, 30, 30], [35, 20, 30]]

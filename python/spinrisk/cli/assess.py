@@ -13,8 +13,8 @@ from spinrisk.cli.operating_point import OperatingPoint
 from spinrisk.cli.options import CgrrOptions, Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.report.plots.canvas import check_plot_path, check_writable, save_plot
-from spinrisk.risk.explain import explain
-from spinrisk.risk.kernel import RTOL
+from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.response.explain import explain
 
 
 def command(

@@ -17,9 +17,9 @@ from spinrisk.cli.fleet_source import FleetSource, FleetState
 from spinrisk.cli.operating_point import OperatingPoint, firm
 from spinrisk.cli.options import CgrrOptions, Json, Plot, Rtol
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
-from spinrisk.decide.commit import commit
-from spinrisk.decide.economic import economic_dispatch
-from spinrisk.decide.reload import reload
+from spinrisk.decide.commitment.priority_list import commit
+from spinrisk.decide.commitment.reload import reload
+from spinrisk.decide.dispatch.economic import economic_dispatch
 from spinrisk.io.standby import read_standby
 from spinrisk.model.firm import as_commitment
 from spinrisk.model.fleet import Fleet
@@ -28,12 +28,12 @@ from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.results.commitment import Commitment, Reloading, verdict
 from spinrisk.results.lead_time import AreaRisk, FrequencyDuration, SecurityFunction
 from spinrisk.results.well_being import WellBeing
-from spinrisk.risk.commitment import area_risk, greatest_load_mw
-from spinrisk.risk.frequency_duration import frequency_and_duration
-from spinrisk.risk.kernel import RTOL
-from spinrisk.risk.response_well_being import response_well_being
-from spinrisk.risk.security import security_function
-from spinrisk.risk.well_being import well_being
+from spinrisk.risk.commitment.frequency_duration import frequency_and_duration
+from spinrisk.risk.commitment.pjm import area_risk, greatest_load_mw
+from spinrisk.risk.commitment.security import security_function
+from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.well_being.commitment import well_being
+from spinrisk.risk.well_being.response import response_well_being
 
 
 @dataclass

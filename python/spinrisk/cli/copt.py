@@ -15,7 +15,7 @@ from spinrisk.cli.options import Json, LeadTime, OutageModelName, Plot
 from spinrisk.cli.output import print_json
 from spinrisk.cli.overwrite import Writes
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
-from spinrisk.risk.copt import copt
+from spinrisk.risk.commitment.copt import copt
 
 
 def command(

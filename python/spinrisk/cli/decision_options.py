@@ -9,8 +9,8 @@ import typer
 
 from spinrisk.cli.error_source import ErrorSource
 from spinrisk.cli.options import CgrrOptions, Rtol
-from spinrisk.decide.task import SAFETY_MW, STEP_MW
-from spinrisk.risk.kernel import RTOL
+from spinrisk.decide.dispatch.problem import SAFETY_MW, STEP_MW
+from spinrisk.risk.kernel.loss_model import RTOL
 
 Criterion = Annotated[float, typer.Option("--max-risk", metavar="P", help="The criterion: the most risk to run.")]
 TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="S", help="Seconds for a decision.")]

@@ -13,9 +13,9 @@ from spinrisk.cli.fleet_source import FleetSource, FleetState
 from spinrisk.cli.operating_point import OperatingPoint, firm
 from spinrisk.cli.options import Json, Plot
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
-from spinrisk.decide.redispatch import redispatch
-from spinrisk.decide.schedule import schedule
-from spinrisk.decide.task import TIME_LIMIT_S
+from spinrisk.decide.dispatch.problem import TIME_LIMIT_S
+from spinrisk.decide.dispatch.redispatch import redispatch
+from spinrisk.decide.dispatch.schedule import schedule
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.report.plots.canvas import check_plot_path, save_plot

@@ -31,7 +31,7 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from spinrisk.risk.runtime import __version__
+        from spinrisk.risk.kernel.runtime import __version__
 
         typer.echo(f"spinrisk {__version__}")
         raise typer.Exit

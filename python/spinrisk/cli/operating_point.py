@@ -10,8 +10,8 @@ from spinrisk.base import checks
 from spinrisk.base.errors import InputError, bad, warn
 from spinrisk.cli.fleet_source import FleetState
 from spinrisk.cli.options import Load, Units
-from spinrisk.decide.economic import economic_dispatch
-from spinrisk.decide.n_minus_1 import commit_n_minus_1
+from spinrisk.decide.commitment.n_minus_1 import commit_n_minus_1
+from spinrisk.decide.dispatch.economic import economic_dispatch
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.firm import firm_fleet, held_at_output
 from spinrisk.model.fleet import Fleet

@@ -16,15 +16,15 @@ from spinrisk.cli.operating_point import OperatingPoint
 from spinrisk.cli.options import Json, LeadTime, OutageModelName, Plot, Rtol, TiesName
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json, show
 from spinrisk.cli.overwrite import Writes
-from spinrisk.decide.reserve import Criteria
-from spinrisk.decide.reserve_rules import compare_rules
+from spinrisk.decide.reserve.rules import compare_rules
+from spinrisk.decide.reserve.sizing import Criteria
 from spinrisk.io.contingencies import read_contingencies
 from spinrisk.io.reserve_csv import write_reserve_curves
 from spinrisk.model.reserve_prices import MAX_PRICE, ReservePrices
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.reserve import reserve_curve
-from spinrisk.risk.kernel import RTOL
-from spinrisk.risk.need import Contingencies
+from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.reserve.requirement import Contingencies
 
 _USUAL_PERCENT = 5.0
 

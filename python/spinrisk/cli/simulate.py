@@ -13,7 +13,7 @@ from spinrisk.cli.options import CgrrOptions, Json, Plot
 from spinrisk.cli.output import progress_bar, show
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.simulation import convergence
-from spinrisk.risk.simulate import Method, simulate
+from spinrisk.risk.response.simulate import Method, simulate
 
 Samples = Annotated[
     float | None,

@@ -18,12 +18,12 @@ from spinrisk.cli.fleet_source import FleetSource, column_meanings
 from spinrisk.cli.options import CgrrOptions, Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.output import BAD_INPUT, CRITERION_NOT_MET, print_json, progress_bar, tell
 from spinrisk.cli.overwrite import Writes
-from spinrisk.decide.task import TIME_LIMIT_S
+from spinrisk.decide.dispatch.problem import TIME_LIMIT_S
 from spinrisk.io.schedule import read_schedule
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.study import risk_over_time
 from spinrisk.results.study import counted, reason
-from spinrisk.risk.kernel import RTOL
+from spinrisk.risk.kernel.loss_model import RTOL
 from spinrisk.studies.cluster import dask_executor
 from spinrisk.studies.run import MAX_PENDING, study
 

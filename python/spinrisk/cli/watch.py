@@ -12,7 +12,7 @@ from spinrisk.base.errors import InputError, SpinriskWarning
 from spinrisk.cli.decision_options import DecisionOptions, RunTime, TimeLimit
 from spinrisk.cli.fleet_source import FleetSource
 from spinrisk.cli.operating_point import OperatingPoint
-from spinrisk.decide.monitor import Monitor
+from spinrisk.decide.realtime.monitor import Monitor
 from spinrisk.io import watch_lines
 
 

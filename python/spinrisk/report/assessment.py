@@ -19,7 +19,7 @@ from spinrisk.report.plots.assessment import largest_losses, risk_over_lead_time
 from spinrisk.report.plots.loading import loading
 from spinrisk.results.explanation import Explanation
 from spinrisk.results.study import apart
-from spinrisk.risk.cgrr import cgrr
+from spinrisk.risk.response.cgrr import cgrr
 
 _LEAD_TIMES = 24
 _PICTURE_RTOL = 1e-2

@@ -8,8 +8,8 @@ from typing import Any
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.model.fleet import Fleet
 from spinrisk.report.page import Section
-from spinrisk.risk.kernel import RTOL
-from spinrisk.risk.runtime import __version__
+from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.runtime import __version__
 
 _DEFAULTS = {
     "lead_time_h": 1.0,

@@ -15,7 +15,7 @@ from spinrisk.base.errors import import_extra, kept_warnings
 from spinrisk.base.files import atomic_path
 from spinrisk.base.printing import Table, printable
 from spinrisk.report.plots.canvas import check_writable, new_figure
-from spinrisk.risk.runtime import __version__
+from spinrisk.risk.kernel.runtime import __version__
 
 # Text is left to the browser, which has fonts for every script. The salt makes the same picture the same bytes.
 _SVG = {

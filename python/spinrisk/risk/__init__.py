@@ -1,3 +1,1 @@
-"""Risk indices. Each turns models into weights and calls the extension."""
-
-from spinrisk.risk import runtime as runtime  # so that its settings hold before any call
+"""The risk indices. Each puts its question to the kernel."""

@@ -8,9 +8,9 @@ from spinrisk.base.checks import Floats
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.risk import Risk
 from spinrisk.results.study import UnitShare, WorstStep
-from spinrisk.risk.cgrr import response_question
-from spinrisk.risk.explain import contingencies
-from spinrisk.studies.plan import Columns, Plan
+from spinrisk.risk.response.cgrr import response_question
+from spinrisk.risk.response.explain import contingencies
+from spinrisk.studies.settings import Columns, Plan
 from spinrisk.studies.shares import risk_shares
 from spinrisk.studies.snapshots import Highest, Snapshot
 

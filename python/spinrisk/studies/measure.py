@@ -12,10 +12,10 @@ from spinrisk.model.dispatch import check_loadings
 from spinrisk.model.outage import outage_probability
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.study import reason
-from spinrisk.risk.runtime import __version__
-from spinrisk.studies.capacity import commitment_risks, well_being_columns
-from spinrisk.studies.plan import Columns, Plan, at_stake
+from spinrisk.risk.kernel.runtime import __version__
+from spinrisk.studies.commitment import commitment_risks, well_being_columns
 from spinrisk.studies.repair import repair_columns
+from spinrisk.studies.settings import Columns, Plan, at_stake
 
 
 @dataclass(frozen=True)

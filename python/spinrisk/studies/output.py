@@ -12,7 +12,7 @@ import numpy as np
 
 from spinrisk.base.files import atomic_path
 from spinrisk.io.csv_text import text_cell
-from spinrisk.studies.plan import Columns
+from spinrisk.studies.settings import Columns
 
 
 @contextmanager

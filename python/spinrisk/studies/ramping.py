@@ -11,7 +11,7 @@ from spinrisk.base.checks import Floats
 from spinrisk.base.errors import bad, warn
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.timeline import seconds
-from spinrisk.studies.plan import Plan
+from spinrisk.studies.settings import Plan
 
 _WORTH_A_WARNING = 0.5
 """The share of a step's margin."""

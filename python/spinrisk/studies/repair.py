@@ -8,9 +8,9 @@ import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import InputError, Problem
-from spinrisk.decide.redispatch import redispatch
-from spinrisk.decide.schedule import schedule
-from spinrisk.studies.plan import Columns, Plan
+from spinrisk.decide.dispatch.redispatch import redispatch
+from spinrisk.decide.dispatch.schedule import schedule
+from spinrisk.studies.settings import Columns, Plan
 
 
 def repair_columns(

@@ -10,18 +10,18 @@ from contextlib import closing
 from spinrisk.base import checks
 from spinrisk.base.errors import bad, keeping_warnings
 from spinrisk.base.files import check_distinct, files_named
-from spinrisk.decide.task import TIME_LIMIT_S
+from spinrisk.decide.dispatch.problem import TIME_LIMIT_S
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import OutageModel, Ties
 from spinrisk.model.schedule import Schedule
 from spinrisk.report.page import check_report_path
 from spinrisk.report.study import write_study
 from spinrisk.results.study import Study
-from spinrisk.risk.kernel import RTOL
-from spinrisk.studies.flow import measure_here, measure_on
+from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.studies.executors import measure_here, measure_on
 from spinrisk.studies.output import step_writer
-from spinrisk.studies.plan import Plan, Repair
 from spinrisk.studies.ramping import with_ramping
+from spinrisk.studies.settings import Plan, Repair
 from spinrisk.studies.tally import Tally
 
 MAX_PENDING = 32

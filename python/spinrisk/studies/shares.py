@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinrisk.base.checks import Floats
-from spinrisk.risk.kernel import Losses
+from spinrisk.risk.kernel.loss_model import Losses
 
 _RTOL = 1e-2
 _CURVE_RTOL = 0.2

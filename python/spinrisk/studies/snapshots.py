@@ -8,7 +8,7 @@ import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.model.schedule import Chunk
-from spinrisk.studies.plan import Columns, at_stake
+from spinrisk.studies.settings import Columns, at_stake
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from spinrisk.model.dispatch import warn_overloaded
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.study import BadStep, Extreme, Repairs, Study
 from spinrisk.results.timeline import Timeline, step_hours
-from spinrisk.risk.kernel import warn_wide
+from spinrisk.risk.kernel.loss_model import warn_wide
 from spinrisk.studies.causes import RiskSample, worst_step
 from spinrisk.studies.measure import Part
-from spinrisk.studies.plan import Columns, Plan
+from spinrisk.studies.settings import Columns, Plan
 from spinrisk.studies.snapshots import Highest
 
 _WORST_STEPS = 10

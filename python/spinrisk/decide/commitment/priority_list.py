@@ -1,0 +1,70 @@
+"""Commitment in priority order until the risk, or the risk and the health, are acceptable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.priority import first_units, starting_order
+from spinrisk.model.standby import Standby
+from spinrisk.results.commitment import Commitment, CommitmentStep
+from spinrisk.risk.commitment.lead_time import Outlook
+from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.well_being.commitment import well_being_of
+from spinrisk.risk.well_being.revised import Revision
+
+
+def commit(
+    fleet: Fleet | Dispatch,
+    *,
+    load_mw: float,
+    max_risk: float | None = None,
+    min_healthy: float | None = None,
+    committed: Any = None,
+    lead_time_h: float = 1.0,
+    standby: Iterable[Standby] | None = None,
+    method: Literal["conventional", "revised"] = "conventional",
+    enhancement_factor: float | None = None,
+    required_reserve_mw: float | None = None,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+) -> Commitment:
+    """Add units in priority order until the commitment risk and the healthy probability are sure to meet the criteria.
+
+    It starts from the `committed` units, or else from the fewest whose capacity is above the load. A unit
+    whose minimum output the load has no room for is passed over. The other options are those of `well_being`.
+    """
+    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
+    revision = Revision.checked(method, enhancement_factor, required_reserve_mw, ties)
+    max_risk, min_healthy = check_criteria(max_risk, min_healthy)
+    fleet = outlook.fleet
+    order, first = starting_order(fleet, committed, outlook.load_mw)
+    steps = []
+    for count in range(first, len(order) + 1):
+        running = first_units(fleet, order, count)
+        state = well_being_of(outlook.of(running), revision, rtol)
+        met = state._meets(max_risk, min_healthy)
+        added = fleet.names[order[count - 1]] if count > first else None
+        steps.append(CommitmentStep(count, added, float(running.capacity_mw.sum()), state, met))
+        if met:
+            break
+    considered = len(fleet) if not met else order[count - 1] if count > first or committed is None else 0
+    passed_over = tuple(fleet.names[unit] for unit in sorted({*range(considered)} - {*order.tolist()}))
+    return Commitment(running, outlook.load_mw, state, max_risk, min_healthy, met, tuple(steps), passed_over)
+
+
+def check_criteria(max_risk: float | None, min_healthy: float | None) -> tuple[float | None, float | None]:
+    if max_risk is None and min_healthy is None:
+        raise bad("max_risk", "a criterion is needed: give max_risk, min_healthy or both")
+    return (
+        None if max_risk is None else checks.probability("max_risk", max_risk),
+        None if min_healthy is None else checks.probability("min_healthy", min_healthy),
+    )

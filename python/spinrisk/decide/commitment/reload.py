@@ -1,0 +1,174 @@
+"""Reloading until the response criteria hold: equations 60 to 76 of Fotuhi-Firuzabad and Billinton."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.errors import bad
+from spinrisk.decide.commitment.priority_list import check_criteria
+from spinrisk.decide.dispatch.economic import economic_dispatch
+from spinrisk.decide.dispatch.transfer import transfers
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.firm import firm_fleet
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.priority import starting_order
+from spinrisk.model.standby import Standby
+from spinrisk.results.commitment import LoadLevel, Reloading, ReloadingStep
+from spinrisk.risk.commitment.lead_time import called_beside
+from spinrisk.risk.kernel.levels import load_classes
+from spinrisk.risk.kernel.loss_model import RTOL, check_rtol
+from spinrisk.risk.well_being.response import Responders
+
+_MAX_TRANSFERS = 1_000_000
+
+
+def reload(
+    fleet: Fleet | Dispatch,
+    *,
+    load_mw: float,
+    required_margin_mw: float,
+    max_risk: float | None = None,
+    min_healthy: float | None = None,
+    committed: Any = None,
+    response_time_min: float = 10.0,
+    step_mw: float = 1.0,
+    standby: Iterable[Standby] | None = None,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+) -> Reloading:
+    """Shift load until the response risk and the response health are sure to meet the criteria.
+
+    From the economic dispatch of the `committed` units (by default the fewest whose capacity is above the load),
+    each step moves `step_mw` from the dearest unit that is short of headroom to the cheapest with room to spare.
+    When no step is left, the next unit in priority order is committed and it starts again.
+
+    With a forecast error this is also done for each level of the load, for the expected cost and response. An
+    error that is continuous, or has over 101 outcomes, is grouped into 15 levels.
+    """
+    fleet = firm_fleet(fleet)
+    load = checks.megawatts("load_mw", load_mw)
+    if forecast_error is not None:
+        checks.instance("forecast_error", forecast_error, ForecastError)
+    called = called_beside(fleet, standby)
+    search = _Search(
+        fleet,
+        lambda units: Responders(units, response_time_min, called, outage_model, ties),
+        checks.megawatts("required_margin_mw", required_margin_mw),
+        *check_criteria(max_risk, min_healthy),
+        checks.number("step_mw", step_mw, at_least=1e-3),
+        check_rtol(rtol),
+    )
+    attempts = list(search.attempts(load, committed))
+    dispatch, chosen = search.best(attempts)
+    classes, levels = load_classes(forecast_error), []
+    for error_mw, chance in zip(classes.mw.tolist(), classes.probability.tolist(), strict=True):
+        level_mw = max(load + error_mw, 0.0)
+        end = chosen if error_mw == 0 else search.best(search.attempts(level_mw, committed))[1]
+        levels.append(
+            LoadLevel(level_mw, chance, end.units, end.cost_per_h, end.response_mw, end.well_being, end.meets_criterion)
+        )
+    return Reloading(
+        dispatch,
+        chosen.well_being,
+        chosen.cost_per_h,
+        chosen.response_mw,
+        math.fsum(level.probability * level.cost_per_h for level in levels),
+        math.fsum(level.probability * level.response_mw for level in levels),
+        search.max_risk,
+        search.min_healthy,
+        chosen.meets_criterion and all(level.meets_criterion for level in levels),
+        tuple(step for _, step in attempts),
+        tuple(levels),
+    )
+
+
+@dataclass(frozen=True)
+class _Search:
+    fleet: Fleet
+    responders: Callable[[Fleet], Responders]
+    required_mw: float
+    max_risk: float | None
+    min_healthy: float | None
+    step_mw: float
+    rtol: float
+
+    def attempts(self, load_mw: float, committed: Any) -> Iterator[tuple[Dispatch, ReloadingStep]]:
+        """One for each commitment tried."""
+        fleet = self.fleet
+        order, first = starting_order(fleet, committed, load_mw)
+        running = order[:first].tolist()
+        for unit in (None, *order[first:].tolist()):
+            if unit is not None:
+                running = sorted([*running, unit])
+            dispatch, step = self._reloaded(fleet[running], load_mw, None if unit is None else fleet.names[unit])
+            yield dispatch, step
+            if step.meets_criterion:
+                return
+
+    def best(self, attempts: Iterable[tuple[Dispatch, ReloadingStep]]) -> tuple[Dispatch, ReloadingStep]:
+        """The one that meets the criteria. Failing that: nearest on risk, then healthiest, then the latest."""
+
+        def merit(attempt: tuple[Dispatch, ReloadingStep]) -> tuple[bool, float, float, int]:
+            step = attempt[1]
+            risk = 0.0 if self.max_risk is None else max(step.well_being.at_risk_upper, self.max_risk)
+            return step.meets_criterion, -risk, step.well_being.healthy_lower, step.units
+
+        return max(attempts, key=merit)
+
+    def _reloaded(self, units: Fleet, load_mw: float, added: str | None) -> tuple[Dispatch, ReloadingStep]:
+        responders = self.responders(units)
+        unserved = max(load_mw - float(units.capacity_mw.sum()), 0.0)
+        start = economic_dispatch(units, load_mw=load_mw - unserved).loading_mw
+        loading = self._first_acceptable(units, responders, start)
+        state = responders.well_being(loading, self.required_mw + unserved, self.rtol)
+        dispatch = Dispatch(units, loading)
+        met = unserved <= TIE_MW and state._meets(self.max_risk, self.min_healthy)
+        moved = float(np.abs(loading - start).sum()) / 2
+        response = responders.response_mw(loading)
+        return dispatch, ReloadingStep(len(units), added, moved, dispatch.cost_per_h, response, state, met)
+
+    def _first_acceptable(self, units: Fleet, responders: Responders, start: Floats) -> Floats:
+        """The loadings after the fewest steps that meet the criteria, or after all steps."""
+        moving = start.copy()
+        steps = islice(transfers(units, moving, responders.reach_mw, self.step_mw), _MAX_TRANSFERS + 1)
+        moves = [(source, sink, moving[source], moving[sink]) for source, sink, _ in steps]
+        if len(moves) > _MAX_TRANSFERS:
+            raise bad("step_mw", f"{self.step_mw:g} MW would take over {_MAX_TRANSFERS:,} steps; take a larger one")
+
+        def after(count: int) -> Floats:
+            loading = start.copy()
+            for source, sink, *outputs in moves[:count]:
+                loading[source], loading[sink] = outputs
+            return loading
+
+        def safe(count: int) -> bool:
+            limit = self.max_risk
+            return limit is None or responders.risk(after(count), self.required_mw, self.rtol)[1] <= limit
+
+        # No step lowers a margin, so the risk never rises. Health can fall, as the units that take load grow.
+        pending = [(bisect_left(range(len(moves)), True, key=safe), len(moves))]
+        room = 1 - (self.min_healthy or 0.0)
+        while pending:
+            first, last = pending.pop()
+            loading = after(first)
+            if room < 1 and responders.least_unhealthy(loading, after(last), self.required_mw) > room:
+                continue
+            if first < last:
+                middle = (first + last) // 2
+                pending += [(middle + 1, last), (first, middle)]
+            elif responders.well_being(loading, self.required_mw, self.rtol)._meets(self.max_risk, self.min_healthy):
+                return loading
+        return moving

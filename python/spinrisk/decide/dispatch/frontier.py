@@ -1,0 +1,76 @@
+"""The cost of each level of risk at one load."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
+from spinrisk.decide.dispatch.redispatch import redispatch
+from spinrisk.decide.dispatch.schedule import schedule
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
+from spinrisk.results.decision import Decision
+from spinrisk.results.frontier import Frontier
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_DECADES = 4
+_HAIR = 1 + 1e-9
+"""Keeps a criterion off the very edge of a step of the risk, where rounding would decide."""
+
+
+def frontier(
+    system: Dispatch | Fleet,
+    *,
+    max_risk: ArrayLike | None = None,
+    points: int = 12,
+    time_limit_s: float | None = 2.0,
+    **options: Any,
+) -> Frontier:
+    """The decision of `redispatch` (for a Dispatch) or `schedule` (for a Fleet) at each criterion in `max_risk`.
+
+    By default there are `points` criteria, evenly spaced on a log scale, from the risk of the cheapest dispatch down
+    to the least that transfers and starts can reach, but over no more than four powers of ten. `time_limit_s` is for
+    each of them. The other options go to `redispatch` or `schedule`.
+    """
+    if not isinstance(system, (Dispatch, Fleet)):
+        raise bad("system", f"must be a Dispatch or a Fleet, not a {type(system).__name__}")
+    count = checks.whole("points", points, at_least=2, at_most=10_000)
+
+    def solve(criterion: float, **changes: Any) -> Decision:
+        keywords: dict[str, Any] = options | {"max_risk": criterion, "time_limit_s": time_limit_s} | changes
+        return redispatch(system, **keywords) if isinstance(system, Dispatch) else schedule(system, **keywords)
+
+    if max_risk is None:
+        loosest = solve(1.0).risk.upper
+        strictest = loosest * 10.0**-_DECADES
+        strictest = min(max(solve(strictest, method="transfer").risk.upper * _HAIR, strictest), loosest)
+        criteria = np.geomspace(loosest, strictest, count).clip(strictest, loosest) if strictest > 0 else [loosest]
+    else:
+        criteria = checks.series("max_risk", max_risk, at_least=0, at_most=1)
+
+    decisions: list[Decision] = []
+    for criterion in np.unique(criteria).tolist():
+        decision = solve(criterion)
+        if decisions and decision.method == "optimal":
+            decision = _no_dearer(decision, decisions[-1])
+        decisions.append(decision)
+    return Frontier(tuple(reversed(decisions)))
+
+
+def _no_dearer(decision: Decision, stricter: Decision) -> Decision:
+    """What meets a stricter criterion meets this one, so a search that was cut short cannot bend the frontier."""
+    if not stricter.meets_criterion or (decision.meets_criterion and decision.cost_per_h <= stricter.cost_per_h):
+        return decision
+    bound = decision.cost_lower_bound
+    return replace(
+        stricter,
+        max_risk=decision.max_risk,
+        status="optimal" if decision.status == "optimal" else "feasible",
+        cost_lower_bound=None if bound is None else min(bound, stricter.cost_per_h),
+    )

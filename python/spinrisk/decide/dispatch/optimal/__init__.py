@@ -1,0 +1,1 @@
+"""The cheapest dispatch within a criterion, with a proven bound. Start with `branch_and_bound`."""

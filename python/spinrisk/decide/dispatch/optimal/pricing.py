@@ -1,0 +1,69 @@
+"""At the prices of a solved relaxation, each unit can be judged alone. That proves a bound, and shrinks the box."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spinrisk.base.checks import Floats, Indices
+from spinrisk.decide.dispatch.optimal.free_units import Box, Space
+from spinrisk.decide.dispatch.optimal.relaxation import Cut, Solution
+
+
+class Pricing:
+    """`bound` is the Lagrangian dual at no clearance, which holds whatever the solver's tolerances.
+
+    Each MW of clearance adds `margin_price` to it.
+    """
+
+    def __init__(self, space: Space, box: Box, cuts: Sequence[Cut], solution: Solution) -> None:
+        self._box = box
+        low, high = box.low_mw[:, np.newaxis], box.high_mw[:, np.newaxis]
+        self._mw = mw = np.minimum(np.maximum(space.point_mw, low), high)
+        cost = space.cost_at(mw.T).T
+        self._net = cost - solution.energy_price * mw
+        self._margin, self._lost = space.margin(mw.T).T, np.maximum(mw, 0.0)
+
+        self.margin_price = float(solution.cut_prices.sum())
+        weight_price, base = np.zeros(len(mw)), 0.0
+        for cut, price in zip(cuts, solution.cut_prices.tolist(), strict=True):
+            weight_price += price * cut.shares
+            base += price * (cut.base_mw - space.fixed_margin_mw)
+        self._value = (
+            self._net + weight_price[:, np.newaxis] * (self._margin + self._lost) - self.margin_price * self._margin
+        )
+        self._least = self._best(self._value)
+        constant = space.fixed_cost - space.sag + solution.energy_price * space.load_mw
+        self.bound = float(self._least.sum()) + base + constant
+
+    def shrunk(self, room: float) -> Box:
+        """The box without the choices that would raise the bound by more than `room`."""
+        box, mw = self._box, self._mw
+        excess = self._value - (self._least + room)[:, np.newaxis]
+        fits = excess <= 0
+        rows, last = np.arange(len(mw)), mw.shape[1] - 1
+
+        def crossing(inside: Indices, outside: Indices) -> Floats:
+            near, far = excess[rows, inside], excess[rows, outside]
+            share = np.where(far > 0, -near / np.maximum(far - near, 1e-300), 0.0).clip(0.0, 1.0)
+            edge: Floats = mw[rows, inside] + share * (mw[rows, outside] - mw[rows, inside])
+            return edge
+
+        left, right = fits.argmax(axis=1), last - fits[:, ::-1].argmax(axis=1)
+        low, high = crossing(left, np.maximum(left - 1, 0)), crossing(right, np.minimum(right + 1, last))
+        must, may = box.must | (self._least + room < 0), box.may & fits.any(axis=1)
+        # The relaxation could not hold a unit that may be off to a narrower range.
+        return Box(np.where(must & may, low, box.low_mw), np.where(must & may, high, box.high_mw), must & box.may, may)
+
+    def hedged_weights(self) -> Floats:
+        """The margin that it is worth, at these prices, to know beforehand that a unit will not trip."""
+        out = self._best(self._net + self.margin_price * self._lost)
+        up = self._best(self._net - self.margin_price * self._margin)
+        weights: Floats = (out - up) / self.margin_price
+        return weights
+
+    def _best(self, values: Floats) -> Floats:
+        running = values.min(axis=1)
+        least: Floats = np.where(self._box.must, running, np.minimum(running, 0.0) * self._box.may)
+        return least

@@ -1,0 +1,175 @@
+"""The cheapest dispatch in a box under linear demands on the margin: a linear program, kept warm in HiGHS."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from spinrisk.base.checks import Floats
+from spinrisk.decide.dispatch.optimal.free_units import Box, Space
+
+WHOLE = 1e-7
+"""A unit this near to running, or to being off, is taken to be so."""
+
+# Scaling and steepest-edge weights are made afresh for each new row, and cost more than a warm solve.
+_QUICK = {
+    "solver": "simplex",
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "primal_feasibility_tolerance": 1e-8,
+}
+_CAREFUL = {
+    "presolve": "on",
+    "simplex_scale_strategy": 2,
+    "simplex_dual_edge_weight_strategy": -1,
+    "primal_feasibility_tolerance": 1e-7,
+}
+_IDLE_CUTS = 24
+_INFEASIBLE = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Total margin >= `base_mw` + `shares` . weights + clearance."""
+
+    shares: Floats
+    base_mw: float
+
+
+class Solution(NamedTuple):
+    """`running` may be a fraction, which scales the unit's loading, margin and weight."""
+
+    loading_mw: Floats
+    weight_mw: Floats
+    running: Floats
+    margin_mw: float
+    cost: float
+    energy_price: float
+    cut_prices: Floats
+
+
+class UnsolvedError(Exception):
+    """HiGHS ran out of time, or reached no verdict."""
+
+
+class Relaxation:
+    """A unit is a blend of its cost points whose parts sum to `running`, the tightest linear model of a start.
+
+    The columns are each unit's loading, margin, lost loading and running; the clearance; and the parts.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._count = count = len(space.units)
+        self._rows: list[Cut] = []
+        self._charges = bool((space.root.low_mw < 0).any())
+        self._highs = highs = highspy.Highs()
+        self._set({"output_flag": False, "threads": 1, **_QUICK})
+        # A thread's first solve fixes the thread count of all its later ones. The caller's must stay theirs to choose.
+        self._solver = ThreadPoolExecutor(1, "spinrisk-highs")
+
+        # Without negative loadings the lost loading is the loading, and needs no column or row of its own.
+        blocks = [np.ones_like(space.point_mw), space.point_mw, space.point_margin_mw]
+        blocks += [space.point_lost_mw] * self._charges
+        self._balance = sums = len(blocks) * count
+        sides = np.append(np.zeros(sums), space.load_mw)
+        none = np.empty(0, np.int32)
+        highs.addRows(sums + 1, sides, sides, 0, none, none, np.empty(0))
+        for column in range(sums):
+            rows = [column, sums] if count <= column < 2 * count else [column]
+            highs.addCol(0.0, -math.inf, math.inf, len(rows), rows, [-1.0, 1.0][: len(rows)])
+        highs.addCol(0.0, 0.0, 0.0, 0, none, np.empty(0))
+        owner = np.nonzero(space.real)[0]
+        parts, depth = len(owner), len(blocks)
+        highs.addCols(
+            parts,
+            space.point_cost[space.real],
+            np.zeros(parts),
+            np.full(parts, math.inf),
+            parts * depth,
+            np.arange(parts, dtype=np.int32) * depth,
+            (owner[:, np.newaxis] + count * np.arange(depth)).astype(np.int32).ravel(),
+            np.column_stack([block[space.real] for block in blocks]).ravel(),
+        )
+        self._bounded = np.append(np.arange(2 * count), sums).astype(np.int32)
+        lost = np.arange(count) + (3 if self._charges else 1) * count
+        self._in_cut = np.concatenate([np.arange(count) + 2 * count, lost, [sums]]).astype(np.int32)
+        self._active: set[Cut] = set()
+
+    def close(self) -> None:
+        self._solver.shutdown(wait=False)
+
+    def enter(self, box: Box, clearance_mw: float) -> None:
+        low, high = box.low_mw * box.may, box.high_mw * box.may
+        lower = np.concatenate([box.must, np.where(box.must, low, np.minimum(low, 0.0)), [clearance_mw]])
+        upper = np.concatenate([box.may, np.where(box.must, high, np.maximum(high, 0.0)), [clearance_mw]])
+        self._highs.changeColsBounds(len(lower), self._bounded, lower, upper)
+
+    def solve(self, cuts: Sequence[Cut]) -> Solution | None:
+        """None if no dispatch in the box meets the cuts."""
+        highs, count, first = self._highs, self._count, self._balance + 1
+        self._activate(cuts)
+        status = self._run()
+        for solver in ("simplex", "ipm"):
+            if status != highspy.HighsModelStatus.kOptimal and status not in _INFEASIBLE:
+                highs.clearSolver()
+                self._set({**_CAREFUL, "solver": solver})
+                status = self._run()
+                self._set(_QUICK)
+        if status in _INFEASIBLE:
+            return None
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise UnsolvedError
+        found = highs.getSolution()
+        values, duals = np.array(found.col_value[: self._balance]).reshape(-1, count), found.row_dual
+        prices = dict(zip(self._rows, duals[first:], strict=True))
+        solution = Solution(
+            loading_mw=values[1],
+            weight_mw=np.maximum(values[3 if self._charges else 1] + values[2], 0.0),
+            running=values[0],
+            margin_mw=float(values[2].sum()) + self._space.fixed_margin_mw,
+            cost=highs.getObjectiveValue() + self._space.fixed_cost,
+            energy_price=duals[self._balance],
+            cut_prices=np.array([max(prices[cut], 0.0) for cut in cuts]),
+        )
+        # Idle rows are slack after a solve, so the basis survives their removal.
+        if len(self._rows) > len(cuts) + _IDLE_CUTS:
+            idle = [first + place for place, cut in enumerate(self._rows) if cut not in self._active]
+            highs.deleteRows(len(idle), np.array(idle, np.int32))
+            self._rows = [cut for cut in self._rows if cut in self._active]
+        return solution
+
+    def _set(self, options: Mapping[str, object]) -> None:
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
+
+    def _run(self) -> highspy.HighsModelStatus:
+        left = self._space.task.deadline - time.perf_counter()
+        if left <= 0:
+            raise UnsolvedError
+        if left < math.inf:
+            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left)
+        self._solver.submit(self._highs.run).result()
+        status: highspy.HighsModelStatus = self._highs.getModelStatus()
+        return status
+
+    def _activate(self, cuts: Sequence[Cut]) -> None:
+        wanted, fixed = set(cuts), self._space.fixed_margin_mw
+        for row, cut in enumerate(self._rows, self._balance + 1):
+            if (cut in wanted) != (cut in self._active):
+                self._highs.changeRowBounds(row, cut.base_mw - fixed if cut in wanted else -math.inf, math.inf)
+        held = set(self._rows)
+        for cut in cuts:
+            if cut not in held:
+                values = np.concatenate([1 - cut.shares, -cut.shares, [-1.0]])
+                self._highs.addRow(cut.base_mw - fixed, math.inf, len(values), self._in_cut, values)
+                self._rows.append(cut)
+        self._active = wanted

@@ -1,0 +1,111 @@
+"""A criterion from past practice: section 8.1 and Figure 3 of Nepal and Karki."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats, Indices
+from spinrisk.base.errors import Problems, bad
+from spinrisk.decide.dispatch.economic import cheapest_loading
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.firm import firm_fleet
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.results.frontier import RiskAcrossLoad
+from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.response.evaluator import Evaluator
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_LOADS = 400
+_CELLS_AT_ONCE = 1_000_000
+
+
+def risk_across_load(
+    fleet: Fleet | Dispatch,
+    *,
+    load_mw: ArrayLike | None = None,
+    typical_load_mw: float | None = None,
+    lead_time_h: float = 1.0,
+    response_time_min: float = 10.0,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+) -> RiskAcrossLoad:
+    """The response risk at each load, with units committed by N-1 in priority order and loaded economically.
+
+    Give past loads as `load_mw`. By default they are spread evenly from 30% of the most that N-1 allows up to that
+    most, less any that lie below the committed units' minimum output. The suggested criterion is the risk that N-1
+    allows at `typical_load_mw`, by default the mean load. The other options are those of `cgrr`.
+    """
+    fleet = firm_fleet(fleet)
+    evaluator = Evaluator(
+        fleet,
+        lead_time_h=lead_time_h,
+        response_time_min=response_time_min,
+        outage_model=outage_model,
+        ties=ties,
+        forecast_error=forecast_error,
+        rtol=rtol,
+    )
+    firm = np.cumsum(fleet.capacity_mw) - np.maximum.accumulate(fleet.capacity_mw)
+    least = np.cumsum(fleet.min_mw)
+    if load_mw is None:
+        loads = np.linspace(0.3 * firm[-1], firm[-1], _LOADS)
+        loads = loads[loads >= least[np.searchsorted(firm, loads - TIE_MW)]]
+        if firm[-1] <= 0 or loads.size == 0:
+            raise bad("fleet", "there is no load that it can carry under N-1")
+    else:
+        loads = checks.series("load_mw", load_mw, at_least=0)
+    typical = float(loads.mean()) if typical_load_mw is None else checks.megawatts("typical_load_mw", typical_load_mw)
+
+    last = np.searchsorted(firm, loads - TIE_MW)
+    problems = Problems()
+    for step in np.flatnonzero((last == len(fleet)) | (loads < least[np.minimum(last, len(fleet) - 1)] - TIE_MW)):
+        cause = f"N-1 allows at most {firm[-1]:.10g} MW"
+        if last[step] < len(fleet):
+            cause = f"the units that N-1 commits give at least {least[last[step]]:.10g} MW"
+        problems.add(f"entry {step + 1}, {loads[step]:.10g} MW, cannot be carried: {cause}", field="load_mw")
+    if not loads.min() - TIE_MW <= typical <= loads.max() + TIE_MW:
+        cause = f"must lie among the loads, from {loads.min():.10g} to {loads.max():.10g} MW, not at {typical:.10g}"
+        problems.add(cause, field="typical_load_mw")
+    problems.raise_any()
+
+    limits = np.unique(firm[last.min() : last.max() + 1])
+    limits = limits[limits >= least[np.searchsorted(firm, limits - TIE_MW)] - TIE_MW]
+    levels, place = np.unique(np.concatenate([loads, limits]), return_inverse=True)
+    figures = _economic(evaluator, response_time_min, levels, np.searchsorted(firm, levels - TIE_MW))[:, place]
+    (margin, risk, cost), limit_risk = checks.frozen(figures)[:, : len(loads)], figures[1, len(loads) :]
+    criterion = float(np.interp(typical, limits, limit_risk))
+    return RiskAcrossLoad(
+        checks.frozen(loads),
+        checks.frozen(last + 1),
+        margin,
+        risk,
+        cost,
+        checks.frozen(limits),
+        limit_risk,
+        typical,
+        criterion,
+    )
+
+
+def _economic(evaluator: Evaluator, response_time_min: float, loads_mw: Floats, last_unit: Indices) -> Floats:
+    """Rows of margin, risk and cost, for each load on the units up to its last."""
+    fleet = evaluator.fleet
+    costs, reach, figures = fleet._costs, fleet._reach_mw(response_time_min), []
+    size = max(1, _CELLS_AT_ONCE // len(fleet))
+    for start in range(0, len(loads_mw), size):
+        online = np.arange(len(fleet)) <= last_unit[start : start + size, np.newaxis]
+        pairs = zip(loads_mw[start : start + size].tolist(), online, strict=True)
+        loading = np.array([cheapest_loading(costs, mw, fleet.min_mw * on, fleet.capacity_mw * on) for mw, on in pairs])
+        margin = (np.minimum(fleet.capacity_mw - loading, reach) * online).sum(axis=1)
+        cost = [costs.per_unit(row)[on].sum() for row, on in zip(loading, online, strict=True)]
+        figures.append(np.array([margin, evaluator.cgrr_many(loading, online=online), cost]))
+    return np.concatenate(figures, axis=1)

@@ -1,0 +1,73 @@
+"""Meets a risk criterion by moving load and by starting standby units."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.errors import Problems, bad
+from spinrisk.decide.commitment.n_minus_1 import commit_n_minus_1
+from spinrisk.decide.dispatch.decision import decide
+from spinrisk.decide.dispatch.problem import SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings, Task
+from spinrisk.decide.dispatch.transfer_rule import commit_in_order
+from spinrisk.model.dispatch import Dispatch, check_loadings
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.results.decision import Decision, Method
+from spinrisk.risk.kernel.loss_model import RTOL
+
+
+def schedule(
+    fleet: Fleet,
+    *,
+    load_mw: float | None = None,
+    max_risk: float,
+    committed: Any = None,
+    method: Method = "optimal",
+    interval_min: float | None = None,
+    run_time_h: float = 1.0,
+    step_mw: float = STEP_MW,
+    safety_mw: float = SAFETY_MW,
+    time_limit_s: float | None = TIME_LIMIT_S,
+    lead_time_h: float = 1.0,
+    response_time_min: float = 10.0,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+) -> Decision:
+    """The units to start and the loadings that serve the load at a response risk of at most `max_risk`.
+
+    `committed` says which units run, and none of them is stopped: names, a mask, a slice, or a `Dispatch`, which
+    also gives the present loadings and the default load. By default they are those that N-1 needs. Any other unit
+    that responds may start, if its `start_time_min` is within `interval_min` or, without one, the lead time. Its
+    `start_cost` is spread over `run_time_h`.
+
+    `"optimal"` finds the cheapest mix of starts and loadings. `"transfer"` is Nepal and Karki's loop: economic
+    dispatch, transfers, then the next unit in priority order. The other options are those of `redispatch`.
+    """
+    settings = Settings.of(locals())
+    checks.instance("fleet", fleet, Fleet)
+    before = committed if isinstance(committed, Dispatch) else None
+    if load_mw is not None:
+        load = checks.megawatts("load_mw", load_mw)
+    elif before is not None:
+        load = before.load_mw
+    else:
+        raise bad("load_mw", "is needed, unless committed is a Dispatch")
+    if committed is None:
+        committed = commit_n_minus_1(fleet, load_mw=load)
+    units = committed if before is None else before.fleet
+    places = fleet._select(units.names if isinstance(units, Fleet) else units, "committed")
+    running, present = np.zeros(len(fleet), bool), None
+    running[places] = True
+    if before is not None:
+        present, problems = np.zeros(len(fleet)), Problems()
+        present[places] = before.loading_mw
+        check_loadings(fleet, present, problems)
+        problems.raise_any()
+    task = Task(fleet, running, present, load, settings)
+    return decide(task, commit_in_order, task.present())[0]

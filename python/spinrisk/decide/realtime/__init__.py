@@ -1,0 +1,1 @@
+"""The monitor: advice on each update from the control room."""

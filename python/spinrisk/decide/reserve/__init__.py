@@ -1,0 +1,1 @@
+"""How much reserve to hold."""

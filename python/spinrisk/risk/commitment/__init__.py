@@ -1,0 +1,1 @@
+"""Commitment risk: whether enough capacity runs until help arrives."""

@@ -1,0 +1,145 @@
+"""Unit commitment risk by the PJM method, and by the modified one where help arrives within the lead time."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable
+
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW
+from spinrisk.base.errors import bad
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.priority import doubt_room
+from spinrisk.model.standby import Standby
+from spinrisk.results.lead_time import AreaRisk, Period
+from spinrisk.results.risk import Risk
+from spinrisk.risk.commitment.lead_time import Outlook
+from spinrisk.risk.kernel.loss_model import RTOL, between, check_rtol
+from spinrisk.risk.kernel.refine import Bounds, narrowed, relative_width
+
+_LOAD_STEPS_PER_MW = 1000
+
+
+def commitment_risk(
+    fleet: Fleet | Dispatch,
+    *,
+    load_mw: float,
+    lead_time_h: float = 1.0,
+    standby: Iterable[Standby] | None = None,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+) -> Risk:
+    """The chance that the capacity still running at the end of the lead time is no more than the load.
+
+    With `standby` units or interruptible loads it is the modified PJM risk, whose parts `area_risk` gives.
+    """
+    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
+    return risk_of(outlook.running(), rtol)
+
+
+def area_risk(
+    fleet: Fleet | Dispatch,
+    *,
+    load_mw: float,
+    lead_time_h: float = 1.0,
+    standby: Iterable[Standby] | None = None,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+) -> AreaRisk:
+    """The modified PJM risk, period by period.
+
+    Each arrival of help starts a period, whose partial risk is how much the chance of shortage grows in it. A
+    period in which repairs make that chance fall counts as 0. `rtol` holds for the sum.
+    """
+    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
+    parts = _partial_risks(outlook.running(), rtol)
+    periods, before = [], 0
+    for stage, part in zip(outlook.stages, parts, strict=True):
+        joining = tuple(item.name for item in stage.ready[before:])
+        periods.append(Period(stage.start_h, stage.end_h, joining, between(*part)))
+        before = len(stage.ready)
+    risk = alone = between(*_total(parts))
+    if outlook.has_standby:
+        stage = dataclasses.replace(outlook.stages[0], end_h=outlook.lead_time_h, ready=())
+        alone = risk_of(dataclasses.replace(outlook, stages=(stage,)), rtol)
+    return AreaRisk(risk, alone, tuple(periods), outlook.too_late)
+
+
+def greatest_load_mw(
+    fleet: Fleet | Dispatch,
+    *,
+    max_risk: float,
+    lead_time_h: float = 1.0,
+    standby: Iterable[Standby] | None = None,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+) -> float | None:
+    """The greatest load, to 0.001 MW, whose commitment risk is sure to be within `max_risk`.
+
+    None if not even a load of 0 is.
+    """
+    outlook = Outlook.checked(fleet, 0.0, lead_time_h, standby, outage_model, ties, forecast_error)
+    check_rtol(rtol)
+    if checks.probability("max_risk", max_risk) == 1:
+        raise bad("max_risk", "must be below 1, which any load meets")
+
+    def carries(steps: int) -> bool:
+        trial = dataclasses.replace(outlook, load_mw=steps / _LOAD_STEPS_PER_MW)
+        # Most loads are far from the limit, and rough bounds settle those.
+        lower, upper = risk_bounds(trial, max(rtol, 0.5))
+        return upper <= max_risk or (lower <= max_risk and risk_of(trial, rtol).upper <= max_risk)
+
+    if not carries(0):
+        return None
+    low, high = 0, math.ceil(float(outlook.fleet.capacity_mw.sum()) * _LOAD_STEPS_PER_MW) + 1
+    while high < 1e4 * MAX_MW * _LOAD_STEPS_PER_MW and carries(high):
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if carries(middle) else (low, middle)
+    doubt_room(outlook.fleet, low / _LOAD_STEPS_PER_MW)
+    return low / _LOAD_STEPS_PER_MW
+
+
+def risk_of(outlook: Outlook, rtol: float) -> Risk:
+    return between(*_total(_partial_risks(outlook, rtol)))
+
+
+def risk_bounds(outlook: Outlook, tolerance: float) -> Bounds:
+    return _total(partial_bounds(outlook, tolerance))
+
+
+def partial_bounds(outlook: Outlook, tolerance: float) -> list[Bounds]:
+    """The first period starts from 0, so a shortage that is there at once counts in it."""
+    parts = []
+    tolerance /= len(outlook.stages)
+    for stage in outlook.stages:
+        lower, upper = outlook.at(stage.end_h, stage.ready).risk(tolerance)
+        if stage.start_h > 0:
+            start_lower, start_upper = outlook.at(stage.start_h, stage.ready).risk(tolerance)
+            lower, upper = max(lower - start_upper, 0.0), max(upper - start_lower, 0.0)
+        parts.append((lower, upper))
+    return parts
+
+
+def _partial_risks(outlook: Outlook, rtol: float) -> list[Bounds]:
+    def attempt(tolerance: float) -> tuple[list[Bounds], float]:
+        parts = partial_bounds(outlook, tolerance)
+        return parts, relative_width(*_total(parts))
+
+    return narrowed(attempt, rtol, rounds=4 if len(outlook.stages) > 1 else 1)
+
+
+def _total(parts: list[Bounds]) -> Bounds:
+    lower, upper = (min(math.fsum(side), 1.0) for side in zip(*parts, strict=True))
+    return lower, upper

@@ -1,0 +1,1 @@
+"""What an amount of reserve achieves, and what it is worth."""

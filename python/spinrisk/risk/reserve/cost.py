@@ -1,0 +1,160 @@
+"""The cost-based risk index of doi:10.5829/ije.2022.35.11b.13, in closed form.
+
+With reserve R, of which U can be delivered, a need N costs
+
+    idle R                         if N <= 0       (not effective)
+    idle (R - N) - served N        if 0 < N < U    (partly effective)
+    lost (N - U) - served U        otherwise       (not meeting load)
+
+whose mean takes only the tail of N at U, and its excess over 0 and over U. It is convex in R.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.model.reserve_prices import ReservePrices
+from spinrisk.results.reserve import ContingencyRisk, ReserveOutcome, ReserveRisk
+from spinrisk.results.reserve_curves import ReserveCurve
+from spinrisk.risk.reserve.requirement import STEPS_PER_MW, Cases, Need, least_mw
+
+
+class Rates(NamedTuple):
+    """Money for each MW over the lead time, and the energy served in it, if the load is known."""
+
+    idle: float
+    served: float
+    lost: float
+    energy_mwh: float | None
+
+    @classmethod
+    def of(cls, prices: ReservePrices, lead_time_h: float, load_mw: float | None = None) -> Rates:
+        checks.instance("prices", prices, ReservePrices)
+        hours = checks.number("lead_time_h", lead_time_h, at_least=1e-9, at_most=1e9)
+        return cls(
+            prices.reserve_per_mwh * hours,
+            prices.served_per_mwh * hours,
+            prices.lost_load_per_mwh * prices.interruption_h,
+            None if load_mw is None else hours * checks.number("load_mw", load_mw, at_least=TIE_MW),
+        )
+
+    @property
+    def break_even(self) -> float:
+        """The chance of being needed at which one more MW just pays."""
+        return self.idle / (self.idle + self.served + self.lost) if self.idle else 1.0
+
+
+class Totals(NamedTuple):
+    value: Floats
+    lower: Floats
+    upper: Floats
+    sd: Floats
+
+
+class _Ledger:
+    """The mean amounts in each case, as arrays of reserves x cases."""
+
+    def __init__(self, cases: Cases, rates: Rates, reserves_mw: Floats, *, sharp_to: float = math.inf) -> None:
+        self._cases, self._rates = cases, rates
+        self._reserve, self.usable = reserves_mw[:, np.newaxis], cases.usable(reserves_mw)
+        self._start = cases.random.beyond(-cases.tripped_mw)
+        self._end = cases.random.beyond(self.usable - cases.tripped_mw)
+        self._short_bounds = cases.short(self.usable, sharp_to=sharp_to)
+        self._sharp_to = sharp_to
+        self._short = 0.5 * (self._short_bounds[0] + self._short_bounds[1])
+        self._shed = 0.5 * (self._end.excess_lower + self._end.excess_upper)
+        self._used = 0.5 * (self._start.excess_lower + self._start.excess_upper) - self._shed
+        self.net_risk = rates.idle * self._reserve + self._change(self._used, self._shed, self._short)
+
+    def totals(self) -> Totals:
+        cases, (idle, served, lost, _), start, end = self._cases, self._rates, self._start, self._end
+        usable, short, shed, held = self.usable, self._short, self._shed, idle * self._reserve
+        least_used, most_used = start.excess_lower - end.excess_lower, start.excess_upper - end.excess_upper
+        noise = cases.random.rounding * (held + 2 * (idle + served) * start.excess_upper + lost * end.excess_upper)
+        lower = held + self._change(most_used, end.excess_lower, self._short_bounds[1]) - noise
+        upper = held + self._change(least_used, end.excess_upper, self._short_bounds[0]) + noise
+        # The variance is that of the cost less `held`, which is 0 whenever nothing is needed.
+        partly_square = start.square - end.square - usable * (2 * shed + usable * short)
+        step = served * usable + held
+        square = (idle + served) ** 2 * partly_square + lost * (lost * end.square - 2 * step * shed) + step**2 * short
+        variance = cases.mean(square) - cases.mean(self._change(self._used, shed, short)) ** 2
+        return Totals(cases.mean(self.net_risk), cases.mean(lower), cases.mean(upper), np.sqrt(np.maximum(variance, 0)))
+
+    def outcomes(self) -> Floats:
+        """For the first reserve: the three outcomes x (probability, impact, benefit) x cases."""
+        (idle, served, lost, _), reserve = self._rates, self._reserve[0]
+        short, usable = np.minimum(self._short[0], 1), self.usable[0]
+        needed = np.clip(np.mean(self._cases.short(np.zeros_like(usable), sharp_to=self._sharp_to), axis=0), short, 1)
+        partly = needed - short
+        used = np.clip(self._used[0] - usable * short, 0, usable * partly)
+        return np.array(
+            [
+                [1 - needed, idle * reserve * (1 - needed), np.zeros_like(needed)],
+                [partly, idle * (reserve * partly - used), served * used],
+                [short, lost * self._shed[0], served * usable * short],
+            ]
+        )
+
+    def _change(self, used_mw: Floats, shed_mw: Floats, short: Floats) -> Floats:
+        """What the need adds to the cost of leaving all the reserve idle."""
+        idle, served, lost, _ = self._rates
+        return lost * shed_mw - (idle + served) * used_mw - idle * (self._reserve - self.usable) * short
+
+
+class ReserveCost:
+    def __init__(self, need: Need, rates: Rates) -> None:
+        self._need, self.rates = need, rates
+
+    def totals(self, reserves_mw: Floats) -> Totals:
+        cases = self._need.cases
+        parts = [_Ledger(cases, self.rates, batch).totals() for batch in cases.batches(reserves_mw)]
+        return Totals(*np.concatenate(parts, axis=1))
+
+    def per_mwh(self, money: float) -> float | None:
+        return None if self.rates.energy_mwh is None else money / self.rates.energy_mwh
+
+    @cached_property
+    def optimum_mw(self) -> float:
+        rising = least_mw(lambda mw: self._slope(mw) >= 0, 0.0, self._need.most_mw)
+        either_side = np.array([max(round(rising * STEPS_PER_MW) - 1, 0) / STEPS_PER_MW, rising])
+        return float(either_side[self.totals(either_side).value.argmin()])
+
+    def curve(self, reserves_mw: Floats) -> ReserveCurve:
+        value, lower, upper, sd = map(checks.frozen, self.totals(reserves_mw))
+        least = float(self.totals(np.array([self.optimum_mw])).value[0])
+        return ReserveCurve(checks.frozen(reserves_mw), value, lower, upper, sd, self.optimum_mw, least)
+
+    def risk(self, reserve_mw: float) -> ReserveRisk:
+        need, reserves = self._need, np.array([reserve_mw])
+        whole, listed = _Ledger(need.cases, self.rates, reserves, sharp_to=0.0), need.listed()
+        each = whole if listed is need.cases else _Ledger(listed, self.rates, reserves)
+        value, lower, upper, sd = (float(column[0]) for column in whole.totals())
+        columns = (listed.probability, listed.tripped_mw, each.usable[0], each.net_risk[0])
+        rows = zip(listed.names, np.transpose(columns).tolist(), np.moveaxis(each.outcomes(), 2, 0), strict=True)
+        contingencies = tuple(
+            ContingencyRisk(name, chance, tripped, usable, *_three(outcomes), net_risk)
+            for name, (chance, tripped, usable, net_risk), outcomes in rows
+        )
+        outcomes = _three(need.cases.mean(whole.outcomes()))
+        return ReserveRisk(
+            reserve_mw, value, lower, upper, sd, self.per_mwh(value), need.risk_at(reserve_mw), *outcomes, contingencies
+        )
+
+    def _slope(self, reserve_mw: float) -> float:
+        """Of the net risk, to the right of this reserve."""
+        cases, (idle, served, lost, _) = self._need.cases, self.rates
+        usable = np.minimum(reserve_mw, cases.margin_mw)
+        passed = np.mean(cases.random.tail(usable + TIE_MW - cases.tripped_mw), axis=0)
+        stranded = idle * np.maximum(1 - np.mean(cases.short(usable), axis=0), 0)
+        return float(cases.mean(np.where(usable < cases.margin_mw, idle - (idle + served + lost) * passed, stranded)))
+
+
+def _three(outcomes: Floats) -> tuple[ReserveOutcome, ReserveOutcome, ReserveOutcome]:
+    first, second, third = outcomes.tolist()
+    return ReserveOutcome(*first), ReserveOutcome(*second), ReserveOutcome(*third)

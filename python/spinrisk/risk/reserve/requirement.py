@@ -1,0 +1,153 @@
+"""The need for reserve: the forecast error plus the generation that trips."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.checks import MAX_MW, TIE_MW, Floats
+from spinrisk.base.errors import bad
+from spinrisk.model.contingency_table import ContingencyTable
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.firm import firm_fleet
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.outage import OUTAGE_MODELS, OutageModel, Ties, outage_probability
+from spinrisk.results.risk import Risk
+from spinrisk.risk.kernel.loss_model import Losses, between, check_rtol, failing_from
+from spinrisk.risk.kernel.moments import BATCH, Distribution, distribution_of
+
+Contingencies: TypeAlias = "ContingencyTable | Fleet | Dispatch | None"
+
+STEPS_PER_MW = 1000
+"""Reserves are sized in whole kilowatts."""
+
+SHOWN_DOWN_TO = 1e-4
+"""The tail that the default points of a curve must reach."""
+
+_FLOOR = 1e-3
+_NO_UNITS = np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """In case i the need is `tripped_mw[i]` plus a `random` amount, and at most `margin_mw[i]` can be delivered."""
+
+    names: tuple[str, ...]
+    probability: Floats
+    tripped_mw: Floats
+    margin_mw: Floats
+    random: Distribution
+    tie_mw: float
+
+    def usable(self, reserves_mw: Floats) -> Floats:
+        """Reserves x cases."""
+        return np.minimum(reserves_mw[:, np.newaxis], self.margin_mw)
+
+    def short(self, usable_mw: Floats, *, sharp_to: float = math.inf) -> tuple[Floats, Floats]:
+        """Bounds on the chance that the need is not met. With nothing needed, no reserve falls short."""
+        return self.random.tail(np.maximum(usable_mw + self.tie_mw, TIE_MW) - self.tripped_mw, sharp_to=sharp_to)
+
+    def mean(self, values: Floats) -> Floats:
+        return np.asarray((values * self.probability).sum(axis=-1))
+
+    def batches(self, reserves_mw: Floats) -> Iterator[Floats]:
+        stride = max(BATCH // len(self.names), 1)
+        return (reserves_mw[start : start + stride] for start in range(0, len(reserves_mw), stride))
+
+
+class Need:
+    """Set up once, it answers for any reserve. A fleet is one case, with its outages in the random amount.
+
+    `smallest` is the least probability on which a decision will turn.
+    """
+
+    def __init__(
+        self,
+        contingencies: Contingencies,
+        forecast_error: ForecastError | None,
+        lead_time_h: float,
+        outage_model: OutageModel,
+        ties: Ties,
+        rtol: float,
+        smallest: float = 1.0,
+    ) -> None:
+        if forecast_error is not None:
+            checks.instance("forecast_error", forecast_error, ForecastError)
+        elif contingencies is None:
+            raise bad("contingencies", "nothing needs reserve: give contingencies, a fleet or a forecast error")
+        checks.choice("outage_model", outage_model, OUTAGE_MODELS)
+        tie_mw = failing_from(0.0, ties)
+        self._rtol, self._floor = check_rtol(rtol), max(min(_FLOOR, smallest), 1e-30)
+        self._fleet = firm_fleet(contingencies) if isinstance(contingencies, (Fleet, Dispatch)) else None
+        checks.number("lead_time_h", lead_time_h, above=0, at_most=1e9)
+        if isinstance(contingencies, ContingencyTable):
+            table = contingencies
+        elif contingencies is None or self._fleet is not None:
+            table = ContingencyTable([1.0], [0.0], names=["no outage"])
+        else:
+            kind = type(contingencies).__name__
+            raise bad("contingencies", f"must be a ContingencyTable, a Fleet, a Dispatch or None, not a {kind}")
+        self._losses = Losses(_NO_UNITS, _NO_UNITS, forecast_error)
+        if self._fleet is not None:
+            chances = outage_probability(self._fleet, lead_time_h, outage_model)
+            self._losses = Losses(self._fleet.capacity_mw, chances, forecast_error)
+        random = distribution_of(self._losses, shifts=len(table), rtol=self._rtol, floor=self._floor)
+        self.cases = Cases(table.names, table.probability, table.tripped_mw, table.load_margin_mw, random, tie_mw)
+        self.largest_mw = float(max(table.tripped_mw.max(), self._losses.weight_mw.max(initial=0.0)))
+        self.most_mw = min(max(random.most_mw + float(table.tripped_mw.max()), 0.0) + 1, MAX_MW)
+        """More reserve than this is never used."""
+
+    def listed(self) -> Cases:
+        """The cases to show: a table's own, or for a fleet no outage and each unit alone."""
+        if self._fleet is None:
+            return self.cases
+        chance, error = self._losses.probability, self._losses.forecast_error
+        before, after = (np.cumprod(np.append(1.0, 1 - order)) for order in (chance, chance[::-1]))
+        count = len(chance) + 1
+        return Cases(
+            ("no outage", *self._fleet.names),
+            np.append(before[-1], before[:-1] * chance * after[-2::-1]),
+            np.append(0.0, self._fleet.capacity_mw),
+            np.full(count, np.inf),
+            distribution_of(Losses(_NO_UNITS, _NO_UNITS, error), shifts=count, rtol=self._rtol, floor=self._floor),
+            self.cases.tie_mw,
+        )
+
+    def loss_of_load(self, reserves_mw: Floats, *, sharp_to: float = 0.0) -> tuple[Floats, Floats]:
+        """Bounds on the chance that each reserve does not meet the need."""
+        cases = self.cases
+        parts = [
+            cases.mean(np.array(cases.short(cases.usable(b), sharp_to=sharp_to))) for b in cases.batches(reserves_mw)
+        ]
+        lower, upper = np.concatenate(parts, axis=1)
+        return np.minimum(lower * (1 - cases.random.rounding), 1), np.minimum(upper * (1 + cases.random.rounding), 1)
+
+    def risk_at(self, reserve_mw: float, *, sharp_to: float = 0.0) -> Risk:
+        lower, upper = self.loss_of_load(np.array([reserve_mw]), sharp_to=sharp_to)
+        return between(float(lower[0]), float(upper[0]))
+
+    def round_points(self, reach_mw: float = 0.0) -> Floats:
+        """From 100 to 250 round reserves, which pass `reach_mw`, the largest loss and all but the rarest needs."""
+        free = replace(self.cases, margin_mw=np.full(len(self.cases.names), np.inf))
+        rare = least_mw(lambda mw: free.mean(free.short(np.array(mw))[1]) <= SHOWN_DOWN_TO, 0.0, self.most_mw)
+        top = min(1.2 * max(rare, reach_mw, self.largest_mw, 1.0), MAX_MW)
+        decade = 10.0 ** math.floor(math.log10(top / 100))
+        step = max(digit * decade for digit in (1, 2, 5) if digit == 1 or digit * decade <= top / 100)
+        return np.minimum(np.round(step * np.arange(10 * math.ceil(top / step / 10) + 1), 9), MAX_MW)
+
+
+def least_mw(enough: Callable[[float], object], low_mw: float, high_mw: float) -> float:
+    """`low_mw`, or else the least whole kilowatt above it that is enough, or else `high_mw`."""
+    if high_mw <= low_mw or enough(low_mw):
+        return low_mw
+    low, high = math.floor(low_mw * STEPS_PER_MW), math.ceil(high_mw * STEPS_PER_MW)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle / STEPS_PER_MW) else (middle, high)
+    return min(high / STEPS_PER_MW, high_mw)

@@ -1,0 +1,1 @@
+"""The committed generators' response risk (CGRR): calculated, explained and simulated."""

@@ -1,0 +1,1 @@
+"""Well-being: the chances of being healthy, marginal and at risk."""

@@ -1,0 +1,152 @@
+"""Well-being of a commitment: at risk if short of capacity, marginal if one more outage would make it so."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+
+from spinrisk import _core
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import warn
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.standby import Standby
+from spinrisk.results.well_being import WellBeing
+from spinrisk.risk.commitment.lead_time import Moment, Outlook
+from spinrisk.risk.commitment.pjm import risk_bounds
+from spinrisk.risk.kernel.levels import fine_levels
+from spinrisk.risk.kernel.loss_model import RTOL, make_spread
+from spinrisk.risk.kernel.refine import Bounds, narrowed, relative_width
+from spinrisk.risk.well_being.revised import Revision
+from spinrisk.risk.well_being.three_states import complement, three_states
+
+_SEPARATE_LEVELS = 128
+_FIRST_BLOCKS = 16
+_MAX_BLOCKS = 4096
+_OUT_OF_RANGE = 0.5
+"""Equation 35 counts as healthy the share of the risk without standby that standby removes. That is meant as a small
+correction. Above this risk it would be most of the health, which would then grow with the load."""
+
+
+def well_being(
+    fleet: Fleet | Dispatch,
+    *,
+    load_mw: float,
+    lead_time_h: float = 1.0,
+    standby: Iterable[Standby] | None = None,
+    method: Literal["conventional", "revised"] = "conventional",
+    enhancement_factor: float | None = None,
+    required_reserve_mw: float | None = None,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+) -> WellBeing:
+    """The chances of being healthy, marginal and at risk at the end of the lead time.
+
+    At risk is the commitment risk. A healthy state could also lose its largest running unit.
+
+    The `"revised"` method counts part of each marginal state as healthy: the share of its units that it could
+    lose, times how near it comes to covering the largest. What it lacks for that is multiplied by
+    `enhancement_factor`, or by `required_reserve_mw` over the reserve in the state.
+    """
+    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error).running()
+    return well_being_of(outlook, Revision.checked(method, enhancement_factor, required_reserve_mw, ties), rtol)
+
+
+def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> WellBeing:
+    spinning = outlook.at(outlook.lead_time_h)
+    if outlook.has_standby and spinning.threshold_mw <= 0:
+        warn("the running units alone do not cover the load, so all that standby saves counts as marginal, not healthy")
+    best: Bounds | None = None
+
+    def attempt(tolerance: float) -> tuple[WellBeing, float]:
+        nonlocal best
+        share = 0.4 if outlook.has_standby else 0.9
+        risk = spinning.risk(tolerance)
+        rough = tolerance if revision is None else max(tolerance, 0.05)
+        lower, upper = (float(side[0]) for side in _unhealthy(spinning, np.zeros(1), share * rough, risk[0]))
+        healthy, marginal = complement(lower, upper), (max(lower - risk[1], 0.0), max(upper - risk[0], 0.0))
+        if revision is not None:
+            known = (0.0, marginal[1])
+            marginal = best or revision.marginal(spinning, outlook.forecast_error, known, risk[0], share * tolerance)
+            if relative_width(*marginal, 0.01 * risk[0]) > share * tolerance:
+                # It stopped at the limits, and another try would only reach them again.
+                best = marginal
+            healthy = (healthy[0], 1.0)
+        if outlook.has_standby:
+            alone, risk = risk, risk_bounds(outlook, tolerance)
+            allowed = 0.5 * tolerance * max(marginal[0], 0.01 * risk[0])
+            gain = _marginal_gain(outlook, revision, allowed, max(alone[1], risk[1]))
+            healthy, marginal = (0.0, 1.0), (marginal[0] + gain[0], marginal[1] + gain[1])
+        return three_states(healthy, marginal, risk)
+
+    return narrowed(attempt, rtol)
+
+
+def _unhealthy(moment: Moment, errors_mw: Floats, rtol: float, scale: float) -> tuple[Floats, Floats]:
+    thresholds = moment.threshold_mw - errors_mw
+    return _core.unhealthy(moment.capacity_mw, moment.probability, moment.spread, thresholds, rtol, scale)
+
+
+def _marginal_gain(outlook: Outlook, revision: Revision | None, allowed: float, risk: float) -> Bounds:
+    """What equation 36 of Fotuhi-Firuzabad and Billinton adds: the marginal chance times the risk that standby removes.
+
+    That product is not linear, so it is averaged over the levels of the load. Neighbouring levels share a block
+    until the bounds, which may be `allowed` apart, call for splitting it.
+    """
+    tolerance = min(allowed / max(4 * risk * len(outlook.stages), 1e-290), 0.05)
+    levels = fine_levels(outlook.forecast_error, min(30 / max(tolerance, 1e-9), 1e6), 0.01 * allowed)
+    count = len(levels.mw)
+    blocks = count if count <= _SEPARATE_LEVELS else _FIRST_BLOCKS
+    edges = np.arange(blocks + 1) * count // blocks
+    known: dict[float, Floats] = {}
+    while True:
+        ends = np.stack([levels.mw[edges[:-1]] - levels.radius_mw, levels.mw[edges[1:] - 1] + levels.radius_mw])
+        new = np.setdiff1d(ends, list(known))
+        known.update(zip(new.tolist(), _rising_parts(outlook, revision, new, tolerance).T, strict=True))
+        least, most = (np.array([known[mw][side] for mw in ends[side].tolist()]).T for side in (0, 1))
+        chance = np.add.reduceat(levels.probability, edges[:-1])
+        lower, upper = (chance * side for side in _product(least, most))
+        width = upper - lower
+        split = (width > allowed / len(width)) & (np.diff(edges) > 1)
+        if width.sum() <= allowed or not split.any() or len(width) > _MAX_BLOCKS:
+            return float(lower.sum()) - levels.left_out, float(upper.sum()) + levels.left_out
+        edges = np.union1d(edges, (edges[:-1] + edges[1:])[split] // 2)
+
+
+def _rising_parts(outlook: Outlook, revision: Revision | None, errors_mw: Floats, rtol: float) -> Floats:
+    """Bounds, by part, side and error, on chances that never fall as the load rises.
+
+    The parts are: not healthy and at risk without standby, then at risk at the start and end of each stage. Where
+    equation 35 is out of its range the first counts the risk twice, which makes all that standby saves marginal.
+    """
+    spinning = dataclasses.replace(outlook.at(outlook.lead_time_h), spread=make_spread(None))
+    risk = np.array(spinning.risk_given(errors_mw, rtol))
+    unhealthy = np.array(_unhealthy(spinning, errors_mw, rtol, 0.0))
+    if revision is not None:
+        for place, mw in enumerate(errors_mw.tolist()):
+            level = dataclasses.replace(spinning, threshold_mw=spinning.threshold_mw - mw)
+            known = (0.0, max(unhealthy[1, place] - risk[0, place], 0.0))
+            unhealthy[:, place] = risk[:, place] + revision.marginal(level, None, known, risk[0, place], rtol)
+    parts = [unhealthy + risk * (risk > _OUT_OF_RANGE), risk]
+    for stage in outlook.stages:
+        for time_h in (stage.start_h, stage.end_h):
+            first = len(parts) == 2
+            parts.append(0 * risk if first else np.array(outlook.at(time_h, stage.ready).risk_given(errors_mw, rtol)))
+    return np.array(parts)
+
+
+def _product(least: Floats, most: Floats) -> tuple[Floats, Floats]:
+    """Bounds on marginal x (risk without standby - area risk), from bounds on each of the rising parts."""
+    corners = [
+        np.maximum(low[0] - high[1], 0.0) * (one[1] - np.maximum(other[3::2] - one[2::2], 0.0).sum(axis=0))
+        for low, high in ((least, most), (most, least))
+        for one, other in ((least, most), (most, least))
+    ]
+    return np.min(corners, axis=0), np.max(corners, axis=0)

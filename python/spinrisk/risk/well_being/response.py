@@ -1,0 +1,143 @@
+"""Response risk and response well-being: equations 45 to 74 of Fotuhi-Firuzabad and Billinton."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from spinrisk import _core
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import InputError, Problem
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.outage import TIES, OutageModel, Ties, outage_probability
+from spinrisk.model.standby import InterruptibleLoad, Standby, StandbyUnit
+from spinrisk.results.well_being import WellBeing
+from spinrisk.risk.commitment.lead_time import called_beside
+from spinrisk.risk.kernel.levels import fine_levels
+from spinrisk.risk.kernel.loss_model import RTOL, failing_from, make_spread
+from spinrisk.risk.kernel.refine import LEAST_RTOL, Bounds, narrowed
+from spinrisk.risk.well_being.three_states import three_states
+
+_ROUGH = 0.05
+_LEAST_RISK = 1e-30
+_EXACT_UNITS = 20
+
+
+def response_well_being(
+    dispatch: Dispatch,
+    *,
+    required_margin_mw: float,
+    response_time_min: float = 10.0,
+    standby: Iterable[Standby] | None = None,
+    outage_model: OutageModel = "linear",
+    ties: Ties = "fail",
+    forecast_error: ForecastError | None = None,
+    rtol: float = RTOL,
+) -> WellBeing:
+    """Whether the units can deliver the required margin within the response time, in which they may also fail.
+
+    At risk, the response risk, is that the response left is no more than the required margin. A healthy state
+    also makes up the loading that it has lost, and could make up that of any one running unit. Rapid-start units
+    and interruptible loads respond if they are ready in time. A forecast error draws on the response first.
+    """
+    checks.instance("dispatch", dispatch, Dispatch)
+    required = checks.megawatts("required_margin_mw", required_margin_mw)
+    responders = Responders(dispatch.fleet, response_time_min, standby, outage_model, ties, forecast_error)
+    return responders.well_being(dispatch.loading_mw, required, rtol)
+
+
+class Responders:
+    """All that can respond, set up once for any number of loadings."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        response_time_min: float,
+        standby: Iterable[Standby] | None,
+        outage_model: OutageModel,
+        ties: Ties,
+        forecast_error: ForecastError | None = None,
+    ) -> None:
+        checks.choice("ties", ties, TIES)
+        self.reach_mw = fleet._reach_mw(response_time_min)
+        minutes = float(response_time_min)
+        called = called_beside(fleet, standby)
+        rapid = [
+            unit
+            for unit in called
+            if isinstance(unit, StandbyUnit) and unit.kind == "rapid_start" and unit.ready_min < minutes
+        ]
+        if lacking := [unit.name for unit in rapid if unit.ramp_mw_per_min is None]:
+            cause = "is missing, and the response of a rapid-start unit needs it"
+            raise InputError(Problem(cause, unit=name, field="ramp_mw_per_min") for name in lacking)
+        self._rapid_mw = np.array(
+            [min(unit.capacity_mw, (unit.ramp_mw_per_min or 0.0) * (minutes - unit.ready_min)) for unit in rapid]
+        )
+        self._down = np.array([unit.down_probability(minutes / 60) for unit in rapid])
+        self._interrupted_mw = sum(
+            load.load_mw for load in called if isinstance(load, InterruptibleLoad) and load.ready_min <= minutes
+        )
+        self._capacity_mw = fleet.capacity_mw
+        self._probability = np.append(outage_probability(fleet, minutes / 60, outage_model), self._down)
+        self._spinning = np.arange(len(self._probability)) < len(fleet)
+        self._ties, self._error, self._spread = ties, forecast_error, make_spread(forecast_error)
+
+    def response_mw(self, loading_mw: Floats) -> float:
+        """Equation 74: the spinning margin, the mean response of the rapid-start units, and the interrupted load."""
+        return float(self._margins(loading_mw).sum() - self._rapid_mw @ self._down) + self._interrupted_mw
+
+    def risk(self, loading_mw: Floats, required_mw: float, tolerance: float) -> Bounds:
+        margin = self._margins(loading_mw)
+        spare = self._failing_from(margin, required_mw)
+
+        def tail(rtol: float) -> Bounds:
+            return _core.tail(margin, self._probability, self._spread, spare, rtol, "auto")[:2]
+
+        # Many small margins and a short time often give a risk like 1e-90, whose digits are dear and of no use.
+        if len(margin) > _EXACT_UNITS:
+            lower, upper = tail(1e6)
+            if upper - lower <= tolerance * max(lower, _LEAST_RISK):
+                return lower, upper
+            tolerance *= max(_LEAST_RISK / upper, 1.0)
+        return tail(tolerance)
+
+    def well_being(self, loading_mw: Floats, required_mw: float, rtol: float) -> WellBeing:
+        def attempt(tolerance: float) -> tuple[WellBeing, float]:
+            risk = self.risk(loading_mw, required_mw, tolerance)
+            healthy, marginal = self._walk(loading_mw, loading_mw, required_mw, tolerance, risk[0])
+            return three_states(healthy, marginal, risk, _LEAST_RISK)
+
+        return narrowed(attempt, rtol, rounds=3)
+
+    def least_unhealthy(self, first_mw: Floats, last_mw: Floats, required_mw: float) -> float:
+        """A lower bound on the chance of not being healthy, all along a path of transfers between these two.
+
+        Along it each unit's loss only grows, and so does the total response. This pairs the least with the most.
+        """
+        healthy, marginal = self._walk(first_mw, last_mw, required_mw, _ROUGH, 0.0)
+        return max(1 - healthy[1], marginal[0])
+
+    def _walk(
+        self, losing_mw: Floats, covering_mw: Floats, required_mw: float, tolerance: float, risk: float
+    ) -> list[Bounds]:
+        """Healthy and marginal, with the losses of one set of loadings and the total response of another."""
+        loading = np.append(np.maximum(losing_mw, 0.0), np.zeros(len(self._rapid_mw)))
+        cover = self._margins(covering_mw)
+        thresholds = (self._failing_from(cover, required_mw), self._failing_from(cover, 0.0))
+        levels = fine_levels(self._error, 200 / max(tolerance, LEAST_RTOL), max(1e-4 * tolerance * risk, 1e-40))
+        shift = (levels.mw, levels.probability, levels.radius_mw)
+        tolerance *= 0.9 if levels.radius_mw == 0 else 0.5
+        found = _core.response_health(
+            loading, self._margins(losing_mw), self._probability, self._spinning, thresholds, shift, tolerance
+        )
+        return [(max(lower - levels.left_out, 0.0), upper + levels.left_out) for lower, upper in found]
+
+    def _margins(self, loading_mw: Floats) -> Floats:
+        return np.append(np.minimum(np.maximum(self._capacity_mw - loading_mw, 0.0), self.reach_mw), self._rapid_mw)
+
+    def _failing_from(self, margin_mw: Floats, required_mw: float) -> float:
+        return failing_from(float(margin_mw.sum()) + self._interrupted_mw - required_mw, self._ties)

@@ -1,0 +1,81 @@
+"""What a study works out at each step. A plan is checked once, and travels with each chunk."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.base.errors import bad
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
+from spinrisk.risk.kernel.runtime import __version__
+from spinrisk.risk.response.evaluator import Evaluator
+
+Repair: TypeAlias = Literal["redispatch", "schedule"]
+Columns: TypeAlias = "dict[str, np.ndarray[Any, Any]]"
+
+_MOST_CELLS = 200_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`options` holds the keywords of `Evaluator`."""
+
+    fleet: Fleet
+    options: dict[str, Any]
+    max_risk: float | None
+    commitment_risk: bool
+    well_being: bool
+    repair: Repair | None
+    time_limit_s: float | None
+    version: str = __version__
+    evaluator: Evaluator = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "evaluator", Evaluator(self.fleet, **self.options))
+        for name in ("commitment_risk", "well_being"):
+            checks.instance(name, getattr(self, name), bool)
+        if self.repair is not None:
+            checks.choice("repair", self.repair, get_args(Repair))
+            if self.max_risk is None:
+                raise bad("repair", "needs a criterion to repair to: give max_risk")
+            self.fleet._costs.require_convex()
+        if self.time_limit_s is not None:
+            checks.number("time_limit_s", self.time_limit_s, above=0)
+
+    @property
+    def chunk_steps(self) -> int:
+        """Slow steps go in short chunks, so that they spread over the workers and progress shows."""
+        most = 4 if self.repair else 128 if self.well_being else 1024
+        return max(1, min(most, _MOST_CELLS // len(self.fleet)))
+
+    def at(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tuple[Fleet, Dispatch]:
+        """The fleet and the dispatch of a step. An overloaded unit has its capacity raised, to spare a warning."""
+        fleet = self.fleet
+        if (online & (loading_mw > fleet.capacity_mw + TIE_MW)).any():
+            fleet = fleet.replace(capacity_mw=np.maximum(fleet.capacity_mw, loading_mw * online))
+        if ramp_left is not None and fleet.ramp_mw_per_min is not None:
+            fleet = fleet.replace(ramp_mw_per_min=fleet.ramp_mw_per_min * ramp_left)
+        return fleet, Dispatch(fleet[online], loading_mw[online])
+
+    def margin_mw(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> Floats:
+        reach = self.fleet._reach_mw(self.options["response_time_min"])
+        headroom = self.fleet.capacity_mw - loading_mw
+        margin: Floats = np.clip(headroom, 0.0, reach if ramp_left is None else reach * ramp_left) * online
+        return margin
+
+    def without(self, *names: str) -> dict[str, Any]:
+        """The options, for a function that lacks some."""
+        return {name: value for name, value in self.options.items() if name not in names}
+
+
+def at_stake(loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tuple[Flags, Floats | None]:
+    """The units that can trip, and their ramp left. An idle unit holds no margin, but what it reads may be real."""
+    idle = ~online & (loading_mw > TIE_MW)
+    if not idle.any():
+        return online, ramp_left
+    return online | idle, np.where(online, 1.0 if ramp_left is None else ramp_left, 0.0)
