@@ -21,18 +21,18 @@ if _typing.TYPE_CHECKING:
     from spinrisk.decide.dispatch.schedule import schedule as schedule
     from spinrisk.decide.realtime.monitor import Monitor as Monitor
     from spinrisk.decide.reserve.sizing import size_reserve as size_reserve
-    from spinrisk.io.contingencies import read_contingencies as read_contingencies
-    from spinrisk.io.fleet import read_dispatch as read_dispatch
-    from spinrisk.io.fleet import read_fleet as read_fleet
-    from spinrisk.io.fleet_writer import write_dispatch as write_dispatch
-    from spinrisk.io.fleet_writer import write_fleet as write_fleet
-    from spinrisk.io.forecast_error import read_forecast_error as read_forecast_error
-    from spinrisk.io.pandapower_net import from_pandapower as from_pandapower
-    from spinrisk.io.pandas_frames import from_pandas as from_pandas
-    from spinrisk.io.pandas_frames import to_pandas as to_pandas
-    from spinrisk.io.pypsa_net import from_pypsa as from_pypsa
-    from spinrisk.io.schedule import read_schedule as read_schedule
-    from spinrisk.io.standby import read_standby as read_standby
+    from spinrisk.io.fleet.reader import read_dispatch as read_dispatch
+    from spinrisk.io.fleet.reader import read_fleet as read_fleet
+    from spinrisk.io.fleet.writer import write_dispatch as write_dispatch
+    from spinrisk.io.fleet.writer import write_fleet as write_fleet
+    from spinrisk.io.formats.pandapower import from_pandapower as from_pandapower
+    from spinrisk.io.formats.pandas import from_pandas as from_pandas
+    from spinrisk.io.formats.pandas import to_pandas as to_pandas
+    from spinrisk.io.formats.pypsa.reader import from_pypsa as from_pypsa
+    from spinrisk.io.formats.standby import read_standby as read_standby
+    from spinrisk.io.schedule.reader import read_schedule as read_schedule
+    from spinrisk.io.uncertainty.contingencies import read_contingencies as read_contingencies
+    from spinrisk.io.uncertainty.forecast_error import read_forecast_error as read_forecast_error
     from spinrisk.model.contingency_table import ContingencyTable as ContingencyTable
     from spinrisk.model.dispatch import Dispatch as Dispatch
     from spinrisk.model.fleet import Fleet as Fleet
@@ -91,15 +91,15 @@ else:
         "decide.commitment.reload": "reload",
         "decide.reserve.sizing": "size_reserve",
         "decide.dispatch.schedule": "schedule",
-        "io.contingencies": "read_contingencies",
-        "io.fleet": "read_dispatch read_fleet",
-        "io.fleet_writer": "write_dispatch write_fleet",
-        "io.forecast_error": "read_forecast_error",
-        "io.pandapower_net": "from_pandapower",
-        "io.pandas_frames": "from_pandas to_pandas",
-        "io.pypsa_net": "from_pypsa",
-        "io.schedule": "read_schedule",
-        "io.standby": "read_standby",
+        "io.uncertainty.contingencies": "read_contingencies",
+        "io.fleet.reader": "read_dispatch read_fleet",
+        "io.fleet.writer": "write_dispatch write_fleet",
+        "io.uncertainty.forecast_error": "read_forecast_error",
+        "io.formats.pandapower": "from_pandapower",
+        "io.formats.pandas": "from_pandas to_pandas",
+        "io.formats.pypsa.reader": "from_pypsa",
+        "io.schedule.reader": "read_schedule",
+        "io.formats.standby": "read_standby",
         "results.advice": "Advice",
         "results.commitment": "Commitment Reloading",
         "model.contingency_table": "ContingencyTable",

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.cli.watch import _answer
-from spinrisk.io import watch_lines
+from spinrisk.cli.commands.watch import _answer
+from spinrisk.io.formats import watch_lines
 
 WORDS = ("watch", "rts79", "--load", "1995", "--max-risk", "0.003")
 

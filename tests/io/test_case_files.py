@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.io.matlab_text import evaluate
+from spinrisk.io.formats.matpower.matlab_text import evaluate
 from support.tables import save
 
 CASE = """function mpc = small

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import spinrisk as sr
-from spinrisk.cli.fleet_source import FleetSource
+from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.io import limits
-from spinrisk.io.fleet_columns import understand
+from spinrisk.io.fleet.headings import understand
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS
 from support.tables import save

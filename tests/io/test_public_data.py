@@ -3,7 +3,7 @@ import pytest
 
 import spinrisk as sr
 from spinrisk.base.errors import Problems
-from spinrisk.io.table import read_table
+from spinrisk.io.tables.table import read_table
 from support.tables import save, whole
 
 GEN = "rts-gmlc/SourceData/gen.csv"

@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.io.csv_text import cell_text, guarded, text_cell
+from spinrisk.io.tables.cells.text import cell_text, guarded, text_cell
 from support.tables import save
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "dispatch-version-1.csv"

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.io import schedule_long, schedule_wide
-from spinrisk.io.schedule_wide import WideGrid
-from spinrisk.io.table_text import TextRows
+from spinrisk.io.schedule import long as schedule_long
+from spinrisk.io.schedule import wide as schedule_wide
+from spinrisk.io.schedule.wide import WideGrid
+from spinrisk.io.tables.delimited import TextRows
 from support.tables import RESAVED, fleet_of, save, whole
 
 FLEET = fleet_of("A", "B", "C c").replace(responds=False)  # So that no small loading is taken as noise.

@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 
 import spinrisk as sr
 from spinrisk.base.errors import Problems
-from spinrisk.io import cells, limits, table_text
-from spinrisk.io.table import TableFormat, read_table
+from spinrisk.io import limits
+from spinrisk.io.tables import delimited as table_text
+from spinrisk.io.tables.cells import numbers as cells
+from spinrisk.io.tables.table import TableFormat, read_table
 from support.tables import FLEET_ROWS, RESAVED, as_text, as_workbook, save
 
 HEAD = "name,capacity_mw,failure_rate_per_year\n"

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from spinrisk.base.errors import InputError, MissingExtraError, SpinriskWarning, keeping_warnings
-from spinrisk.cli.groups import expand_groups
+from spinrisk.cli.options.groups import expand_groups
 from spinrisk.cli.output import BAD_INPUT, tell
 from spinrisk.cli.streams import guarded_stderr, guarded_stdout
 
@@ -20,11 +20,11 @@ COMMANDS = ("assess", "study", "dispatch", "watch", "simulate", "copt", "commit"
 
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
-    """Each name is a module of this package with a function `command`."""
+    """Each name is a module of `commands` with a function `command`."""
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback(no_args_is_help=True)(_root)
     for name in names:
-        module = importlib.import_module(f"spinrisk.cli.{name}")
+        module = importlib.import_module(f"spinrisk.cli.commands.{name}")
         app.command(name)(expand_groups(module.command))
     return app
 

@@ -13,9 +13,9 @@ from itertools import islice
 from typing import BinaryIO, TextIO, TypeAlias
 
 from spinrisk.base.errors import InputError, Problem, warn
+from spinrisk.io.file_kinds import binary_format
 from spinrisk.io.limits import MAX_FILE_BYTES, MAX_LINE_BYTES
-from spinrisk.io.other_formats import binary_format
-from spinrisk.io.table_format import option
+from spinrisk.io.tables.options import option
 
 FilePath: TypeAlias = "str | os.PathLike[str]"
 

@@ -7,9 +7,9 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Floats
 from spinrisk.base.errors import warn
+from spinrisk.base.printing import listed
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
-from spinrisk.results.lead_time import listed
 
 
 def firm_fleet(system: Fleet | Dispatch, field: str = "fleet") -> Fleet:

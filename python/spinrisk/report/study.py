@@ -7,12 +7,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from spinrisk.base.printing import Table
+from spinrisk.base.printing import Table, counted
 from spinrisk.model.fleet import Fleet
 from spinrisk.report.assumptions import assumptions, definition
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.study import healthy_over_time, margin_over_time, repair_over_time, risk_over_time
-from spinrisk.results.study import Study, counted
+from spinrisk.results.study import Study
 
 _BAD_STEPS_SHOWN = 50
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, plain, show_mw
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, listed, plain, show_mw
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
-from spinrisk.results.lead_time import listed
 from spinrisk.results.well_being import WellBeing
 
 

@@ -8,12 +8,8 @@ from typing import Literal
 import numpy as np
 
 from spinrisk.base.checks import Floats
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table
+from spinrisk.base.printing import ROWS_SHOWN, Result, Table, listed
 from spinrisk.results.risk import Risk
-
-
-def listed(names: tuple[str, ...], most: int = 6) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 @dataclass(frozen=True)

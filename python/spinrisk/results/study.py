@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spinrisk.base.errors import Problem, bad
-from spinrisk.base.printing import Result, Table
+from spinrisk.base.printing import Result, Table, counted
 from spinrisk.results.explanation import Contingency
 from spinrisk.results.risk import Risk
 from spinrisk.results.timeline import Timeline
@@ -201,10 +201,6 @@ def apart(risk: float, max_risk: float | None) -> str:
     """A risk to four digits, or to as many as keep it on its own side of the criterion."""
     texts = (f"{risk:.{digits}g}" for digits in range(4, 18))
     return next(text for text in texts if max_risk is None or (float(text) > max_risk) == (risk > max_risk))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def when(time: str) -> str:

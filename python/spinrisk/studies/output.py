@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from spinrisk.base.files import atomic_path
-from spinrisk.io.csv_text import text_cell
+from spinrisk.io.tables.cells.text import text_cell
 from spinrisk.studies.settings import Columns
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, Problems, warn
+from spinrisk.base.printing import listed
 from spinrisk.model.dispatch import check_loadings
 from spinrisk.model.fields import per_unit
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import is_idle
-from spinrisk.results.lead_time import listed
 
 
 @dataclass(frozen=True)

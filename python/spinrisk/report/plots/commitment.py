@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinrisk.base import checks
+from spinrisk.base.printing import listed
 from spinrisk.report.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, axes, legend, literal
 from spinrisk.results.commitment import Commitment
-from spinrisk.results.lead_time import AreaRisk, SecurityFunction, listed
+from spinrisk.results.lead_time import AreaRisk, SecurityFunction
 from spinrisk.results.well_being import WellBeing
 
 if TYPE_CHECKING:

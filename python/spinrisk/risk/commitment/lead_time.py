@@ -12,6 +12,7 @@ from spinrisk import _core
 from spinrisk.base import checks
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import InputError, Problem, warn
+from spinrisk.base.printing import listed
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
@@ -19,7 +20,6 @@ from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.outage import TIES, OutageModel, Ties, outage_probability
 from spinrisk.model.priority import doubt_room
 from spinrisk.model.standby import InterruptibleLoad, Standby, StandbyUnit, check_standby, is_ready
-from spinrisk.results.lead_time import listed
 from spinrisk.risk.kernel.loss_model import failing_from, make_spread
 
 _NO_ERROR = make_spread(None)

@@ -1,0 +1,78 @@
+"""`spinrisk assess`: the risk now, and what drives it."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+from spinrisk.base import checks
+from spinrisk.cli.options.common import CgrrOptions, Json, MaxRisk, Plot, Report, Rtol
+from spinrisk.cli.options.fleet import FleetSource
+from spinrisk.cli.options.forecast_error import ErrorSource
+from spinrisk.cli.options.operating_point import OperatingPoint
+from spinrisk.cli.output import CRITERION_NOT_MET, print_json
+from spinrisk.report.plots.canvas import check_plot_path, check_writable, save_plot
+from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.response.explain import explain
+
+
+def command(
+    source: FleetSource,
+    point: OperatingPoint,
+    conventions: CgrrOptions,
+    error: ErrorSource,
+    max_risk: MaxRisk = None,
+    rtol: Rtol = RTOL,
+    top: Annotated[int, typer.Option("--top", metavar="N", help="List this many failing contingencies.")] = 10,
+    all_states: Annotated[bool, typer.Option("--all-states", help="List every state, for up to 16 units.")] = False,
+    plot: Plot = None,
+    report: Report = None,
+    as_json: Json = False,
+) -> None:
+    """The response risk now, and what drives it.
+
+    With --load, units are committed by N-1 in priority order (or the first --units) and loaded economically.
+    Without it, the file's loading_mw and online columns are assessed.
+
+    \b
+    Example:
+      spinrisk assess rts79 --load 1995
+    """
+    if max_risk is not None:
+        checks.probability("--max-risk", max_risk)
+    check_plot_path(plot)
+    if report is not None:
+        check_writable(report)
+    dispatch, forecast_error = point.dispatch(source.read()), error.read()
+    options: dict[str, Any] = conventions.keywords() | {"forecast_error": forecast_error, "rtol": rtol}
+    explanation = explain(dispatch, top=top, all_states=all_states, **options)
+    meets_criterion = None if max_risk is None else explanation.risk.upper <= max_risk
+    if plot is not None:
+        from spinrisk.report.plots.loading import loading
+
+        save_plot(plot, loading, dispatch, response_time_min=conventions.response_time_min)
+    if report is not None:
+        from spinrisk.report.assessment import write_assessment
+
+        write_assessment(report, dispatch, explanation, options=options, max_risk=max_risk)
+    if as_json:
+        causes = explanation.to_dict()
+        verdict = {"cgrr": causes.pop("risk"), "max_risk": max_risk, "meets_criterion": meets_criterion}
+        print_json(verdict | conventions.keywords() | {"forecast_error": forecast_error, "dispatch": dispatch} | causes)
+    else:
+        from spinrisk.report.briefing import briefing
+        from spinrisk.report.terminal import print_blocks
+
+        print_blocks(
+            briefing(
+                dispatch,
+                explanation,
+                lead_time_h=conventions.lead_time_h,
+                response_time_min=conventions.response_time_min,
+                forecast_error=forecast_error,
+                max_risk=max_risk,
+            )
+        )
+    if meets_criterion is False:
+        raise typer.Exit(CRITERION_NOT_MET)

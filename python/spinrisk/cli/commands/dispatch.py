@@ -1,0 +1,83 @@
+"""`spinrisk dispatch`: the loadings and starts that meet a criterion."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+from spinrisk.base.errors import bad
+from spinrisk.base.printing import Table, show_mw
+from spinrisk.cli.options.common import Json, Plot
+from spinrisk.cli.options.decision import DecisionOptions, RunTime, TimeLimit
+from spinrisk.cli.options.fleet import FleetSource, FleetState
+from spinrisk.cli.options.operating_point import OperatingPoint, firm
+from spinrisk.cli.output import CRITERION_NOT_MET, print_json
+from spinrisk.decide.dispatch.problem import TIME_LIMIT_S
+from spinrisk.decide.dispatch.redispatch import redispatch
+from spinrisk.decide.dispatch.schedule import schedule
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
+from spinrisk.report.plots.canvas import check_plot_path, save_plot
+from spinrisk.results.decision import Decision
+
+
+def command(
+    source: FleetSource,
+    point: OperatingPoint,
+    choices: DecisionOptions,
+    start: Annotated[bool, typer.Option("--start/--no-start", help="Whether standby units may start.")] = True,
+    run_time_h: RunTime = 1.0,
+    time_limit_s: TimeLimit = TIME_LIMIT_S,
+    steps: Annotated[bool, typer.Option("--steps", help="List every step of the transfer method.")] = False,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """The cheapest loadings and starts that meet a criterion, with each unit before and after.
+
+    The units running at the outset are those of `assess`: for --load, those that N-1 needs (or the first --units);
+    else the file's, at its loadings. With both --load and --interval, the file's loadings are moved to the new load.
+    Exit status is 3 if the criterion is not met.
+
+    \b
+    Example:
+      spinrisk dispatch rts79 --load 1995 --max-risk 0.002698 --no-start
+    """
+    if steps and choices.method == "optimal":
+        raise bad("--steps", "needs --method transfer")
+    check_plot_path(plot)
+    state = source.read()
+    running = _outset(state, point, choices.interval_min is not None)
+    units = running.fleet if isinstance(running, Dispatch) else running
+    options: dict[str, Any] = choices.keywords() | {"time_limit_s": time_limit_s}
+    if isinstance(running, Dispatch) and point.load_mw is None and not start:
+        decision = redispatch(running, **options)
+    else:
+        fleet = units if not start else state.fleet if point.load_mw is None else firm(state)
+        decision = schedule(fleet, load_mw=point.load_mw, committed=running, run_time_h=run_time_h, **options)
+    if plot is not None:
+        from spinrisk.report.plots.loading import loading
+
+        save_plot(plot, loading, decision)
+    if as_json:
+        print_json(decision)
+    else:
+        from spinrisk.report.terminal import print_blocks
+
+        print_blocks([*decision._tables(len(decision.dispatch.fleet)), *([_steps(decision)] if steps else [])])
+    if not decision.meets_criterion:
+        raise typer.Exit(CRITERION_NOT_MET)
+
+
+def _outset(state: FleetState, point: OperatingPoint, limited: bool) -> Dispatch | Fleet:
+    if point.load_mw is None or (limited and state.loading_mw is not None):
+        return OperatingPoint(None, point.units).dispatch(state)
+    return point.dispatch(state) if limited else point.committed(state)
+
+
+def _steps(decision: Decision) -> Table:
+    rows = [
+        (f"{number:,}", source, sink, show_mw(amount), "" if risk is None else f"{risk:.7g}")
+        for number, (source, sink, amount, risk) in enumerate(decision.steps, 1)
+    ]
+    return Table("Transfers", ("step", "from", "to", "MW", "risk"), rows, text_columns=(1, 2))

@@ -1,0 +1,77 @@
+"""`spinrisk watch`: the real-time loop on JSON lines."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from spinrisk.base.errors import InputError, SpinriskWarning
+from spinrisk.cli.options.decision import DecisionOptions, RunTime, TimeLimit
+from spinrisk.cli.options.fleet import FleetSource
+from spinrisk.cli.options.operating_point import OperatingPoint
+from spinrisk.decide.realtime.monitor import Monitor
+from spinrisk.io.formats import watch_lines
+
+
+def command(
+    source: FleetSource,
+    point: OperatingPoint,
+    choices: DecisionOptions,
+    deadband_mw: Annotated[
+        float, typer.Option("--deadband", metavar="MW", help="Leave safe loadings alone this near to the load.")
+    ] = 0.5,
+    cushion_mw: Annotated[
+        float | None,
+        typer.Option(
+            "--cushion", metavar="MW", help="Aim this far inside the criterion. By default it suits the fleet."
+        ),
+    ] = None,
+    run_time_h: RunTime = 1.0,
+    time_limit_s: TimeLimit = 1.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Accepted for uniformity: answers are always JSON.")] = False,
+) -> None:
+    """Reads updates as JSON lines, and answers each with the risk and the action to take.
+
+    An update may hold load_mw, loading_mw, trip, restore, start, stop, derate_mw and id. A bad line gets an error
+    line and changes nothing. The state at the outset is that of `assess`; with no --load and no loadings in the file,
+    no unit is running. Exit status is 0 at the end of the input.
+
+    \b
+    Example:
+      echo '{"trip": ["G7"]}' | spinrisk watch rts79 --load 1995 --max-risk 0.0027
+    """
+    state = source.read()
+    given = point.load_mw is not None or point.units is not None or state.loading_mw is not None
+    monitor = Monitor(
+        state.fleet,
+        dispatch=point.dispatch(state) if given else None,
+        load_mw=point.load_mw,
+        deadband_mw=deadband_mw,
+        cushion_mw=cushion_mw,
+        run_time_h=run_time_h,
+        time_limit_s=time_limit_s,
+        **choices.keywords(),
+    )
+    if sys.stdin is None:
+        raise InputError("there is no standard input to read updates from")
+    # Python remembers each warning that it shows only once, and such a list would grow without end.
+    warnings.simplefilter("always", SpinriskWarning)
+    for number, line in enumerate(watch_lines.lines(sys.stdin.buffer), 1):
+        sys.stdout.write(_answer(monitor, number, line))
+        sys.stdout.flush()
+        if getattr(sys.stdout, "abandoned", False):
+            break
+
+
+def _answer(monitor: Monitor, number: int, line: bytes) -> str:
+    sender_id = None
+    try:
+        message = watch_lines.parse(line)
+        sender_id = watch_lines.identity(message)
+        body = monitor.update(**watch_lines.events(message)).to_dict()
+    except InputError as error:
+        body = watch_lines.failure(error)
+    return watch_lines.answer(number, sender_id, body)

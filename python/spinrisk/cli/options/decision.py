@@ -1,0 +1,40 @@
+"""The options that `dispatch` and `watch` share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from spinrisk.cli.options.common import CgrrOptions, Rtol
+from spinrisk.cli.options.forecast_error import ErrorSource
+from spinrisk.decide.dispatch.problem import SAFETY_MW, STEP_MW
+from spinrisk.risk.kernel.loss_model import RTOL
+
+Criterion = Annotated[float, typer.Option("--max-risk", metavar="P", help="The criterion: the most risk to run.")]
+TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="S", help="Seconds for a decision.")]
+RunTime = Annotated[float, typer.Option("--run-time", metavar="H", help="Hours to spread the cost of a start over.")]
+
+
+@dataclass(frozen=True)
+class DecisionOptions:
+    max_risk: Criterion
+    conventions: CgrrOptions
+    error: ErrorSource
+    method: Annotated[
+        str, typer.Option("--method", metavar="METHOD", help="optimal, or transfer for Nepal and Karki's rule.")
+    ] = "optimal"
+    interval_min: Annotated[
+        float | None,
+        typer.Option("--interval", metavar="MIN", help="Move and start units only as far as they can in this time."),
+    ] = None
+    step_mw: Annotated[float, typer.Option("--step", metavar="MW", help="The size of a transfer.")] = STEP_MW
+    safety_mw: Annotated[
+        float, typer.Option("--safety", metavar="MW", help="Clear each contingency relied on by this much.")
+    ] = SAFETY_MW
+    rtol: Rtol = RTOL
+
+    def keywords(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name not in ("conventions", "error")}
+        return own | self.conventions.keywords() | {"forecast_error": self.error.read()}

@@ -1,0 +1,62 @@
+"""Lets commands share options: a parameter whose type is a dataclass stands for that dataclass's fields."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, get_type_hints
+
+from spinrisk.cli.options.overwrite import Writes, refuse_overwriting
+
+
+def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with a flat signature, as Typer needs it. Groups may hold groups."""
+
+    @functools.wraps(command)
+    def flat(**values: Any) -> None:
+        inputs, outputs = dict[str, Any](), dict[str, Any]()
+        for name, parameter in parameters.items():
+            option, *marks = parameter.annotation.__metadata__
+            flag = option.default if isinstance(option.default, str) else option.metavar
+            (outputs if Writes in marks else inputs)[flag] = values[name]
+        refuse_overwriting(inputs, outputs)
+        _call(command, values)
+
+    parameters = _flatten(command)
+    flat.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+    flat.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
+    return flat
+
+
+def _parameters(target: Any) -> list[inspect.Parameter]:
+    if inspect.isclass(target):
+        hints = get_type_hints(target, include_extras=True)
+    else:
+        # Python 3.10's get_type_hints wraps a parameter that defaults to None in Optional, which hides its flag.
+        hints = inspect.get_annotations(target, eval_str=True)
+    return [
+        parameter.replace(annotation=hints[name], kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, parameter in inspect.signature(target).parameters.items()
+    ]
+
+
+def _is_group(annotation: Any) -> bool:
+    return inspect.isclass(annotation) and dataclasses.is_dataclass(annotation)
+
+
+def _flatten(target: Any) -> dict[str, inspect.Parameter]:
+    flat: dict[str, inspect.Parameter] = {}
+    for parameter in _parameters(target):
+        flat |= _flatten(parameter.annotation) if _is_group(parameter.annotation) else {parameter.name: parameter}
+    return flat
+
+
+def _call(target: Any, values: dict[str, Any]) -> Any:
+    return target(
+        **{
+            p.name: _call(p.annotation, values) if _is_group(p.annotation) else values[p.name]
+            for p in _parameters(target)
+        }
+    )

@@ -1,0 +1,68 @@
+"""The options that say which units run, and at what loading."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.errors import InputError, bad, warn
+from spinrisk.cli.options.common import Load, Units
+from spinrisk.cli.options.fleet import FleetState
+from spinrisk.decide.commitment.n_minus_1 import commit_n_minus_1
+from spinrisk.decide.dispatch.economic import economic_dispatch
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.firm import firm_fleet, held_at_output
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.priority import require_room
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    load_mw: Load = None
+    units: Units = None
+
+    def committed(self, state: FleetState) -> Fleet:
+        """Those of `_chosen`, with the capacity that can be counted on."""
+        chosen = firm_fleet(self._chosen(state))
+        if self.load_mw is not None:
+            require_room(chosen, checks.number("load_mw", self.load_mw))
+        return chosen
+
+    def _chosen(self, state: FleetState) -> Fleet:
+        """The first --units; else those that N-1 needs for --load; else those that the file has online."""
+        fleet = firm(state)
+        if self.units is not None:
+            chosen = fleet[: checks.whole("--units", self.units, at_least=1, at_most=len(fleet))]
+        elif self.load_mw is not None:
+            chosen = commit_n_minus_1(fleet, load_mw=self.load_mw)
+        elif state.online is not None and not state.online.any():
+            raise bad("online", "no unit is online")
+        else:
+            return fleet if state.online is None else fleet[state.online]
+        if state.online is not None:
+            idle = ~state.online & (fleet.capacity_mw > 0)
+            offline = [
+                repr(fleet.names[index]) for index in np.flatnonzero(idle) if fleet.names[index] in chosen._positions
+            ]
+            if offline:
+                more = f" and {len(offline) - 5} more" if len(offline) > 5 else ""
+                warn(f"counted as running, though the file has them offline: {', '.join(offline[:5])}{more}")
+        return chosen
+
+    def dispatch(self, state: FleetState) -> Dispatch:
+        """The committed units, loaded economically for --load, or else as the file has them."""
+        if self.load_mw is not None:
+            return economic_dispatch(self.committed(state), load_mw=self.load_mw)
+        names = self._chosen(state).names
+        if state.no_dispatch:
+            raise InputError(state.no_dispatch)
+        if state.loading_mw is None:
+            raise bad("loading_mw", "the fleet has no loadings: give --load MW, or add a loading_mw column")
+        return state.loaded(state.fleet[names], state.loading_mw[state.fleet._select(names)])
+
+
+def firm(state: FleetState) -> Fleet:
+    """Every unit of the file. One that does not respond stays at its loading, if the file gives that."""
+    return state.fleet if state.loading_mw is None else held_at_output(state.fleet, state.loading_mw)

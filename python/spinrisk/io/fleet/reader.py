@@ -1,0 +1,96 @@
+"""Reads a fleet or a dispatch from a file in any of the formats."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from spinrisk.io.file_kinds import text_format
+from spinrisk.io.fleet.completion import Additions, as_dispatch, complete
+from spinrisk.io.fleet.draft import Draft
+from spinrisk.io.fleet.table import STATE, open_fleet_table, read_units
+from spinrisk.io.source import FilePath, Source
+from spinrisk.io.tables.options import TableFormat
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fields import FIELDS
+from spinrisk.model.fleet import Fleet
+
+
+def read_fleet(
+    path: FilePath,
+    *,
+    supplement: Any = None,
+    failure_rate_per_year: float | None = None,
+    ramp_mw_per_min: float | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> Fleet:
+    """Every unit of a table (CSV, TSV or xlsx), a MATPOWER case or a pglib-uc file.
+
+    `supplement` is a second table, as a path or a pandas frame, with values by unit name or class; they
+    replace the file's. `failure_rate_per_year` and `ramp_mw_per_min` serve the units that still have none.
+    `columns` says what a heading means, as in `{"Size": "capacity_mw", "RR": "ramp MW/h", "Cost": None}`.
+    The other options settle what a file leaves ambiguous.
+    """
+    table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format)
+    return complete(read_draft(path, additions, state=False), additions).fleet
+
+
+def read_dispatch(
+    path: FilePath,
+    *,
+    supplement: Any = None,
+    failure_rate_per_year: float | None = None,
+    ramp_mw_per_min: float | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> Dispatch:
+    """The units that a file has online, at its loadings. The options are those of `read_fleet`."""
+    table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format)
+    draft = read_draft(path, additions, state=True)
+    return as_dispatch(complete(draft, additions), draft.file)
+
+
+def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
+    """The file's extension tells the format, or failing that its first lines."""
+    source = Source(path)
+    source.require_small()
+    suffix, start = source.name.lower().rpartition(".")[2], ""
+    if not source.is_workbook and suffix not in ("csv", "tsv"):
+        with source.text(additions.format.encoding) as file:
+            start = file.read(20_000)
+    if cause := text_format(start, table_needed=False):
+        raise source.error(cause)
+    if (start and suffix == "json") or re.match(r'\s*\{\s*"', start):
+        from spinrisk.io.formats.pglib_uc import read_pglib_uc
+
+        return read_pglib_uc(source, additions.format.encoding)
+    if (start and suffix == "m") or re.search(r"^(function mpc\b|mpc\.\w+ *=)", start, re.MULTILINE):
+        from spinrisk.io.formats.matpower.generators import read_matpower
+
+        draft = read_matpower(source, additions.format.encoding)
+        for name in () if state else STATE:
+            del draft.values[name]
+        return draft
+    table = open_fleet_table(source, additions.format, additions.mapping)
+    return read_units(table, additions.mapping, state=state)
+
+
+def draft_of(fleet: Fleet, label: str) -> Draft:
+    """A fleet that is already made, so that a supplement can change it."""
+    draft = Draft(label, list(fleet.names), curves=list(fleet.cost_curve or ()))
+    for name in (*FIELDS, "responds"):
+        if getattr(fleet, name) is not None:
+            draft[name] = getattr(fleet, name)
+    return draft

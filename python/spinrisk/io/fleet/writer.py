@@ -1,0 +1,74 @@
+"""Writes spinrisk's own table format: an ordinary CSV file with the fields of Fleet as its columns."""
+
+from __future__ import annotations
+
+import csv
+import math
+import os
+from typing import Any
+
+from spinrisk.base import checks
+from spinrisk.base.errors import InputError, Problem, bad
+from spinrisk.base.files import atomic_path
+from spinrisk.io.fleet.quantities import FORMAT_COLUMN, FORMAT_VERSION
+from spinrisk.io.source import FilePath
+from spinrisk.io.tables.cells.text import CONTROL, text_cell
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fields import FIELDS
+from spinrisk.model.fleet import Fleet
+
+
+def write_fleet(fleet: Fleet, path: FilePath) -> None:
+    """Write a CSV file from which `read_fleet` gives the same fleet."""
+    _write(table_columns(checks.instance("fleet", fleet, Fleet)), path)
+
+
+def write_dispatch(dispatch: Dispatch, path: FilePath) -> None:
+    """Write a CSV file from which `read_dispatch` gives the same dispatch."""
+    _write(table_columns(checks.instance("dispatch", dispatch, Dispatch)), path)
+
+
+def table_columns(model: Fleet | Dispatch) -> dict[str, list[Any]]:
+    """The columns that have a value for some unit. A gap is NaN, or None among cost curves."""
+    fleet = model.fleet if isinstance(model, Dispatch) else model
+    columns: dict[str, list[Any]] = {"name": list(fleet.names)}
+    if isinstance(model, Dispatch):
+        columns |= {"loading_mw": model.loading_mw.tolist(), "online": [True] * len(fleet)}
+    for name in (*FIELDS, "responds"):
+        if (values := getattr(fleet, name)) is not None and (values == values).any():
+            columns[name] = values.tolist()
+    if any(curve is not None for curve in fleet.cost_curve or ()):
+        columns["cost_curve"] = [None if curve is None else curve.tolist() for curve in fleet.cost_curve or ()]
+    return columns
+
+
+def _write(columns: dict[str, list[Any]], path: FilePath) -> None:
+    if not isinstance(path, (str, os.PathLike)):
+        raise bad("path", f"must be a file's path, not a {type(path).__name__}")
+    if os.fspath(path).lower().endswith((".xlsx", ".xls", ".json", ".m")):
+        raise InputError(Problem("would be written as CSV: give it the extension .csv", os.fspath(path)))
+    # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
+    encoding = "utf-8" if all(name.isascii() for name in columns["name"]) else "utf-8-sig"
+    with atomic_path(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([*columns, FORMAT_COLUMN])
+        for row in zip(*columns.values(), strict=True):
+            try:
+                if control := CONTROL.search(row[0]):
+                    raise csv.Error(f"its name holds the control character {control[0]!r}; rename it")
+                cells = [*map(_cell, row), str(FORMAT_VERSION)]
+                if max(map(len, cells)) > csv.field_size_limit():
+                    raise csv.Error("its name or its cost curve is too long for a cell")
+                writer.writerow(cells)
+            except (UnicodeError, csv.Error) as error:
+                raise InputError(Problem(f"cannot be written: {error}", os.fspath(path), unit=row[0])) from None
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return text_cell(value)
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, list):
+        return " ".join(f"({_cell(mw)} {_cell(cost)})" for mw, cost in value)
+    return "" if value is None or math.isnan(value) else repr(value).removesuffix(".0")

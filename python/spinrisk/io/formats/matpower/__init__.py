@@ -1,0 +1,1 @@
+"""MATPOWER cases, parsed and never run."""

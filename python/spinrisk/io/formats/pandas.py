@@ -1,0 +1,56 @@
+"""Fleets and dispatches to and from pandas."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal, overload
+
+from spinrisk.base import checks
+from spinrisk.base.errors import bad, import_extra
+from spinrisk.io.fleet.completion import Additions, as_dispatch, complete, frame_table
+from spinrisk.io.fleet.table import read_units
+from spinrisk.io.fleet.writer import table_columns
+from spinrisk.io.tables.frames import UNIT_NAMES, is_frame
+from spinrisk.io.tables.options import TableFormat
+from spinrisk.io.tables.summary_rows import suggests_summary
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
+
+
+@overload
+def from_pandas(frame: Any, *, kind: Literal["fleet"] = "fleet", **options: Any) -> Fleet: ...
+@overload
+def from_pandas(frame: Any, *, kind: Literal["dispatch"], **options: Any) -> Dispatch: ...
+def from_pandas(  # type: ignore[misc]
+    frame: Any,
+    *,
+    kind: str = "fleet",
+    supplement: Any = None,
+    failure_rate_per_year: float | None = None,
+    ramp_mw_per_min: float | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    decimal: str | None = None,
+) -> Fleet | Dispatch:
+    """The fleet, or with `kind="dispatch"` the dispatch, in a frame with a row for each unit.
+
+    Columns are understood as in a file, and the options are those of `read_fleet`. A frame of loadings over
+    time goes to `read_schedule`.
+    """
+    checks.choice("kind", kind, ("fleet", "dispatch"))
+    if not is_frame(frame):
+        raise bad("frame", f"must be a pandas DataFrame, not a {type(frame).__name__}")
+    table_format = TableFormat(decimal=decimal)
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format)
+    draft = read_units(frame_table(frame, "the frame", table_format), additions.mapping, state=kind != "fleet")
+    state = complete(draft, additions)
+    return state.fleet if kind == "fleet" else as_dispatch(state, draft.file)
+
+
+def to_pandas(model: Fleet | Dispatch) -> Any:
+    """A frame with a row for each unit, indexed by name. `from_pandas` gives the same model back."""
+    if not isinstance(model, (Fleet, Dispatch)):
+        raise bad("model", f"must be a Fleet or a Dispatch, not a {type(model).__name__}")
+    frame = import_extra("pandas", "pandas").DataFrame(table_columns(model)).set_index("name")
+    if doubtful := [name for name in frame.index if suggests_summary(name)]:
+        frame.attrs[UNIT_NAMES] = doubtful
+    return frame

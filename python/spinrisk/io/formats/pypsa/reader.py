@@ -1,0 +1,137 @@
+"""One electric island of a PyPSA network, as a fleet, a dispatch or a schedule."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.errors import bad, import_extra, warn
+from spinrisk.base.printing import some_of
+from spinrisk.io.fleet.completion import Additions, FleetState, as_dispatch, complete
+from spinrisk.io.formats.islands import CHOOSE, Island, find_island, name_injections
+from spinrisk.io.formats.pypsa.components import Components
+from spinrisk.io.formats.pypsa.units import FILE, SOURCES, Units, is_optimised
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.schedule import Schedule
+
+_ELECTRIC = re.compile(r"^(?:|el|power|grid)$|(?<![a-z])(?:(?:hv)?[ad]c|e?[hml]v|kv)(?![a-z])|elec(?!trol)|voltage")
+_SOLVER_SLACK = 1e-3
+"""The share of the load by which the results may miss it."""
+
+
+@overload
+def from_pypsa(network: Any, *, kind: Literal["fleet"] = "fleet", **options: Any) -> Fleet: ...
+@overload
+def from_pypsa(network: Any, *, kind: Literal["dispatch"], **options: Any) -> Dispatch: ...
+@overload
+def from_pypsa(network: Any, *, kind: Literal["schedule"], **options: Any) -> Schedule: ...
+def from_pypsa(  # type: ignore[misc]
+    network: Any,
+    *,
+    kind: str = "fleet",
+    snapshot: Any = None,
+    buses: Any = None,
+    supplement: Any = None,
+    failure_rate_per_year: float | None = None,
+    ramp_mw_per_min: float | None = None,
+) -> Fleet | Dispatch | Schedule:
+    """The active units; or, of a solved network, the `"dispatch"` at a snapshot or the whole `"schedule"`.
+
+    PyPSA has no failure rates, and its ramps are optional: give them as for `read_fleet`. A unit's classes
+    are its carrier and its component. With `snapshot`, limits and costs are those of that snapshot.
+
+    The units are those of the electric island with the most load, or of the islands that `buses` lie in.
+    A link that feeds the island is a unit, and what lies beyond it is left out.
+    """
+    checks.choice("kind", kind, ("fleet", "dispatch", "schedule"))
+    checks.instance("network", network, import_extra("pypsa", "pypsa").Network)
+    if getattr(network, "has_scenarios", False):
+        raise bad("network", "is stochastic: pass one scenario, from network.get_scenario(name)")
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min)
+    steps = _steps(network, kind, snapshot)
+    island, load = _island(network, steps, buses)
+    units = Units(network, island)
+    if kind != "fleet" and not units.solved:
+        raise bad("network", "has no results: solve it first, with network.optimize()")
+    draft = units.draft(steps, as_run=kind != "fleet")
+    if kind == "fleet":
+        if network.snapshots.nlevels > 1 and snapshot is None:
+            warn("the network has investment periods, and the fleet holds the units of all of them")
+        return complete(draft, additions).fleet
+    fleet = complete(draft, additions).fleet
+    # A snapshot that was left out of the solve has no output, and would look perfectly safe.
+    unmet = units.loading.clip(0).sum(axis=1) < load * (1 - _SOLVER_SLACK) - TIE_MW
+    if unmet[steps].any():
+        labels = some_of(map(str, network.snapshots[steps][unmet[steps]]))
+        cause = f"has results that do not meet the load at {labels}: solve it there, or again if it has changed"
+        if unmet[steps].all():
+            raise bad("network", cause)
+        warn(f"{FILE} {cause}. Those steps cannot be assessed")
+    loading, online = np.where(unmet[:, None], np.nan, units.loading), units.online
+    if kind == "dispatch":
+        return as_dispatch(FleetState(fleet, loading[steps][0], online[steps][0]), FILE)
+    time = [" ".join(map(str, s)) if isinstance(s, tuple) else s for s in network.snapshots]
+    return Schedule.from_arrays(fleet, loading, online=online, time=time)
+
+
+def _steps(network: Any, kind: str, snapshot: Any) -> slice:
+    if snapshot is None:
+        if kind == "dispatch" and len(network.snapshots) > 1:
+            raise bad("snapshot", f"is needed for a dispatch: the network has {len(network.snapshots):,}")
+        return slice(None)
+    if kind == "schedule":
+        raise bad("snapshot", "does not apply to a schedule, which has them all")
+    try:
+        places = np.atleast_1d(np.arange(len(network.snapshots))[network.snapshots.get_loc(snapshot)])
+    except Exception:
+        # pandas raises errors of several types, some its own, for a key that is not there.
+        places = np.arange(0)
+    if len(places) != 1:
+        raise bad("snapshot", f"{snapshot!r} is not one of the network's snapshots")
+    return slice(places[0], places[0] + 1)
+
+
+def _island(network: Any, steps: slice, chosen: Any) -> tuple[Island, Floats]:
+    """The island, and its load at each snapshot. Lines and transformers join buses, as in PyPSA's sub-networks."""
+    buses, sources, loads = (Components(network, *kinds) for kinds in (["Bus"], SOURCES, ["Load"]))
+    electric = _electric(buses, required=chosen is None)
+    branches = Components(network, "Line", "Transformer")
+    closed = branches.exist()
+    if is_optimised(network):
+        # A power flow takes no notice of s_nom, but the optimiser sends nothing over a line without it.
+        closed &= (branches.nominal("s_nom", True) > TIE_MW) & (branches.series("s_max_pu") > 0)
+    branches = branches[np.asarray(closed[steps].all(axis=0))]
+    demand = np.nan_to_num(loads.series("p_set") * -loads.static("sign")) * loads.exist()
+    island = find_island(
+        buses.names,
+        zip(branches.text("bus0"), branches.text("bus1"), strict=True),
+        sources=[bus for port in sources.ports for bus in sources.text(f"bus{port}") if bus in electric],
+        loads_mw=[(bus, mw) for bus, mw in zip(loads.text("bus"), demand.mean(axis=0), strict=True) if bus in electric],
+        chosen=chosen,
+    )
+    if island.buses & electric and (foreign := sorted(map(str, island.buses - electric))):
+        warn(f"{FILE}: the carrier of bus {some_of(foreign)} does not seem to be electricity, yet is read as such")
+    # Fuel, heat and the like need no mention where a link ties them to the island.
+    ends = np.array([sources.text(f"bus{port}") for port in sources.ports], dtype=object).T.tolist()
+    tied = {bus for own in ends if island.holds(own).any() for bus in own}.difference(electric)
+    plant = Components(network, "Generator", "StorageUnit")
+    known = island.buses | tied
+    others = [name for name, bus in zip(plant.names, plant.text("bus"), strict=True) if bus not in known]
+    island.name_the_rest(FILE, others, CHOOSE)
+    inside = island.holds(loads.text("bus"))
+    name_injections(FILE, [f"Load {name}" for name in loads[inside & (demand[steps] < -TIE_MW).any(axis=0)].names])
+    return island, demand[:, inside].sum(axis=1)
+
+
+def _electric(buses: Components, *, required: bool) -> set[str]:
+    """Where no carrier is known as electricity and there is only one, it must be that."""
+    carriers = buses.text("carrier")
+    found = {name for name, own in zip(buses.names, carriers, strict=True) if _ELECTRIC.search(own.casefold())}
+    if required and not found and len(set(carriers)) > 1:
+        raise bad("buses", f"is needed to say which of the carriers {some_of(sorted(set(carriers)))} is electricity")
+    return found or set(buses.names)

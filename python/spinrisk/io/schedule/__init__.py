@@ -1,0 +1,1 @@
+"""Schedules, in wide and long tables."""

@@ -1,0 +1,1 @@
+"""The one reader under every table: CSV, TSV, xlsx and pandas, however they were saved."""

@@ -1,0 +1,1 @@
+"""Tables of what may happen: forecast errors, their histories, and contingencies."""

@@ -1,0 +1,87 @@
+"""Reads a table of contingencies."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from spinrisk.base.checks import MAX_MW, Floats
+from spinrisk.base.errors import Problems
+from spinrisk.io.source import FilePath
+from spinrisk.io.tables.column_map import ColumnMap
+from spinrisk.io.tables.column_roles import (
+    ColumnRoles,
+    check_all_used,
+    check_meanings,
+    check_range,
+    megawatts,
+    probabilities,
+    refuse_shares,
+    stem,
+)
+from spinrisk.io.tables.ignored_columns import Doubt, Hint, if_numbers
+from spinrisk.io.tables.options import TableFormat
+from spinrisk.io.tables.table import InputTable, read_table
+from spinrisk.model.contingency_table import MAX_CONTINGENCIES, ContingencyTable
+
+_HEADINGS = {
+    "name": "(contingency|event)?name|contingency|event|description",
+    "probability": "(occurrence|contingency)?probability|prob|p|chance|likelihood",
+    "tripped_mw": "(mw|generation|capacity)?(tripped|trip|lost|loss|outage)(mw|generation|capacity)?",
+    "load_margin_mw": "(load)?margin(mw)?",
+}
+
+
+def read_contingencies(
+    path: FilePath,
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> ContingencyTable:
+    """A table with the columns `probability` and `tripped_mw`, and perhaps `name` and `load_margin_mw`.
+
+    `columns` maps other headings to those names, or to None to drop them.
+    """
+    mapping = ColumnMap(columns)
+    check_meanings(mapping, tuple(_HEADINGS))
+    table = read_table(
+        path,
+        TableFormat(encoding, delimiter, decimal, sheet=sheet),
+        known=lambda heading: heading in mapping or _guess(heading) is not None,
+        max_rows=MAX_CONTINGENCIES,
+    )
+    roles, problems = ColumnRoles(table, mapping, _guess, "--contingency-column"), Problems(table.file)
+    check_all_used(mapping)
+    chances = probabilities(table, roles.require("probability"), problems)
+    tripped = megawatts(table, roles.require("tripped_mw"), problems, required=True)
+    margin_column = roles.find("load_margin_mw")
+    margins = None if margin_column is None else _margins(table, margin_column, problems)
+    limits = Hint("headroom|deliver|transfer|limit|margin", "load_margin_mw", if_numbers(table, Doubt.REFUSE))
+    others = Hint("^(?!(id|no|number|index)?$)", "load_margin_mw", if_numbers(table, Doubt.WARN))
+    lost = Hint("trip|lost|loss", "more of tripped_mw", if_numbers(table, Doubt.WARN, harmless=0), "add it to that")
+    roles.doubt_rest(problems, lost, *((limits, others) if margins is None else ()))
+    problems.raise_any()
+    texts = table.text(roles.all("name")[0]) if roles.all("name") else [""] * len(table)
+    names = [text or f"C{place}" for place, text in enumerate(texts, 1)]
+    return ContingencyTable(chances, tripped, load_margin_mw=margins, names=names)
+
+
+def _guess(heading: str) -> str | None:
+    return next((role for role, pattern in _HEADINGS.items() if re.fullmatch(pattern, stem(heading))), None)
+
+
+def _margins(table: InputTable, column: int, problems: Problems) -> Floats:
+    refuse_shares(table, column, problems)
+    before = len(problems.found)
+    margins = table.megawatts(column, problems, finite=False)
+    if len(problems.found) == before:
+        for index in np.flatnonzero(np.isnan(margins))[:100].tolist():
+            cause = "is missing: give the margin, or inf for no limit"
+            problems.add(cause, row=table.lines[index], field=table.headings[column])
+    check_range(table, column, np.where(margins == np.inf, 0.0, margins), 0, MAX_MW, problems)
+    return margins

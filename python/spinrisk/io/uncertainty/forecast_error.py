@@ -1,0 +1,159 @@
+"""Reads a forecast error: a table of errors and their probabilities, or a history of forecast and outcome."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from operator import itemgetter
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import InputError, Problem, Problems, warn
+from spinrisk.io.source import FilePath
+from spinrisk.io.tables.cells.measures import squash
+from spinrisk.io.tables.cells.times import is_time_heading
+from spinrisk.io.tables.column_map import ColumnMap
+from spinrisk.io.tables.column_roles import ColumnRoles, check_all_used, check_meanings, megawatts, probabilities, stem
+from spinrisk.io.tables.ignored_columns import Doubt, Hint, if_numbers
+from spinrisk.io.tables.options import TableFormat
+from spinrisk.io.tables.table import InputTable, read_table
+from spinrisk.io.uncertainty.history_pair import read_pair
+from spinrisk.model.forecast_error import ForecastError
+
+Kind: TypeAlias = Literal["load", "generation"]
+
+_ROLES = ("forecast_mw", "actual_mw", "error_mw", "probability")
+_QUANTITY = "a quantity that may be the outcome"
+_WEIGH = "make a table of errors and probabilities"
+_WORDS = {
+    "probability": "probab|^prob$|^p$|^chance$|^likelihood$",
+    "error_mw": "error|deviation",
+    "forecast_mw": "forecast|predict|dayahead|hourahead|scheduled|expected",
+    "actual_mw": "actual|outcome|outturn|observed|measured|metered|reali[sz]ed|realtime",
+    _QUANTITY: "demand|load|generation|output|wind|solar",
+}
+
+
+def read_forecast_error(
+    path: FilePath,
+    actual_path: FilePath | None = None,
+    *,
+    kind: Kind = "load",
+    columns: Mapping[str, str | None] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> ForecastError:
+    """A history with the columns `forecast_mw` and `actual_mw`, or a table of `error_mw` and `probability`.
+
+    `kind` says what a history is of. With `actual_path`, the forecasts are in one file and the outcomes in the
+    other; they are joined by time, and the columns of each are summed. `columns` maps headings to those four
+    names, or to None to drop them. Steps with a gap are skipped, and counted in a warning.
+    """
+    checks.choice("kind", kind, ("load", "generation"))
+    reader = ErrorReader(TableFormat(encoding, delimiter, decimal, date_order, sheet), columns)
+    error = reader.either(path, kind) if actual_path is None else reader.history(path, actual_path, kind)
+    reader.finish()
+    return error
+
+
+class ErrorReader:
+    """Reads any number of files with one map of columns, each of whose headings must be in one of them."""
+
+    def __init__(self, table_format: TableFormat, columns: Mapping[str, str | None] | None) -> None:
+        self._format = table_format
+        self._mapping = ColumnMap(columns)
+        check_meanings(self._mapping, _ROLES)
+
+    def table(self, path: FilePath) -> ForecastError:
+        return _discrete(self._open(path))
+
+    def history(self, path: FilePath, actual_path: FilePath | None, kind: Kind) -> ForecastError:
+        if actual_path is None:
+            return _history(self._open(path), kind)
+        return _empirical(*read_pair(path, actual_path, self._format, self._mapping), kind)
+
+    def either(self, path: FilePath, kind: Kind) -> ForecastError:
+        roles = self._open(path)
+        if not roles.all("probability") and (roles.all("forecast_mw") or not roles.all("error_mw")):
+            return _history(roles, kind)
+        if kind == "generation":
+            cause = "is a table of errors, where positive always means that more generation is needed: leave out kind"
+            raise InputError(Problem(cause, roles.table.file))
+        return _discrete(roles)
+
+    def finish(self) -> None:
+        check_all_used(self._mapping)
+
+    def _open(self, path: FilePath) -> ColumnRoles:
+        def known(heading: str) -> bool:
+            return heading in self._mapping or is_time_heading(heading) or _guess(heading) is not None
+
+        return ColumnRoles(read_table(path, self._format, known=known), self._mapping, _guess, "--error-column")
+
+
+def _guess(heading: str) -> str | None:
+    if is_time_heading(heading) or re.search("(time|date|timestamp)$", stem(heading).replace("realtime", "")):
+        return None
+    # The brackets may hold the word that matters, as in 'Load (forecast)'.
+    texts = (stem(heading), squash(heading))
+    return next((role for role, words in _WORDS.items() if any(re.search(words, text) for text in texts)), None)
+
+
+def _discrete(roles: ColumnRoles) -> ForecastError:
+    table, problems = roles.table, Problems(roles.table.file)
+    errors = megawatts(table, roles.require("error_mw"), problems, required=True)
+    chances = probabilities(table, roles.require("probability"), problems)
+    roles.doubt_rest(problems)
+    problems.raise_any()
+    return ForecastError.discrete(errors, chances)
+
+
+def _history(roles: ColumnRoles, kind: Kind) -> ForecastError:
+    table, problems = roles.table, Problems(roles.table.file)
+    forecast = megawatts(table, roles.require("forecast_mw"), problems)
+    actual = megawatts(table, roles.only(roles.all("actual_mw") or roles.all(_QUANTITY), "actual_mw"), problems)
+    weights = Hint(
+        "^(weight|count|frequency|occurrences)$", "weights", if_numbers(table, Doubt.WARN, harmless=1), _WEIGH
+    )
+    roles.doubt_rest(problems, weights)
+    fresh = _fresh_steps(table, problems)
+    problems.raise_any()
+    return _empirical(table.file, forecast[fresh], actual[fresh], kind)
+
+
+def _fresh_steps(table: InputTable, problems: Problems) -> Flags:
+    """False for a row that repeats an earlier one. A few times may come twice, as when the clocks go back."""
+    fresh = np.ones(len(table), dtype=bool)
+    columns = [c for c, heading in enumerate(table.headings) if is_time_heading(heading) and c not in table.dismissed]
+    first = " ".join(table.rows[0][column] for column in columns)
+    if not (re.search(r"\d[-/. ]\w+[-/. ]\d", first) and (":" in first or len(columns) > 1)):
+        return fresh
+    seen: dict[object, int] = {}
+    for place, time in enumerate(map(itemgetter(*columns), table.rows)):
+        earlier = seen.setdefault(time, place)
+        fresh[place] = earlier == place or table.rows[earlier] != table.rows[place]
+    if not fresh.all():
+        line = table.lines[fresh.argmin()]
+        warn(f"{table.file}: rows that repeat an earlier one, as row {line} does, are left out: {(~fresh).sum():,}")
+    if fresh.sum() > 1.5 * len(seen):
+        cause = (
+            "most times come more than once, as for several areas, whose errors add up: give their sum in one row, "
+            "or to pool the rows map the time to ignore with --error-column (columns= in Python)"
+        )
+        problems.add(cause, field=table.headings[columns[0]])
+    return fresh
+
+
+def _empirical(file: str, forecast_mw: Floats, actual_mw: Floats, kind: Kind) -> ForecastError:
+    known = ~(np.isnan(forecast_mw) | np.isnan(actual_mw))
+    if not known.any():
+        raise InputError(Problem("the history is empty: no step has both a forecast and an outcome", file))
+    if not known.all():
+        warn(f"{file}: skipped {int((~known).sum()):,} of {known.size:,} steps of the history, which have gaps")
+    return ForecastError.empirical(forecast_mw[known], actual_mw[known], kind=kind)
