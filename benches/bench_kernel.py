@@ -9,12 +9,12 @@ import pytest
 
 import baselines
 import spinrisk as sr
-from spinrisk.model.outage import outage_probability
-from spinrisk.risk.response.cgrr import response_question
-from support.systems import random_dispatch, rts_copies, table_5
+from spinrisk.risk.kernel.outages import Outages
+from support.systems import random_dispatch, response_losses, rts_copies, table_5
 
 _MEMORY = """
 import spinrisk as sr
+from support.systems import response_losses
 from support.systems import random_dispatch
 
 dispatch = random_dispatch(1000)
@@ -24,8 +24,8 @@ print(next(line.split()[1] for line in open("/proc/self/status") if line.startsw
 
 
 def question(dispatch):
-    losses, threshold = response_question(dispatch, 1, 10, "linear", "fail")
-    return losses.weight_mw, losses.probability, threshold
+    losses = response_losses(dispatch)
+    return losses.weight_mw, losses.probability, losses.threshold_mw
 
 
 def bench_evaluator_on_13_units(score):
@@ -57,7 +57,11 @@ def bench_memory_of_1000_units(score):
 def rts_x31():
     fleet = rts_copies(31)
     load = fleet.capacity_mw.sum() - 1500
-    case = {"capacity": fleet.capacity_mw.tolist(), "outage": outage_probability(fleet, 1).tolist(), "load": int(load)}
+    case = {
+        "capacity": fleet.capacity_mw.tolist(),
+        "outage": Outages(fleet, sr.RiskModel()).probability.tolist(),
+        "load": int(load),
+    }
     return fleet, load, baselines.peers(**case)
 
 

@@ -8,9 +8,7 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk import _core
-from spinrisk.risk.response.cgrr import response_question
-from support.systems import awkward_dispatches, dispatch_at_risk, random_dispatch
+from support.systems import awkward_dispatches, dispatch_at_risk, random_dispatch, response_losses
 
 SIZES = [13, 50, 200, 1000, 10_000]
 CASES = [(size, whole, risk) for size in SIZES for whole in (True, False) for risk in (1e-3, 1e-12)]
@@ -66,17 +64,17 @@ def bench_choice_of_engine_on_random_fleets(score):
 
 def cost_of_choice(score, dispatch, *, budget_s):
     """The time with the automatic choice of engine, over that of the better engine."""
-    losses, threshold = response_question(dispatch, 1, 10, "linear", "fail")
-    jobs = [partial(losses.tail, threshold, engine=engine) for engine in ("auto", *able_engines(losses, threshold))]
+    losses = response_losses(dispatch)
+    jobs = [partial(losses.risk, engine=engine) for engine in ("auto", *able_engines(losses))]
     times = score.in_turns(*jobs, ways=[(2,)], budget_s=budget_s)
     return times[0] / min(times)
 
 
-def able_engines(losses, threshold):
+def able_engines(losses):
     """The engines that alone give as good an answer: one that meets rtol, and is exact where that is promised."""
     promised = len(losses.weight_mw) <= 20 or not (losses.weight_mw.round(9) % 1).any()
     for engine in ("enumeration", "convolution"):
-        lower, upper, converged = _core.tail(*losses._parts, threshold, 1e-3, engine)
+        lower, upper, converged = losses.tail(1e-3, engine)
         if converged and (not promised or upper - lower <= 1e-9 * lower):
             yield engine
 

@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, final
+from typing import Any, TypeAlias, final
 
 import numpy as np
 from typing_extensions import Self
@@ -9,11 +9,12 @@ from spinrisk.base.checks import Floats
 __all__ = [
     "DEBUG_BUILD",
     "VERSION",
+    "Curve",
+    "Moments",
     "Response",
     "Simulator",
     "Spread",
     "by_order",
-    "curve",
     "likeliest",
     "outage_table",
     "response_health",
@@ -29,6 +30,8 @@ __all__ = [
     "without_each",
 ]
 
+_Levels: TypeAlias = tuple[Floats, Floats, float, float]
+
 VERSION: str
 DEBUG_BUILD: bool
 
@@ -41,6 +44,37 @@ def vector_level() -> str: ...
 @final
 class Spread:
     def __new__(cls, terms: Sequence[tuple[Floats, Floats]], normal_sd: float) -> Self: ...
+    def span_mw(self) -> float: ...
+    def exact_levels(self, most: int) -> _Levels | None: ...
+    def grid_levels(self, step_mw: float, slack: float) -> _Levels | None: ...
+    def fine_levels(self, cells: float, slack: float) -> _Levels: ...
+
+@final
+class Curve:
+    def __new__(
+        cls,
+        weight: Floats,
+        probability: Floats,
+        spread: Spread,
+        top_mw: float,
+        checks: Floats,
+        rtol: float,
+        floor: float,
+    ) -> Self: ...
+    def extent(self) -> tuple[float, int, float]: ...
+    def at(self, thresholds: Floats) -> tuple[Floats, Floats]: ...
+    def quantile(self, risk: float) -> tuple[float, float]: ...
+    def steepness(self, mw: float) -> float: ...
+    def shares(self, weight: Floats, probability: Floats, start: float, end: float) -> Floats: ...
+    def roughest(self, floor: float, count: int) -> Floats: ...
+    def moments(self) -> Moments: ...
+
+@final
+class Moments:
+    @staticmethod
+    def listed(weight: Floats, probability: Floats, spread: Spread, room: int) -> Moments | None: ...
+    def limits(self) -> tuple[float, float]: ...
+    def beyond(self, thresholds: Floats, tail_only: bool) -> Floats: ...
 
 def tail(
     weight: Floats, probability: Floats, spread: Spread, threshold: float, rtol: float, engine: str
@@ -48,15 +82,6 @@ def tail(
 def tails(
     weight: Floats, probability: Floats, spread: Spread, thresholds: Floats, rtol: float
 ) -> tuple[Floats, Floats, bool]: ...
-def curve(
-    weight: Floats,
-    probability: Floats,
-    spread: Spread,
-    top_mw: float,
-    checks: Floats,
-    rtol: float,
-    floor: float,
-) -> tuple[float, float, float, Floats, Floats]: ...
 def by_order(
     weight: Floats, probability: Floats, threshold: float, max_order: int
 ) -> tuple[list[float], float, float]: ...
@@ -74,7 +99,7 @@ class Response:
         reach_mw: Floats,
         probability: Floats,
         spread: Spread,
-        ties_fail: bool,
+        tie_mw: float,
         rtol: float,
     ) -> Self: ...
     def upper(self, loading_mw: object, online: object) -> float | tuple[float, float] | None: ...

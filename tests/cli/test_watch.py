@@ -44,6 +44,7 @@ def test_the_format(watch):
         "risk_until_met": held["risk"],
         "cushion_mw": 0,
         "cushion_cost_per_h": 0,
+        "model": sr.RiskModel().to_dict(),
     }
     assert (tripped["line"], tripped["id"], tripped["action"]) == (2, 7, "start")
     keys = {

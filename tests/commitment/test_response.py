@@ -154,7 +154,7 @@ def test_perfect_health_is_out_of_reach_and_the_best_attempt_comes_back():
 
 def test_a_load_below_the_minimum_outputs_is_refused():
     error = sr.ForecastError.discrete([-1900, 0], [0.5, 0.5])
-    with pytest.raises(sr.InputError, match="a load of 95 MW, forecast or in error, is below"):
+    with pytest.raises(sr.InputError, match="with the forecast error, 95 MW is less than"):
         sr.reload(RTS, load_mw=1995, forecast_error=error, **OPTIONS)
 
 

@@ -24,7 +24,7 @@ def with_standby(fleet, levels, load, standby, ties, method):
     _, marginal, alone = np.array([twins.well_being(fleet, load + e, 4, ties, **method) for e in errors]).T
     risk = min(np.maximum(growths @ chances, 0).sum(), 1)
     saved = alone - np.maximum(growths, 0).sum(axis=0)
-    marginal = min(chances @ (marginal + (marginal + alone * (alone > 0.5)) * saved), 1 - risk)
+    marginal = np.clip(chances @ (marginal + (marginal + alone * (alone > 0.5)) * saved), 0, 1 - risk)
     return 1 - marginal - risk, marginal, risk
 
 

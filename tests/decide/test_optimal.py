@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.decide.dispatch import problem as task
+from spinrisk.decide.dispatch.problem import DispatchProblem
 from support import brute
 from support.cheapest import by_every_state, on_a_grid, random_case, unit_cost
 from support.strategies import dispatches
@@ -142,7 +142,7 @@ def test_with_no_room_for_the_safety_margin_it_says_so():
 @pytest.mark.parametrize("ticks", [1, 3, 10, 40, 80])
 def test_out_of_time_it_gives_the_best_so_far_and_a_true_bound(monkeypatch, ticks):
     calls = count()
-    monkeypatch.setattr(task.Task, "out_of_time", lambda self: next(calls) >= ticks)
+    monkeypatch.setattr(DispatchProblem, "out_of_time", lambda self: next(calls) >= ticks)
     decision = sr.redispatch(PAPER, max_risk=0.002698, time_limit_s=None)
     assert 19380.9 <= decision.cost_lower_bound <= 19897.70
     assert decision.status in (("feasible", "optimal") if decision.meets_criterion else ("not_found",))

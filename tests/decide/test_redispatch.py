@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk.decide.dispatch import transfer_rule as stepwise
+from spinrisk.decide.dispatch import transfer_rule
 from support import brute
 from support.cheapest import random_case, unit_cost
 
@@ -36,7 +36,7 @@ def by_the_book(dispatch, max_risk, step_mw, ties):
 
 @pytest.mark.parametrize("every_step", [True, False])
 def test_transfer_follows_the_rule(monkeypatch, every_step):
-    monkeypatch.setattr(stepwise, "_EVERY_STEP_UNITS", 200 * every_step)
+    monkeypatch.setattr(transfer_rule, "_EVERY_STEP_UNITS", 200 * every_step)
     moved = 0
     for seed in range(40):
         fleet, _, load, options = random_case(seed)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
-from spinrisk.risk.kernel import loss_model as kernel
-from spinrisk.risk.response.cgrr import response_question
+from spinrisk.risk.kernel.runtime import until
+from support.systems import response_losses
 
 RANDOM = np.random.default_rng(0)
 CAPACITY = RANDOM.uniform(20, 600, 100)
@@ -36,10 +36,10 @@ def test_bounds_that_would_take_too_long_are_left_wider_and_still_hold(decide):
 
 
 def test_the_core_stops_at_a_deadline_and_is_free_of_it_afterwards():
-    losses, threshold = response_question(PRESENT, 1, 10, "linear", "fail", ENDLESS["forecast_error"])
-    with pytest.raises(TimeoutError), kernel.until(time.perf_counter()):
-        losses.tail(threshold, 1e-6)
-    assert losses.tail(threshold, 0.02).upper < 1
+    losses = response_losses(PRESENT, forecast_error=ENDLESS["forecast_error"])
+    with pytest.raises(TimeoutError), until(time.perf_counter()):
+        losses.risk(1e-6)
+    assert losses.risk(0.02).upper < 1
 
 
 HOST = """

@@ -47,7 +47,9 @@ def oddly_named():
 
 
 def assess(path, dispatch, max_risk=None, **options):
-    write_assessment(path, dispatch, sr.explain(dispatch, **options), options=options, max_risk=max_risk)
+    write_assessment(
+        path, dispatch, sr.explain(dispatch, **options), model=sr.RiskModel(**options), rtol=1e-3, max_risk=max_risk
+    )
     return Page(path)
 
 

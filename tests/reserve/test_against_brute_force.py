@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 import spinrisk as sr
-from spinrisk.risk.kernel import moments as partial_moments
+from spinrisk.risk.kernel import moments
+from spinrisk.risk.kernel.loss_model import LossModel
 from support import reserve as twin
 from support.reserve import PRICES, TABLE_2, table_of
 from support.systems import random_dispatch
@@ -144,11 +145,11 @@ def test_the_grid_brackets_the_closed_forms(contingencies, error, ties, monkeypa
             sr.size_reserve(contingencies, coverage=0.9985, **options),
         )
 
-    monkeypatch.setattr(partial_moments, "_LISTED_OUTCOMES_WITH_NORMAL", 1 << 17)
-    monkeypatch.setattr(partial_moments, "_Bracket", None)
+    monkeypatch.setattr(moments, "_LISTED_OUTCOMES_WITH_NORMAL", 1 << 17)
+    monkeypatch.setattr(moments, "_bracketed", None)
     exact_curve, exact_demand, exact_risk, exact_size = answers()
     monkeypatch.undo()
-    monkeypatch.setattr(partial_moments, "_list_outcomes", lambda losses, room: None)
+    monkeypatch.setattr(LossModel, "listed_moments", lambda losses, room: None)
     curve, demand, risk, size = answers()
 
     assert (curve.net_risk_lower <= exact_curve.net_risk_upper).all()

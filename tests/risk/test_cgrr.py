@@ -6,10 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spinrisk as sr
-from spinrisk.risk.response.cgrr import response_question
 from support import brute
 from support.strategies import dispatches
-from support.systems import random_dispatch, table_5
+from support.systems import random_dispatch, response_losses, table_5
 
 TIES = st.sampled_from(["fail", "pass"])
 
@@ -19,9 +18,9 @@ TIES = st.sampled_from(["fail", "pass"])
 def test_every_route_matches_brute_force(dispatch, ties):
     truth = brute.cgrr(dispatch, ties=ties)
     brute.assert_holds(sr.cgrr(dispatch, ties=ties), truth, rtol=1e-12)
-    losses, threshold = response_question(dispatch, 1, 10, "linear", ties)
-    brute.assert_holds(losses.tail(threshold, engine="enumeration"), truth, rtol=1e-12)
-    brute.assert_holds(losses.tail(threshold, engine="convolution"), truth, rtol=1e-3)
+    losses = response_losses(dispatch, ties=ties)
+    brute.assert_holds(losses.risk(engine="enumeration"), truth, rtol=1e-12)
+    brute.assert_holds(losses.risk(engine="convolution"), truth, rtol=1e-3)
     upper = sr.Evaluator(dispatch.fleet, ties=ties).cgrr(dispatch.loading_mw)
     assert upper == pytest.approx(truth, rel=1e-12, abs=1e-280)
 
@@ -39,9 +38,9 @@ def test_a_risk_near_1e_30_is_as_accurate_as_any():
     dispatch = sr.Dispatch(sr.Fleet(capacity, [4.38] * 12 + [0], ramp_mw_per_min=10), [*capacity[:12], 0])
     truth = brute.cgrr(dispatch)
     assert 1e-33 < truth < 1e-29
-    losses, threshold = response_question(dispatch, 1, 10, "linear", "fail")
-    brute.assert_holds(losses.tail(threshold), truth, rtol=1e-12)
-    brute.assert_holds(losses.tail(threshold, engine="convolution"), truth, rtol=1e-3)
+    losses = response_losses(dispatch)
+    brute.assert_holds(losses.risk(), truth, rtol=1e-12)
+    brute.assert_holds(losses.risk(engine="convolution"), truth, rtol=1e-3)
 
 
 def test_with_no_margin_the_risk_is_that_a_loaded_unit_trips():
@@ -73,8 +72,8 @@ def test_large_fleets_meet_rtol_and_the_bounds_nest(count):
 
 def test_whole_megawatts_are_exact_at_any_size():
     dispatch = random_dispatch(500, whole=True)
-    losses, threshold = response_question(dispatch, 1, 10, "linear", "fail")
-    table = np.zeros(math.ceil(threshold) + 1)
+    losses = response_losses(dispatch)
+    table = np.zeros(math.ceil(losses.threshold_mw) + 1)
     table[0] = 1
     for weight, p in zip(losses.weight_mw, losses.probability, strict=True):
         table = (1 - p) * table + p * table[np.maximum(np.arange(len(table)) - round(weight), 0)]

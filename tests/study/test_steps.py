@@ -80,7 +80,7 @@ def test_the_summary_agrees_with_the_steps():
     assert (study.steps["meets_criterion"] == (upper <= 0.004)).all()
     assert study.mean_cgrr == pytest.approx(study.steps["cgrr"].mean())
     assert [step.step - 1 for step in study.worst_steps] == np.argsort(-upper, kind="stable")[:10].tolist()
-    assert (study.step_count, study.step_h, study.last_time) == (2500, pytest.approx(1 / 12), times(2500)[-1])
+    assert (study.step_count, study.step_h, study.last_time) == (2500, 1, times(2500, 60)[-1])
 
 
 def test_the_criterion_is_judged_on_the_upper_bound():

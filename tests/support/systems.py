@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 import spinrisk as sr
+from spinrisk.risk.kernel.outages import Outages
 
 TABLE_5_MW = [50, 50, 50, 50, 400, 400, 302, 80, 80, 80, 151, 151, 151]
 
@@ -72,3 +73,8 @@ def awkward_dispatches():
         "lead time of 24 h": (_holding(mixed, 9000), {"lead_time_h": 24}),
         "sizes from 1 kW to 1,000 GW": (_holding(10 ** random.uniform(-3, 6, 999), 1.5e6), {}),
     }
+
+
+def response_losses(dispatch, **assumptions):
+    """The loss model behind `cgrr`."""
+    return Outages(dispatch.fleet, sr.RiskModel(**assumptions)).response(dispatch.loading_mw)

@@ -60,6 +60,10 @@ def megawatts(field: str, value: object) -> float:
     return number(field, value, at_least=0, at_most=MAX_MW)
 
 
+def duration(field: str, value: object) -> float:
+    return number(field, value, at_least=0, at_most=1e9)
+
+
 def probability(field: str, value: object) -> float:
     return number(field, value, at_least=0, at_most=1)
 

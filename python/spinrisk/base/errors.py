@@ -6,11 +6,12 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from types import FrameType, ModuleType
+from typing import Any
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
 _PROBLEMS_SHOWN = 25
@@ -79,6 +80,14 @@ class Problems:
 
     def add(self, message: str, *, row: int | None = None, unit: str | None = None, field: str | None = None) -> None:
         self.found.append(Problem(message, self.file, row, unit, field))
+
+    def take(self, check: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """What the check returns, or None if it finds a problem, which is kept."""
+        try:
+            return check(*arguments, **keywords)
+        except InputError as error:
+            self.found += error.problems
+            return None
 
     def raise_any(self) -> None:
         if self.found:

@@ -44,6 +44,8 @@ def _identity(path: str | os.PathLike[str]) -> object:
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Gives an empty file to write. It takes the final name only if the block ends without an error."""
+    if not isinstance(path, (str, os.PathLike)):
+        raise bad("path", f"must be a file's path, not a {type(path).__name__}")
     final = Path(os.path.realpath(path))
     if final.exists() and not final.is_file():
         raise InputError(Problem("cannot be written: it is not an ordinary file", file=os.fspath(path)))

@@ -1,4 +1,4 @@
-"""What all results share: `to_dict()`, and tables that serve `print` and notebooks alike."""
+"""What all models and results share: `to_dict()`, and tables that serve `print` and notebooks alike."""
 
 from __future__ import annotations
 
@@ -67,7 +67,7 @@ class Table:
         return f"... and {self.rows_left_out:,} more" if self.rows_left_out else ""
 
 
-class Result:
+class Printable:
     """A subclass gives `_tables()`. If it is a dataclass, its public fields make `to_dict()`.
 
     Declare it with `@dataclass(frozen=True, repr=False)`, so that it keeps this class's `repr`.
@@ -76,21 +76,24 @@ class Result:
     def _tables(self) -> list[Table]:
         raise NotImplementedError
 
+    def _shown(self) -> list[Table]:
+        return self._tables()
+
     def to_dict(self) -> dict[str, Any]:
         """Plain numbers, strings, lists and dicts, fit for `json.dumps`."""
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {f.name: plain(getattr(self, f.name)) for f in fields if not f.name.startswith("_")}
 
     def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in self._tables())
+        return "\n\n".join(table.text() for table in self._shown())
 
     def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables())
+        return "".join(table.html() for table in self._shown())
 
 
 def plain(value: Any) -> Any:
     """A value in JSON's own types. NaN and infinity, which JSON lacks, become None."""
-    if isinstance(value, Result):
+    if isinstance(value, Printable):
         return value.to_dict()
     if isinstance(value, (np.ndarray, np.generic)):
         return plain(value.tolist())

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from spinrisk.base.printing import Result, plain, printable
+from spinrisk.base.printing import plain, printable
+from spinrisk.results.result import Result
 
 BAD_INPUT = 2
 CRITERION_NOT_MET = 3
@@ -29,7 +30,7 @@ def show(result: Result, *, as_json: bool) -> None:
     else:
         from spinrisk.report.terminal import print_blocks
 
-        print_blocks(result._tables())
+        print_blocks(result._shown())
 
 
 @contextmanager

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, Floats
-from spinrisk.base.errors import InputError, Problems, bad
+from spinrisk.base.errors import Problems, bad
 from spinrisk.base.immutable import Immutable
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, plain, show_mw
+from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, plain, show_mw
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MAX_CONTINGENCIES = 100_000
 
 
-class ContingencyTable(Immutable, Result):
+class ContingencyTable(Immutable, Printable):
     """Events of which exactly one happens, so "no outage" is one of them and the probabilities sum to 1.
 
     `tripped_mw` is the generation that an event takes away, and is negative if it takes load away.
@@ -42,21 +42,16 @@ class ContingencyTable(Immutable, Result):
         count = checks.floats("probability", probability).size
         if count > MAX_CONTINGENCIES:
             raise bad("probability", f"has {count:,} contingencies; the limit is {MAX_CONTINGENCIES:,}")
-        problems, fields = Problems(), dict[str, Any]()
-        readers: dict[str, Callable[[], Any]] = {
-            "probability": lambda: checks.distribution("probability", probability),
-            "tripped_mw": lambda: checks.series("tripped_mw", tripped_mw),
-            "load_margin_mw": lambda: _margins(load_margin_mw, count),
-            "names": lambda: _names(names, count),
+        problems = Problems()
+        fields = {
+            "probability": problems.take(checks.distribution, "probability", probability),
+            "tripped_mw": problems.take(checks.series, "tripped_mw", tripped_mw),
+            "load_margin_mw": problems.take(_margins, load_margin_mw, count),
+            "names": problems.take(_names, names, count),
         }
-        for field, read in readers.items():
-            try:
-                fields[field] = read()
-            except InputError as error:
-                problems.found += error.problems
-            else:
-                if len(fields[field]) != count:
-                    problems.add(f"has {len(fields[field])} values for {count} contingencies", field=field)
+        for field, column in fields.items():
+            if column is not None and len(column) != count:
+                problems.add(f"has {len(column)} values for {count} contingencies", field=field)
         problems.raise_any()
         self._set(**fields)
 

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import Floats, Indices
 from spinrisk.base.errors import InputError, Problems, bad
-
-if TYPE_CHECKING:
-    from spinrisk.model.fleet import Fleet
 
 QUADRATIC_FIELDS = ("cost_per_h", "cost_per_mwh", "cost_per_mw2h")
 
@@ -63,20 +60,26 @@ class Costs:
     unit has one segment. Outside a unit's range, and beyond a curve's points, the end segments go on.
     """
 
-    def __init__(self, fleet: Fleet) -> None:
-        absent = np.full(len(fleet), np.nan)
-        terms = np.array([absent if (c := getattr(fleet, name)) is None else c for name in QUADRATIC_FIELDS])
-        curves = fleet.cost_curve or (None,) * len(fleet)
+    def __init__(
+        self,
+        names: tuple[str, ...],
+        min_mw: Floats,
+        capacity_mw: Floats,
+        quadratic: Sequence[Floats | None],
+        curves: Sequence[Floats | None] | None,
+    ) -> None:
+        terms = np.array([np.full(len(names), np.nan) if column is None else column for column in quadratic])
+        curves = curves or (None,) * len(names)
         lacking = [i for i in np.flatnonzero(np.isnan(terms).all(axis=0)).tolist() if curves[i] is None]
-        if len(lacking) == len(fleet):
+        if len(lacking) == len(names):
             raise bad("cost_per_mwh", "the fleet has no costs (quadratic, or a cost_curve), and they are needed")
         problems = Problems()
         for index in lacking:
-            problems.add("has no cost, and it is needed", unit=fleet.names[index], field="cost_per_mwh")
+            problems.add("has no cost, and it is needed", unit=names[index], field="cost_per_mwh")
         problems.raise_any()
 
         rows: list[tuple[float, ...]] = []
-        limits = zip(fleet.min_mw.tolist(), fleet.capacity_mw.tolist(), strict=True)
+        limits = zip(min_mw.tolist(), capacity_mw.tolist(), strict=True)
         for index, ((low, high), (a, b, c), curve) in enumerate(
             zip(limits, np.nan_to_num(terms).T.tolist(), curves, strict=True)
         ):
@@ -85,14 +88,14 @@ class Costs:
             else:
                 rows += [(index, *segment, 0.0) for segment in _linear_segments(curve, low, high)]
         table = checks.frozen(np.array(rows).T.copy())
-        self.names = fleet.names
+        self.names = names
         self.unit: Indices = table[0].astype(np.intp)
         self.start_mw: Floats = table[1]
         self.end_mw: Floats = table[2]
         self.start_cost_per_h: Floats = table[3]
         self.slope: Floats = table[4]
         self.curvature: Floats = table[5]
-        self.first: Indices = np.searchsorted(self.unit, np.arange(len(fleet)))
+        self.first: Indices = np.searchsorted(self.unit, np.arange(len(names)))
         """Each unit's first segment."""
 
     def per_unit(self, loading_mw: Floats) -> Floats:

@@ -10,18 +10,22 @@ from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, Problems, warn
 from spinrisk.base.immutable import Immutable
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, show_mw
+from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, listed, show_mw, some_of
+from spinrisk.model.capability import Capability, held_at_output
 from spinrisk.model.fields import per_unit
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.keywords import MarginKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
 OVERLOAD_SHARE = 0.5
 """Real meters show units a fifth above their registered capacity. Far more suggests a wrong unit of measure."""
 
 
-class Dispatch(Immutable, Result):
+class Dispatch(Immutable, Printable):
     """A loading for each unit of a fleet. Every unit in it is committed."""
 
     fleet: Fleet
@@ -48,10 +52,10 @@ class Dispatch(Immutable, Result):
         """The running cost. Raises InputError if a unit has no cost."""
         return float(self.fleet._costs.per_unit(self.loading_mw).sum())
 
-    def margin_mw(self, *, response_time_min: float = 10.0) -> Floats:
+    @takes_model(Index.MARGIN)
+    def margin_mw(self, *, model: RiskModel = DEFAULT_MODEL, **_: Unpack[MarginKeywords]) -> Floats:
         """What each unit can add within the response time: the lesser of its ramp and its headroom."""
-        headroom = np.maximum(self.fleet.capacity_mw - self.loading_mw, 0.0)
-        return np.minimum(headroom, self.fleet._reach_mw(response_time_min))
+        return Capability.of(self.fleet, model).margin_mw(self.loading_mw)
 
     def to_dict(self) -> dict[str, Any]:
         """Names, loadings and totals. The cost is None if a unit has none."""
@@ -100,7 +104,20 @@ def check_loadings(fleet: Fleet, loading_mw: Floats, problems: Problems, *, row:
 
 def warn_overloaded(fleet: Fleet, overloaded: Flags) -> None:
     """One warning for all the units that are above capacity."""
-    names = [repr(fleet.names[index]) for index in np.flatnonzero(overloaded)]
-    if names:
-        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-        warn(f"loading_mw is above capacity, so the margin is taken as 0, for {listed}")
+    if overloaded.any():
+        warn(f"loading_mw is above capacity, so the margin is taken as 0, for {some_of(fleet._names_of(overloaded))}")
+
+
+def firm_fleet(system: Fleet | Dispatch) -> Fleet:
+    """The capacity that can be counted on. A fleet does not tell any output, so the units that need it are named."""
+    if isinstance(system, Dispatch):
+        return held_at_output(system.fleet, system.loading_mw)
+    fleet = checks.instance("fleet", system, Fleet)
+    if not fleet.responds.all() and (
+        names := fleet._names_of(~fleet.responds & (fleet.capacity_mw > fleet.min_mw + TIE_MW))
+    ):
+        warn(
+            f"the whole capacity of {listed(names)} counts as firm, though they do not respond and their output "
+            "is not known; give their loading_mw (in Python, a Dispatch in place of the fleet)"
+        )
+    return fleet

@@ -13,7 +13,7 @@ from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats, Indices
 from spinrisk.base.errors import InputError, Problem, Problems, bad
 from spinrisk.base.immutable import Immutable
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, plain
+from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, plain
 from spinrisk.model.cost import QUADRATIC_FIELDS, Costs, read_curves
 from spinrisk.model.fields import FIELDS, read_field, read_flags
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 MAX_UNITS = 50_000
 
 
-class Fleet(Immutable, Result):
+class Fleet(Immutable, Printable):
     """Generating units, in priority order.
 
     Each field takes a value for each unit, or one value for all. An optional field may hold None for some
@@ -133,21 +133,14 @@ class Fleet(Immutable, Result):
             raise InputError(Problem(cause, unit=self.names[index], field=field) for index in lacking)
         return column
 
-    def _reach_mw(self, response_time_min: float) -> Floats:
-        """How far each unit can ramp in that time; 0 for a unit that does not respond."""
-        minutes = checks.number("response_time_min", response_time_min, at_least=0, at_most=1e9)
-        ramp = self._require("ramp_mw_per_min", "the regulating margin", self.responds)
-        return np.where(self.responds, ramp * minutes, 0.0)
-
-    def _start_min(self) -> Floats:
-        """How long each unit takes to start. A gap counts as the longest that is given; with none given, as 0."""
-        given = np.full(len(self), np.nan) if self.start_time_min is None else self.start_time_min
-        return np.nan_to_num(given, nan=np.nan_to_num(given).max())
+    def _names_of(self, units: Flags) -> tuple[str, ...]:
+        return tuple(self.names[index] for index in np.flatnonzero(units).tolist())
 
     @cached_property
     def _costs(self) -> Costs:
         """The units' cost functions, or an error that names the units without one."""
-        return Costs(self)
+        quadratic = [getattr(self, name) for name in QUADRATIC_FIELDS]
+        return Costs(self.names, self.min_mw, self.capacity_mw, quadratic, self.cost_curve)
 
     @cached_property
     def _positions(self) -> dict[str, int]:

@@ -12,7 +12,7 @@ from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, Floats
 from spinrisk.base.errors import bad, warn
 from spinrisk.base.immutable import Immutable
-from spinrisk.base.printing import Result, Table, show_mw
+from spinrisk.base.printing import Printable, Table, show_mw
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _SEVEN_STEPS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
 
 
-class ForecastError(Immutable, Result):
+class ForecastError(Immutable, Printable):
     """A distribution in MW. **Positive means that more generation is needed than was forecast.**
 
     Make one with `normal`, `seven_steps`, `discrete` or `empirical`; add independent sources with `+`.

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from spinrisk.base import checks
-from spinrisk.base.errors import InputError, Problems
+from spinrisk.base.errors import Problems
 from spinrisk.base.immutable import Immutable
-from spinrisk.base.printing import Result, Table
+from spinrisk.base.printing import Printable, Table
 
 MAX_PRICE = 1e15
 
 
-class ReservePrices(Immutable, Result):
+class ReservePrices(Immutable, Printable):
     """Prices in any one currency. None may be negative.
 
     Reserve that stands idle costs `reserve_per_mwh`, and energy served from it earns `served_per_mwh`. Load that
@@ -32,12 +32,11 @@ class ReservePrices(Immutable, Result):
         served_per_mwh: float = 0.0,
         interruption_h: float = 1.0,
     ) -> None:
-        given, problems, fields = locals(), Problems(), {}
-        for name in ReservePrices.__annotations__:
-            try:
-                fields[name] = checks.number(name, given[name], at_least=0, at_most=MAX_PRICE)
-            except InputError as error:
-                problems.found += error.problems
+        given, problems = locals(), Problems()
+        fields = {
+            name: problems.take(checks.number, name, given[name], at_least=0, at_most=MAX_PRICE)
+            for name in ReservePrices.__annotations__
+        }
         problems.raise_any()
         self._set(**fields)
 

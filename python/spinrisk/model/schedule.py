@@ -12,6 +12,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import Problem, bad, warn
+from spinrisk.base.printing import some_of
 from spinrisk.model.fleet import Fleet
 
 if TYPE_CHECKING:
@@ -99,11 +100,9 @@ class InferredCommitment:
         return loaded ^ idle
 
     def finish(self) -> None:
-        names = [repr(self._fleet.names[unit]) for unit in np.flatnonzero(self._idle)]
-        if names:
-            listed = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
+        if names := self._fleet._names_of(self._idle):
             warn(
-                f"readings near zero are taken as meter noise of a stopped unit, with no margin, for {listed}; "
+                f"readings near zero are taken as meter noise of a stopped unit, with no margin, for {some_of(names)}; "
                 "give a commitment if they were running"
             )
 

@@ -11,7 +11,7 @@ from spinrisk.base import checks
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import InputError, Problem, Problems, bad
 from spinrisk.base.immutable import Immutable
-from spinrisk.base.printing import Result, Table, show_mw
+from spinrisk.base.printing import Printable, Table, show_mw
 
 STATES = {
     "rapid_start": ("in_service", "ready", "failed_to_start", "failed"),
@@ -22,7 +22,7 @@ _MAX_RATE_PER_H = 1e6
 _LEAST_IN_DEMAND = 1e-9
 
 
-class StandbyUnit(Immutable, Result):
+class StandbyUnit(Immutable, Printable):
     """A unit that is called at time 0 and can take load after `ready_min`.
 
     `rates_per_h` maps a move such as `"2>1"`, `(2, 1)` or `"ready>in_service"` to its rate. The states of a
@@ -55,7 +55,7 @@ class StandbyUnit(Immutable, Result):
             name=name,
             kind=kind,
             capacity_mw=entry.take(checks.megawatts, "capacity_mw", capacity_mw),
-            ready_min=entry.take(_minutes, "ready_min", ready_min),
+            ready_min=entry.take(checks.duration, "ready_min", ready_min),
             ramp_mw_per_min=(
                 None if ramp_mw_per_min is None else entry.take(checks.megawatts, "ramp_mw_per_min", ramp_mw_per_min)
             ),
@@ -65,7 +65,7 @@ class StandbyUnit(Immutable, Result):
 
     def down_probability(self, time_h: float) -> float:
         """The chance that it cannot serve this many hours after the call. It is 1 until the unit is ready."""
-        hours = checks.number("time_h", time_h, at_least=0, at_most=1e9)
+        hours = checks.duration("time_h", time_h)
         return float(self._down(np.array([hours]))[0]) if is_ready(self, hours) else 1.0
 
     def _down(self, times_h: Floats) -> Floats:
@@ -95,7 +95,7 @@ class StandbyUnit(Immutable, Result):
         return [Table(title, ("from", "to", "rate per hour"), rows, text_columns=(0, 1))]
 
 
-class InterruptibleLoad(Immutable, Result):
+class InterruptibleLoad(Immutable, Printable):
     """Load that is sure to be off from `ready_min` after time 0."""
 
     name: str
@@ -107,7 +107,7 @@ class InterruptibleLoad(Immutable, Result):
         self._set(
             name=name,
             load_mw=entry.take(checks.megawatts, "load_mw", load_mw),
-            ready_min=entry.take(_minutes, "ready_min", ready_min),
+            ready_min=entry.take(checks.duration, "ready_min", ready_min),
         )
         entry.problems.raise_any()
 
@@ -163,10 +163,6 @@ class _Entry:
             for problem in error.problems:
                 self.problems.add(problem.message, unit=self.name, field=problem.field)
             return None
-
-
-def _minutes(field: str, value: object) -> float:
-    return checks.number(field, value, at_least=0, at_most=1e9)
 
 
 def _on_call(kind: str, rates: Floats) -> tuple[float, float]:

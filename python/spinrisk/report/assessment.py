@@ -5,20 +5,21 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from spinrisk.base.printing import Table
+from spinrisk.model.capability import output_mw
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.outage import outage_probability
-from spinrisk.report.assumptions import assumptions, definition, with_defaults
+from spinrisk.model.risk_model import RiskModel
+from spinrisk.report.assumptions import assumptions, definition
 from spinrisk.report.briefing import briefing
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.assessment import largest_losses, risk_over_lead_time
 from spinrisk.report.plots.loading import loading
 from spinrisk.results.explanation import Explanation
 from spinrisk.results.study import apart
+from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.response.cgrr import cgrr
 
 _LEAD_TIMES = 24
@@ -32,24 +33,22 @@ def write_assessment(
     dispatch: Dispatch,
     explanation: Explanation,
     *,
-    options: dict[str, Any],
+    model: RiskModel,
+    rtol: float,
     max_risk: float | None,
 ) -> None:
-    """`options` holds the keywords that `explanation` was made with."""
-    options = with_defaults(options)
-    spoken = {name: options[name] for name in ("lead_time_h", "response_time_min", "forecast_error")}
-    facts, *_, units = (b for b in briefing(dispatch, explanation, max_risk=None, **spoken) if isinstance(b, Table))
+    facts, *_, units = (block for block in briefing(dispatch, explanation, model, None) if isinstance(block, Table))
     met = None if max_risk is None else explanation.risk.upper <= max_risk
     causes = [table for table in explanation._causes() if table.headers[0] == "units out"]
     sections = [
-        Section("", [definition(options), replace(facts, rows=[("CGRR", str(explanation.risk)), *facts.rows])]),
-        _over_time(dispatch, explanation, options, max_risk),
-        _margin(dispatch, options),
+        Section("", [definition(model), replace(facts, rows=[("CGRR", str(explanation.risk)), *facts.rows])]),
+        _over_time(dispatch, explanation, model, rtol, max_risk),
+        _margin(dispatch, model),
         *(Section(table.title, [replace(table, title="")]) for table in causes),
         _carriers(explanation),
         Section("The cost of repair", [_REPAIR] if met is False else []),
-        Section(units.title, [_loading(dispatch, options), replace(units, title="")]),
-        assumptions(dispatch.fleet, options, max_risk),
+        Section(units.title, [_loading(dispatch, model), replace(units, title="")]),
+        assumptions(dispatch.fleet, model, rtol, max_risk),
     ]
     write_page(path, "Assessment of operating risk", _verdict(dispatch, explanation, max_risk), met, sections)
 
@@ -63,27 +62,26 @@ def _verdict(dispatch: Dispatch, explanation: Explanation, max_risk: float | Non
 
 
 def _over_time(
-    dispatch: Dispatch, explanation: Explanation, options: dict[str, Any], max_risk: float | None
+    dispatch: Dispatch, explanation: Explanation, model: RiskModel, rtol: float, max_risk: float | None
 ) -> Section:
-    if options["lead_time_h"] == 0:
+    if model.lead_time_h == 0:
         return Section("", [])
-    hours = options["lead_time_h"] * np.arange(1, _LEAD_TIMES + 1) / _LEAD_TIMES
-    rough: dict[str, Any] = options | {"rtol": max(options["rtol"], _PICTURE_RTOL)}
-    del rough["lead_time_h"]
-    upper = [cgrr(dispatch, lead_time_h=h, **rough).upper for h in hours[:-1].tolist()]
+    hours = model.lead_time_h * np.arange(1, _LEAD_TIMES + 1) / _LEAD_TIMES
+    upper = [
+        cgrr(dispatch, model=model, lead_time_h=h, rtol=max(rtol, _PICTURE_RTOL)).upper for h in hours[:-1].tolist()
+    ]
     draw = partial(risk_over_lead_time, hours, np.array([*upper, explanation.risk.upper]), max_risk)
     words = "The risk grows with the time that these units must hold out on their own."
     return Section("Risk over time", [words, Picture("The response risk over the lead time, on a log scale", draw)])
 
 
-def _margin(dispatch: Dispatch, options: dict[str, Any]) -> Section:
-    fleet, margin = dispatch.fleet, dispatch.margin_mw(response_time_min=options["response_time_min"])
-    can_fail = outage_probability(fleet, options["lead_time_h"], options["outage_model"]) > 0
+def _margin(dispatch: Dispatch, model: RiskModel) -> Section:
+    margin, can_fail = dispatch.margin_mw(model=model), Outages(dispatch.fleet, model).probability > 0
     words = (
         "The margin is what the running units can add within the response time. A trip takes the unit's loading "
         "and its own share of the margin, so a bar that passes the line is a failure on its own."
     )
-    draw = partial(largest_losses, fleet.names, np.maximum(dispatch.loading_mw, 0.0), margin, can_fail)
+    draw = partial(largest_losses, dispatch.fleet.names, output_mw(dispatch.loading_mw), margin, can_fail)
     blocks: list[str | Picture] = [words, Picture("The largest single losses against the margin", draw)]
     return Section("Margin against the largest loss", blocks if can_fail.any() else [])
 
@@ -101,6 +99,6 @@ def _carriers(explanation: Explanation) -> Section:
     return Section("The units that carry the risk", [words, Bars(table, lengths)] if units else [])
 
 
-def _loading(dispatch: Dispatch, options: dict[str, Any]) -> Picture:
-    draw = partial(loading, dispatch, response_time_min=options["response_time_min"])
+def _loading(dispatch: Dispatch, model: RiskModel) -> Picture:
+    draw = partial(loading, dispatch, model=model)
     return Picture("The loading and the margin of each unit", draw)

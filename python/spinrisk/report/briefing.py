@@ -6,46 +6,41 @@ import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Floats
 from spinrisk.base.printing import ROWS_SHOWN, Table, show_mw
+from spinrisk.model.capability import spinning_mw
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.risk_model import ASSUMPTIONS, RiskModel
 from spinrisk.results.explanation import Explanation
 from spinrisk.results.risk import Risk
+from spinrisk.risk.kernel.outages import Outages
 
 
 def briefing(
-    dispatch: Dispatch,
-    explanation: Explanation,
-    *,
-    lead_time_h: float,
-    response_time_min: float,
-    forecast_error: ForecastError | None,
-    max_risk: float | None,
+    dispatch: Dispatch, explanation: Explanation, model: RiskModel, max_risk: float | None
 ) -> list[Table | str]:
     """The verdict first, then its causes, then the units."""
     fleet, risk = dispatch.fleet, explanation.risk
-    margin = dispatch.margin_mw(response_time_min=response_time_min)
+    margin, forecast_error = dispatch.margin_mw(model=model), model.forecast_error
     causes = "unit trips" if forecast_error is None else "unit trips and forecast error"
     blocks: list[Table | str] = [
         f"Response risk (CGRR): {risk}{_odds(risk)}",
-        f"That is the chance that, in the next {lead_time_h:g} h, {causes} take away more than the units still "
-        f"running can make up within {response_time_min:g} minutes.",
+        f"That is the chance that, in the next {model.lead_time_h:g} h, {causes} take away more than the units still "
+        f"running can make up within {model.response_time_min:g} minutes.",
     ]
     if max_risk is not None:
         blocks.append(f"The criterion of {max_risk:g} is {'met' if risk.upper <= max_risk else 'NOT MET'}.")
 
-    spinning = float(np.maximum(fleet.capacity_mw - dispatch.loading_mw, 0) @ fleet.responds)
+    spinning = float(spinning_mw(fleet, dispatch.loading_mw).sum())
     cost = dispatch._known_cost()
     facts = [
         ("Committed", f"{len(fleet):,} units, {show_mw(fleet.capacity_mw.sum())} MW"),
         ("Load", f"{show_mw(dispatch.load_mw)} MW"),
         ("Spinning reserve", f"{show_mw(spinning)} MW"),
-        (f"Margin (reserve within {response_time_min:g} minutes)", f"{show_mw(explanation.margin_mw)} MW"),
-        ("Largest single loss", _largest_loss(dispatch, margin, explanation)),
+        (f"Margin (reserve within {model.response_time_min:g} minutes)", f"{show_mw(explanation.margin_mw)} MW"),
+        ("Largest single loss", _largest_loss(dispatch, margin, model)),
         ("Expected shortfall", _shortfall(explanation)),
     ]
     if forecast_error is not None:
-        moments = f"mean {show_mw(forecast_error.mean_mw)} MW, deviation {show_mw(forecast_error.sd_mw)} MW"
-        facts.append(("Forecast error", moments))
+        facts.append(("Forecast error", ASSUMPTIONS["forecast_error"].words(forecast_error)))
     if cost is not None:
         facts.append(("Running cost", f"{cost:,.2f} an hour"))
     blocks.append(Table("", (), facts, text_columns=(0, 1)))
@@ -56,10 +51,9 @@ def briefing(
     return [*blocks, *explanation._causes(), _units(dispatch, margin.tolist())]
 
 
-def _largest_loss(dispatch: Dispatch, margin_mw: Floats, explanation: Explanation) -> str:
+def _largest_loss(dispatch: Dispatch, margin_mw: Floats, model: RiskModel) -> str:
     """The most that one trip takes, as in a study: a unit's loading and its own margin."""
-    fails = {unit.name for unit in explanation.units if unit.outage_probability > 0}
-    lost = (np.maximum(dispatch.loading_mw, 0.0) + margin_mw) * [name in fails for name in dispatch.fleet.names]
+    lost = Outages(dispatch.fleet, model).single_losses_mw(dispatch.loading_mw)
     unit = int(lost.argmax())
     if lost[unit] == 0:
         return "none"

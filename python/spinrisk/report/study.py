@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from spinrisk.base.printing import Table, counted
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.risk_model import RiskModel
 from spinrisk.report.assumptions import assumptions, definition
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.study import healthy_over_time, margin_over_time, repair_over_time, risk_over_time
@@ -22,7 +22,8 @@ def write_study(
     study: Study,
     fleet: Fleet,
     *,
-    options: dict[str, Any],
+    model: RiskModel,
+    rtol: float,
     repair: str | None,
     deduct_ramping: bool,
 ) -> None:
@@ -30,9 +31,9 @@ def write_study(
     if study.worst_steps:
         picture = Picture("The response risk over time, on a log scale", partial(risk_over_time, study))
         sections += [
-            Section("Risk over time", [definition(options), picture]),
+            Section("Risk over time", [definition(model), picture]),
             _margin(study),
-            _worst(study, with_error=options["forecast_error"] is not None),
+            _worst(study, with_error=model.forecast_error is not None),
             _units(study),
             _repairs(study, repair),
             _well_being(study),
@@ -43,7 +44,7 @@ def write_study(
         more.append(("capacity of a unit that holds no margin", "its scheduled loading"))
     sections += [
         Section("Bad steps", [replace(study._bad(_BAD_STEPS_SHOWN), title="")]),
-        assumptions(fleet, options, study.max_risk, more),
+        assumptions(fleet, model, rtol, study.max_risk, more),
     ]
     failed = study.meets_criterion is False or not study.worst_steps
     write_page(path, "Study of operating risk", study._verdict(), False if failed else study.meets_criterion, sections)

@@ -25,7 +25,8 @@ def print_blocks(blocks: Iterable[Table | str]) -> None:
             continue
         if block.title:
             console.print(Text(printable(block.title), style="bold"))
-        console.print(_rich_table(block))
+        if block.rows or block.headers:
+            console.print(_rich_table(block))
         if block.rows_left_out:
             console.print(Text(block._footer()))
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from spinrisk.base.printing import Result, Table, plain, show_mw
+from spinrisk.base.printing import Table, plain, show_mw
 from spinrisk.results.decision import Decision
+from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
 
@@ -46,18 +48,15 @@ class Advice(Result):
             brief = {
                 "status": decision.status,
                 "meets_criterion": decision.meets_criterion,
-                "risk": dict(vars(decision.risk)),
+                "risk": decision.risk.to_dict(),
                 "cost_per_h": plain(decision.cost_per_h),
                 "cost_lower_bound": decision.cost_lower_bound,
                 "started": list(decision.started),
                 "loading_mw": dict(zip(dispatch.fleet.names, dispatch.loading_mw.tolist(), strict=True)),
                 "assumptions": list(decision.assumptions),
             }
-        risks = {
-            name: risk and dict(vars(risk))
-            for name, risk in (("risk", self.risk), ("risk_until_met", self.risk_until_met))
-        }
-        return vars(self) | risks | {"decision": brief, "covered_in_min": plain(self.covered_in_min)}
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | {"decision": None}
+        return {name: plain(value) for name, value in fields.items()} | {"decision": brief} | self._stated()
 
     def _tables(self) -> list[Table]:
         rows = [

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, listed, plain, show_mw
+from spinrisk.base.printing import ROWS_SHOWN, Table, listed, plain, show_mw
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
+from spinrisk.results.result import Result
 from spinrisk.results.well_being import WellBeing
 
 
@@ -61,7 +62,7 @@ class Commitment(Result):
     def to_dict(self) -> dict[str, Any]:
         """The units appear by name, as `committed`."""
         rest = {name: plain(value) for name, value in vars(self).items() if name != "fleet"}
-        return {"committed": list(self.fleet.names), "reserve_mw": self.reserve_mw} | rest
+        return {"committed": list(self.fleet.names), "reserve_mw": self.reserve_mw} | rest | self._stated()
 
     def _tables(self) -> list[Table]:
         rows: list[tuple[str, ...]] = [

@@ -8,8 +8,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Floats
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, plain, show_mw
+from spinrisk.base.printing import ROWS_SHOWN, Table, plain, show_mw
 from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.risk_model import RiskModel
+from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
 Method: TypeAlias = Literal["optimal", "transfer"]
@@ -81,13 +83,17 @@ class Decision(Result):
         records = {name: [plain(row._asdict()) for row in getattr(self, name)] for name in ("steps", "stages")}
         return super().to_dict() | records | {"gap": self.gap}
 
-    def _before_by_unit(self, response_time_min: float) -> tuple[Floats, Floats]:
+    @property
+    def _model(self) -> RiskModel:
+        return self.model or RiskModel(response_time_min=self.response_time_min)
+
+    def _before_by_unit(self, model: RiskModel) -> tuple[Floats, Floats]:
         """The earlier loading and margin of each unit of `dispatch`; NaN for a unit that is started."""
         fleet = self.dispatch.fleet
         places = [fleet._positions[name] for name in self.before.fleet.names]
         loading, margin = np.full((2, len(fleet)), np.nan)
         loading[places] = self.before.loading_mw
-        margin[places] = self.before.margin_mw(response_time_min=response_time_min)
+        margin[places] = self.before.margin_mw(model=model)
         return loading, margin
 
     def _tables(self, units_shown: int = ROWS_SHOWN) -> list[Table]:
@@ -103,7 +109,7 @@ class Decision(Result):
         rows = [
             ("units", *(f"{len(side.fleet):,}" for side in pair)),
             ("load, MW", *(show_mw(side.load_mw) for side in pair)),
-            ("margin, MW", *(show_mw(side.margin_mw(response_time_min=self.response_time_min).sum()) for side in pair)),
+            ("margin, MW", *(show_mw(side.margin_mw(model=self._model).sum()) for side in pair)),
             ("risk, upper bound", f"{self.risk_before.upper:.7g}", f"{self.risk.upper:.7g}"),
             ("cost an hour", f"{self.before.cost_per_h:,.2f}", f"{self.cost_per_h:,.2f}"),
         ]
@@ -120,8 +126,8 @@ class Decision(Result):
 
     def _units(self, most: int) -> Table:
         fleet, after = self.dispatch.fleet, self.dispatch.loading_mw
-        before, margin_before = self._before_by_unit(self.response_time_min)
-        margin = self.dispatch.margin_mw(response_time_min=self.response_time_min)
+        before, margin_before = self._before_by_unit(self._model)
+        margin = self.dispatch.margin_mw(model=self._model)
         change = after - np.nan_to_num(before)
         shown = np.sort(np.argsort(np.where(np.isnan(before), -np.inf, -np.abs(change)), kind="stable")[:most])
         rows = [

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from spinrisk.base.printing import Result, Table, show_mw
+from spinrisk.base.printing import Table, show_mw
+from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
 _UNITS_SHOWN = 10

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from spinrisk.base.checks import Floats, Indices
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, show_mw
+from spinrisk.base.printing import ROWS_SHOWN, Table, show_mw
 from spinrisk.results.decision import Decision
+from spinrisk.results.result import Result
 
 
 @dataclass(frozen=True, repr=False)

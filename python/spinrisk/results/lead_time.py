@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from spinrisk.base.checks import Floats
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, listed
+from spinrisk.base.printing import ROWS_SHOWN, Table, listed
+from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
 

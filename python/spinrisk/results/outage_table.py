@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from spinrisk.base.checks import Floats
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, show_mw
+from spinrisk.base.printing import ROWS_SHOWN, Table, show_mw
+from spinrisk.results.result import Result
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from spinrisk.base.printing import ROWS_SHOWN, Result, Table, show_mw
+from spinrisk.base.printing import ROWS_SHOWN, Table, show_mw
+from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from spinrisk.base.checks import Floats
-from spinrisk.base.printing import Result, Table, show_mw
+from spinrisk.base.printing import Table, show_mw
 from spinrisk.results.reserve import show_money
+from spinrisk.results.result import Result
 
 _POINTS_SHOWN = 21
 

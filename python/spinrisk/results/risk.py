@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from spinrisk.base.printing import Result, Table
+from spinrisk.base.printing import Table
+from spinrisk.results.result import Result
 
 _DIGITS = 10
 
@@ -36,6 +38,10 @@ class Risk(Result):
 
     def __repr__(self) -> str:
         return f"Risk(value={self.value!r}, lower={self.lower!r}, upper={self.upper!r})"
+
+    def _stated(self) -> dict[str, Any]:
+        """`to_dict` gives the numbers alone, from which the same result can be made again."""
+        return {}
 
     def _tables(self) -> list[Table]:
         cells = [f"{figure:.{_DIGITS}g}" for figure in (self.value, self.lower, self.upper)]

@@ -8,7 +8,8 @@ from decimal import Context
 from typing import Literal
 
 from spinrisk.base.checks import Floats, Indices
-from spinrisk.base.printing import Result, Table
+from spinrisk.base.printing import Table
+from spinrisk.results.result import Result
 
 
 def show_estimate(value: float, std_error: float) -> str:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from spinrisk.base.errors import Problem, bad
-from spinrisk.base.printing import Result, Table, counted
+from spinrisk.base.printing import Table, counted
 from spinrisk.results.explanation import Contingency
+from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 from spinrisk.results.timeline import Timeline
 

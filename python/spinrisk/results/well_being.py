@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
-from spinrisk.base.printing import Result, Table
+from spinrisk.base.printing import Table
+from spinrisk.results.result import Result
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,6 +29,10 @@ class WellBeing(Result):
     def _meets(self, max_risk: float | None, min_healthy: float | None) -> bool:
         safe = max_risk is None or self.at_risk_upper <= max_risk
         return safe and (min_healthy is None or self.healthy_lower >= min_healthy)
+
+    def _stated(self) -> dict[str, Any]:
+        """`to_dict` gives the numbers alone, from which the same result can be made again."""
+        return {}
 
     def _tables(self, title: str = "Well-being") -> list[Table]:
         rows = [

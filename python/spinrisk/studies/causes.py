@@ -8,9 +8,8 @@ from spinrisk.base.checks import Floats
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.risk import Risk
 from spinrisk.results.study import UnitShare, WorstStep
-from spinrisk.risk.response.cgrr import response_question
 from spinrisk.risk.response.explain import contingencies
-from spinrisk.studies.settings import Columns, Plan
+from spinrisk.studies.settings import Columns, StudySettings
 from spinrisk.studies.shares import risk_shares
 from spinrisk.studies.snapshots import Highest, Snapshot
 
@@ -19,9 +18,8 @@ SAMPLED_STEPS = 400
 _CONTINGENCIES = 3
 
 
-def worst_step(plan: Plan, snapshot: Snapshot) -> WorstStep:
-    dispatch, figures = plan.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1], snapshot.figures
-    losses, threshold = response_question(dispatch, **plan.without("rtol"))
+def worst_step(settings: StudySettings, snapshot: Snapshot) -> WorstStep:
+    dispatch, figures = settings.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1], snapshot.figures
     return WorstStep(
         snapshot.step,
         snapshot.time,
@@ -29,7 +27,7 @@ def worst_step(plan: Plan, snapshot: Snapshot) -> WorstStep:
         figures["margin_mw"],
         figures["largest_loss_mw"],
         Risk(figures["cgrr"], figures["cgrr_lower"], figures["cgrr_upper"]),
-        contingencies(dispatch, losses, threshold, plan.options["response_time_min"], _CONTINGENCIES),
+        contingencies(settings.outages.of(dispatch.fleet), dispatch.loading_mw, _CONTINGENCIES),
     )
 
 
@@ -49,7 +47,7 @@ class RiskSample:
         priority = np.where(risk > 0, risk, np.nan) / (1 - self._random.random(len(risk)))
         self._highest.add(priority, before, chunk, columns)
 
-    def unit_shares(self, plan: Plan) -> tuple[UnitShare, ...]:
+    def unit_shares(self, settings: StudySettings) -> tuple[UnitShare, ...]:
         """The units that carry any of the risk, the greatest share first."""
         kept, left_out = self._highest.kept[:SAMPLED_STEPS], self._highest.kept[SAMPLED_STEPS:]
         if not kept:
@@ -58,19 +56,18 @@ class RiskSample:
         bar = left_out[0].score if left_out else 0.0
         total = np.maximum(risk, bar).sum()
         risk, bar = risk / total, bar / total
-        shares = np.array([_shares(plan, snapshot) for snapshot in kept])
+        shares = np.array([_shares(settings, snapshot) for snapshot in kept])
         mean = np.maximum(risk, bar) @ shares
         error = np.sqrt(bar * np.maximum(bar - risk, 0.0) @ (shares - mean) ** 2)
         # Equal units differ in the last bits, and should still keep the fleet's order.
         ranks = np.argsort(-np.round(mean, 10), kind="stable").tolist()
-        return tuple(UnitShare(plan.fleet.names[i], float(mean[i]), float(error[i])) for i in ranks if mean[i] > 0)
+        return tuple(UnitShare(settings.fleet.names[i], float(mean[i]), float(error[i])) for i in ranks if mean[i] > 0)
 
 
-def _shares(plan: Plan, snapshot: Snapshot) -> Floats:
+def _shares(settings: StudySettings, snapshot: Snapshot) -> Floats:
     """For each unit of the fleet, the share of this step's risk that would go if the unit could not fail."""
-    losses, threshold = response_question(
-        plan.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1], **plan.without("rtol")
-    )
-    shares = np.zeros(len(plan.fleet))
-    shares[snapshot.online] = risk_shares(losses, threshold, snapshot.figures["cgrr"])
+    dispatch = settings.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1]
+    losses = settings.outages.of(dispatch.fleet).response(dispatch.loading_mw)
+    shares = np.zeros(len(settings.fleet))
+    shares[snapshot.online] = risk_shares(losses, snapshot.figures["cgrr"])
     return shares

@@ -9,10 +9,10 @@ from contextvars import copy_context
 
 from spinrisk.model.schedule import Chunk
 from spinrisk.studies.measure import Part, measure
-from spinrisk.studies.settings import Plan
+from spinrisk.studies.settings import StudySettings
 
 
-def measure_here(plan: Plan, chunks: Iterator[Chunk]) -> Generator[tuple[Chunk, Part], None, None]:
+def measure_here(settings: StudySettings, chunks: Iterator[Chunk]) -> Generator[tuple[Chunk, Part], None, None]:
     """The next chunk is read while the kernel works. The kernel keeps this thread, where Ctrl-C reaches it."""
     context = copy_context()
 
@@ -23,11 +23,11 @@ def measure_here(plan: Plan, chunks: Iterator[Chunk]) -> Generator[tuple[Chunk, 
         coming = reader.submit(read)
         while (chunk := coming.result()) is not None:
             coming = reader.submit(read)
-            yield chunk, measure(plan, chunk)
+            yield chunk, measure(settings, chunk)
 
 
 def measure_on(
-    executor: Executor, max_pending: int, plan: Plan, chunks: Iterator[Chunk]
+    executor: Executor, max_pending: int, settings: StudySettings, chunks: Iterator[Chunk]
 ) -> Generator[tuple[Chunk, Part], None, None]:
     """Closing the generator cancels what has not begun. The executor is left open."""
     pending: deque[tuple[Chunk, Future[Part]]] = deque()
@@ -38,7 +38,7 @@ def measure_on(
 
     try:
         for chunk in chunks:
-            pending.append((chunk, executor.submit(measure, plan, chunk)))
+            pending.append((chunk, executor.submit(measure, settings, chunk)))
             while pending and (len(pending) >= max_pending or pending[0][1].done()):
                 yield oldest()
         while pending:

@@ -9,13 +9,12 @@ import numpy as np
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import Problem, Problems, bad
 from spinrisk.model.dispatch import check_loadings
-from spinrisk.model.outage import outage_probability
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.study import reason
 from spinrisk.risk.kernel.runtime import __version__
 from spinrisk.studies.commitment import commitment_risks, well_being_columns
 from spinrisk.studies.repair import repair_columns
-from spinrisk.studies.settings import Columns, Plan, at_stake
+from spinrisk.studies.settings import Columns, StudySettings, at_stake
 
 
 @dataclass(frozen=True)
@@ -29,9 +28,9 @@ class Part:
     converged: bool
 
 
-def measure(plan: Plan, chunk: Chunk) -> Part:
-    if plan.version != __version__:
-        raise bad("executor", f"a worker has spinrisk {__version__}, but this study runs on {plan.version}")
+def measure(settings: StudySettings, chunk: Chunk) -> Part:
+    if settings.version != __version__:
+        raise bad("executor", f"a worker has spinrisk {__version__}, but this study runs on {settings.version}")
     problems = {step: list(found) for step, found in chunk.problems.items()}
     for step in np.flatnonzero(~chunk.online.any(axis=1)).tolist():
         problems.setdefault(step, [Problem("no unit is online")])
@@ -40,50 +39,42 @@ def measure(plan: Plan, chunk: Chunk) -> Part:
     loading = np.where(online.any(axis=1, keepdims=True), chunk.loading_mw, 0.0)
     exposed, ramp_left = at_stake(loading, online, chunk.ramp_left)
     loading *= exposed
-    rows = plan.evaluator._rows(loading, exposed, ramp_left)
+    rows = settings.outages.prepared_response(settings.rtol).rows(loading, exposed, ramp_left)
     for step in np.flatnonzero(np.isnan(rows.upper)).tolist():
         found = Problems()
-        check_loadings(plan.fleet, loading[step], found)
+        check_loadings(settings.fleet, loading[step], found)
         problems[step] = found.found
         loading[step] = 0.0
 
+    largest = (settings.outages.single_losses_mw(loading, ramp_left) * exposed).max(axis=1)
     figures = {
         "load_mw": _to_watts(loading.sum(axis=1)),
         "margin_mw": _to_watts(rows.margin_mw),
         "cgrr": 0.5 * (rows.lower + rows.upper),
         "cgrr_lower": rows.lower,
         "cgrr_upper": rows.upper,
-        "largest_loss_mw": _to_watts(_largest_loss(plan, loading, exposed, ramp_left)),
+        "largest_loss_mw": _to_watts(largest),
     }
     assessed = np.ones(len(loading), dtype=bool)
     assessed[list(problems)] = False
     columns: Columns = {"time": np.array(chunk.time, dtype=object)}
     columns |= {name: np.where(assessed, values, np.nan) for name, values in figures.items()}
-    if plan.max_risk is not None:
-        columns["meets_criterion"] = columns["cgrr_upper"] <= plan.max_risk
+    if settings.max_risk is not None:
+        columns["meets_criterion"] = columns["cgrr_upper"] <= settings.max_risk
     converged = True
-    if plan.commitment_risk:
-        columns["commitment_risk"], converged = commitment_risks(plan, loading, online, assessed)
-    if plan.well_being:
-        columns |= well_being_columns(plan, loading, online, assessed)
-    if plan.repair and plan.max_risk is not None:
+    if settings.commitment_risk:
+        columns["commitment_risk"], converged = commitment_risks(settings, loading, online, assessed)
+    if settings.well_being:
+        columns |= well_being_columns(settings, loading, online, assessed)
+    if settings.repair and settings.max_risk is not None:
         columns |= repair_columns(
-            plan, loading, online, chunk.ramp_left, columns["cgrr_upper"] > plan.max_risk, problems
+            settings, loading, online, chunk.ramp_left, columns["cgrr_upper"] > settings.max_risk, problems
         )
     columns["problem"] = np.full(len(loading), "", dtype=object)
     for step, causes in problems.items():
         columns["problem"][step] = reason(tuple(causes))
-    overloaded = check_loadings(plan.fleet, loading.max(axis=0), Problems())
+    overloaded = check_loadings(settings.fleet, loading.max(axis=0), Problems())
     return Part(columns, problems, overloaded, converged and rows.converged)
-
-
-def _largest_loss(plan: Plan, loading: Floats, online: Flags, ramp_left: Floats | None) -> Floats:
-    """The most that one trip takes: the unit's loading and its own margin. A unit that cannot fail takes none."""
-    fleet, options = plan.fleet, plan.options
-    fails = outage_probability(fleet, options["lead_time_h"], options["outage_model"]) > 0
-    lost = np.maximum(loading, 0.0) + plan.margin_mw(loading, online, ramp_left)
-    largest: Floats = np.max(lost[:, fails], axis=1, initial=0.0)
-    return largest
 
 
 def _to_watts(mw: Floats) -> Floats:

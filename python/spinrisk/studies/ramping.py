@@ -9,17 +9,18 @@ import numpy as np
 
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import bad, warn
+from spinrisk.model.capability import ramp_mw_per_min
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.timeline import seconds
-from spinrisk.studies.settings import Plan
+from spinrisk.studies.settings import StudySettings
 
 _WORTH_A_WARNING = 0.5
 """The share of a step's margin."""
 
 
-def with_ramping(plan: Plan, chunks: Iterator[Chunk], *, deduct: bool) -> Iterator[Chunk]:
+def with_ramping(settings: StudySettings, chunks: Iterator[Chunk], *, deduct: bool) -> Iterator[Chunk]:
     """The chunks with their `ramp_left` or, unless `deduct`, as they are, with a warning if that matters."""
-    ramp, chunk, into = plan.fleet._reach_mw(1), next(chunks, None), np.zeros(len(plan.fleet))
+    ramp, chunk, into = ramp_mw_per_min(settings.fleet), next(chunks, None), np.zeros(len(settings.fleet))
     while chunk is not None:
         following = next(chunks, None)
         out_of = _rise_mw_per_min(chunk, following, deduct)
@@ -27,7 +28,7 @@ def with_ramping(plan: Plan, chunks: Iterator[Chunk], *, deduct: bool) -> Iterat
         left = 1 - np.minimum(used, ramp) / np.where(ramp > 0, ramp, 1.0)
         if deduct:
             yield replace(chunk, ramp_left=left)
-        elif left.min() < 1 - _WORTH_A_WARNING and _warned(plan, chunk, left):
+        elif left.min() < 1 - _WORTH_A_WARNING and _warned(settings, chunk, left):
             yield from filter(None, (chunk, following))
             yield from chunks
             return
@@ -52,11 +53,10 @@ def _rise_mw_per_min(chunk: Chunk, following: Chunk | None, needed: bool) -> Flo
     return np.maximum(rise, 0.0, out=rise)
 
 
-def _warned(plan: Plan, chunk: Chunk, left: Floats) -> bool:
+def _warned(settings: StudySettings, chunk: Chunk, left: Floats) -> bool:
     steps = np.flatnonzero(left.min(axis=1) < 1 - _WORTH_A_WARNING)
-    whole, rest = (
-        plan.margin_mw(chunk.loading_mw[steps], chunk.online[steps], share).sum(axis=1) for share in (None, left[steps])
-    )
+    each = (settings.outages.capability.with_ramp_left(share) for share in (None, left[steps]))
+    whole, rest = ((able.margin_mw(chunk.loading_mw[steps]) * chunk.online[steps]).sum(axis=1) for able in each)
     for place in np.flatnonzero(rest < (1 - _WORTH_A_WARNING) * whole)[:1].tolist():
         warn(
             f"at {chunk.time[steps[place]]}, and perhaps later, the schedule's own ramping leaves only "

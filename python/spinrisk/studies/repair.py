@@ -10,11 +10,11 @@ from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import InputError, Problem
 from spinrisk.decide.dispatch.redispatch import redispatch
 from spinrisk.decide.dispatch.schedule import schedule
-from spinrisk.studies.settings import Columns, Plan
+from spinrisk.studies.settings import Columns, StudySettings
 
 
 def repair_columns(
-    plan: Plan,
+    settings: StudySettings,
     loading_mw: Floats,
     online: Flags,
     ramp_left: Floats | None,
@@ -29,11 +29,16 @@ def repair_columns(
         "repair_cgrr_upper": np.full(count, np.nan),
         "repair_started": np.full(count, "", dtype=object),
     }
-    options: dict[str, Any] = plan.options | {"max_risk": plan.max_risk, "time_limit_s": plan.time_limit_s}
+    options: dict[str, Any] = {"model": settings.model, "rtol": settings.rtol} | {
+        "max_risk": settings.max_risk,
+        "time_limit_s": settings.time_limit_s,
+    }
     for step in np.flatnonzero(violating).tolist():
         try:
-            fleet, dispatch = plan.at(loading_mw[step], online[step], None if ramp_left is None else ramp_left[step])
-            if plan.repair == "schedule":
+            fleet, dispatch = settings.at(
+                loading_mw[step], online[step], None if ramp_left is None else ramp_left[step]
+            )
+            if settings.repair == "schedule":
                 decision = schedule(fleet, committed=dispatch, **options)
             else:
                 decision = redispatch(dispatch, **options)

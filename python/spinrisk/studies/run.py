@@ -6,36 +6,38 @@ import os
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from spinrisk.base import checks
 from spinrisk.base.errors import bad, keeping_warnings
 from spinrisk.base.files import check_distinct, files_named
-from spinrisk.decide.dispatch.problem import TIME_LIMIT_S
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
+from spinrisk.model.keywords import ResponseKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.model.schedule import Schedule
 from spinrisk.report.page import check_report_path
 from spinrisk.report.study import write_study
 from spinrisk.results.study import Study
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import RTOL
 from spinrisk.studies.executors import measure_here, measure_on
 from spinrisk.studies.output import step_writer
 from spinrisk.studies.ramping import with_ramping
-from spinrisk.studies.settings import Plan, Repair
+from spinrisk.studies.settings import Repair, StudySettings
 from spinrisk.studies.tally import Tally
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 
 MAX_PENDING = 32
 
 
+@takes_model(Index.CGRR)
 def study(
     schedule: Schedule,
     *,
     max_risk: float | None = None,
-    lead_time_h: float = 1.0,
-    response_time_min: float = 10.0,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
     deduct_ramping: bool = False,
     commitment_risk: bool = False,
@@ -48,6 +50,8 @@ def study(
     executor: Executor | None = None,
     max_pending: int = MAX_PENDING,
     progress: Callable[[float], object] | None = None,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[ResponseKeywords],
 ) -> Study:
     """The response risk at every step of a schedule. A bad step is listed with its reason, and the rest go on.
 
@@ -62,16 +66,10 @@ def study(
     run. `progress` is called with the share done, from 0 to 1.
     """
     checks.instance("schedule", schedule, Schedule)
-    options = {
-        "lead_time_h": lead_time_h,
-        "response_time_min": response_time_min,
-        "outage_model": outage_model,
-        "ties": ties,
-        "forecast_error": forecast_error,
-        "rtol": rtol,
-    }
     criterion = None if max_risk is None else checks.probability("max_risk", max_risk)
-    plan = Plan(schedule.fleet, options, criterion, commitment_risk, well_being, repair, time_limit_s)
+    settings = StudySettings(
+        Outages(schedule.fleet, model), rtol, criterion, commitment_risk, well_being, repair, time_limit_s
+    )
     window = checks.whole("max_pending", max_pending, at_least=1)
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise bad("executor", f"must be a concurrent.futures executor, not a {type(executor).__name__}")
@@ -83,9 +81,9 @@ def study(
 
     checks.instance("deduct_ramping", deduct_ramping, bool)
     with keeping_warnings():
-        tally = Tally(plan, keep_steps=keep_steps)
-        chunks = with_ramping(plan, iter(schedule.chunks(plan.chunk_steps)), deduct=deduct_ramping)
-        parts = measure_here(plan, chunks) if executor is None else measure_on(executor, window, plan, chunks)
+        tally = Tally(settings, keep_steps=keep_steps)
+        chunks = with_ramping(settings, iter(schedule.chunks(settings.chunk_steps)), deduct=deduct_ramping)
+        parts = measure_here(settings, chunks) if executor is None else measure_on(executor, window, settings, chunks)
         with step_writer(output) as write, closing(parts):
             for chunk, part in parts:
                 write(part.columns)
@@ -94,5 +92,7 @@ def study(
                     progress(chunk.share_read)
             result = tally.finish()
         if report is not None:
-            write_study(report, result, schedule.fleet, options=options, repair=repair, deduct_ramping=deduct_ramping)
+            write_study(
+                report, result, schedule.fleet, model=model, rtol=rtol, repair=repair, deduct_ramping=deduct_ramping
+            )
     return result

@@ -1,8 +1,8 @@
-"""What a study works out at each step. A plan is checked once, and travels with each chunk."""
+"""What a study works out at each step. It is checked once, and travels with each chunk."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -12,8 +12,10 @@ from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.risk_model import Index, RiskModel
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import check_rtol
 from spinrisk.risk.kernel.runtime import __version__
-from spinrisk.risk.response.evaluator import Evaluator
 
 Repair: TypeAlias = Literal["redispatch", "schedule"]
 Columns: TypeAlias = "dict[str, np.ndarray[Any, Any]]"
@@ -22,30 +24,38 @@ _MOST_CELLS = 200_000
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`options` holds the keywords of `Evaluator`."""
-
-    fleet: Fleet
-    options: dict[str, Any]
+class StudySettings:
+    outages: Outages
+    rtol: float
     max_risk: float | None
     commitment_risk: bool
     well_being: bool
     repair: Repair | None
     time_limit_s: float | None
     version: str = __version__
-    evaluator: Evaluator = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "evaluator", Evaluator(self.fleet, **self.options))
+        self.outages.prepared_response(check_rtol(self.rtol))
         for name in ("commitment_risk", "well_being"):
             checks.instance(name, getattr(self, name), bool)
+        if self.commitment_risk or self.well_being:
+            self.model._require(Index.COMMITMENT_RISK)
         if self.repair is not None:
+            self.model._require(Index.DECISION)
             checks.choice("repair", self.repair, get_args(Repair))
             if self.max_risk is None:
                 raise bad("repair", "needs a criterion to repair to: give max_risk")
             self.fleet._costs.require_convex()
         if self.time_limit_s is not None:
             checks.number("time_limit_s", self.time_limit_s, above=0)
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.outages.fleet
+
+    @property
+    def model(self) -> RiskModel:
+        return self.outages.model
 
     @property
     def chunk_steps(self) -> int:
@@ -61,16 +71,6 @@ class Plan:
         if ramp_left is not None and fleet.ramp_mw_per_min is not None:
             fleet = fleet.replace(ramp_mw_per_min=fleet.ramp_mw_per_min * ramp_left)
         return fleet, Dispatch(fleet[online], loading_mw[online])
-
-    def margin_mw(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> Floats:
-        reach = self.fleet._reach_mw(self.options["response_time_min"])
-        headroom = self.fleet.capacity_mw - loading_mw
-        margin: Floats = np.clip(headroom, 0.0, reach if ramp_left is None else reach * ramp_left) * online
-        return margin
-
-    def without(self, *names: str) -> dict[str, Any]:
-        """The options, for a function that lacks some."""
-        return {name: value for name, value in self.options.items() if name not in names}
 
 
 def at_stake(loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tuple[Flags, Floats | None]:

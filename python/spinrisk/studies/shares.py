@@ -7,12 +7,10 @@ bounds A(t - w) by T at t - w and t - 2w, so one curve serves most units. The re
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from spinrisk.base.checks import Floats
-from spinrisk.risk.kernel.loss_model import Losses
+from spinrisk.risk.kernel.loss_model import LossModel
 
 _RTOL = 1e-2
 _CURVE_RTOL = 0.2
@@ -21,22 +19,22 @@ _WIDEST_SHARE = 2e-3
 _FEW_UNITS = 20
 
 
-def risk_shares(losses: Losses, threshold_mw: float, risk: float) -> Floats:
+def risk_shares(losses: LossModel, risk: float) -> Floats:
     """`risk` is the tail at the threshold, and is above 0. Each share is right to about half a point in 100."""
     weight, chance = losses.weight_mw, losses.probability * (losses.weight_mw > 0)
     if np.count_nonzero(chance) <= _FEW_UNITS or chance.max() > 0.5:
-        up_lower, up_upper, out_lower, out_upper = losses.given_each(threshold_mw, _RTOL)
+        up_lower, up_upper, out_lower, out_upper = losses.given_each(_RTOL)
         return np.clip(0.5 * chance * (out_lower + out_upper - up_lower - up_upper) / risk, 0.0, 1.0)
-    once, spared = threshold_mw - weight, 1 - chance
-    curve = losses.curve(once[chance > 0], _CURVE_RTOL, top_mw=threshold_mw, floor=risk)
+    once, spared = losses.threshold_mw - weight, 1 - chance
+    curve = losses.curve(once[chance > 0], _CURVE_RTOL, top_mw=losses.threshold_mw, floor=risk)
     lower, upper = curve.at(once)
     lower = np.maximum(lower - chance * curve.at(once - weight)[1] / spared, 0.0) / spared
     others = 0.5 * (lower + upper)
     loose = chance * (upper - lower) > np.maximum(_WIDEST_SHARE * risk, _RTOL * chance * lower)
     for unit in np.flatnonzero(loose).tolist():
         if loose[unit]:
-            rest = replace(losses, probability=losses.probability * (np.arange(len(weight)) != unit))
+            rest = losses._replace(probability=losses.probability * (np.arange(len(weight)) != unit))
             alike = (weight == weight[unit]) & (chance == chance[unit])
-            others[alike], loose[alike] = rest.tail(float(once[unit]), _RTOL).value, False
+            others[alike], loose[alike] = rest.at(float(once[unit])).risk(_RTOL).value, False
     shares: Floats = np.clip(chance * (others - risk) / spared / risk, 0.0, 1.0)
     return shares

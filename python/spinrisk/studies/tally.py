@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.base.checks import TIE_MW
 from spinrisk.base.errors import kept_warnings
 from spinrisk.model.dispatch import warn_overloaded
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.study import BadStep, Extreme, Repairs, Study
 from spinrisk.results.timeline import Timeline, step_hours
-from spinrisk.risk.kernel.loss_model import warn_wide
+from spinrisk.risk.kernel.refine import warn_wide
 from spinrisk.studies.causes import RiskSample, worst_step
 from spinrisk.studies.measure import Part
-from spinrisk.studies.settings import Columns, Plan
+from spinrisk.studies.settings import Columns, StudySettings
 from spinrisk.studies.snapshots import Highest
 
 _WORST_STEPS = 10
@@ -24,8 +23,8 @@ _DRAWN = ("cgrr_upper", "margin_mw", "largest_loss_mw", "commitment_risk", "heal
 
 
 class Tally:
-    def __init__(self, plan: Plan, *, keep_steps: bool) -> None:
-        self._plan = plan
+    def __init__(self, settings: StudySettings, *, keep_steps: bool) -> None:
+        self._settings = settings
         self._kept: list[Columns] | None = [] if keep_steps else None
         self._timeline = Timeline()
         self._opening: list[str] = []
@@ -35,7 +34,7 @@ class Tally:
         self._bad: list[BadStep] = []
         self._bad_count = self._assessed = self._violations = self._exposed = self._repaired = self._unproven = 0
         self._risk_sum = self._cost_sum = 0.0
-        self._overloaded = np.zeros(len(plan.fleet), dtype=bool)
+        self._overloaded = np.zeros(len(settings.fleet), dtype=bool)
         self._converged = True
 
     def add(self, chunk: Chunk, part: Part) -> None:
@@ -53,15 +52,14 @@ class Tally:
         upper, largest = columns["cgrr_upper"], columns["largest_loss_mw"]
         self._assessed += int(np.count_nonzero(~np.isnan(upper)))
         self._risk_sum += float(np.nansum(columns["cgrr"]))
-        tie = TIE_MW if self._plan.options["ties"] == "pass" else -TIE_MW
-        exposed = (largest > 0) & (largest >= columns["margin_mw"] + tie)
+        exposed = (largest > 0) & (largest >= columns["margin_mw"] + self._settings.outages.tie_mw)
         self._exposed += int(exposed.sum())
         drawn = {name: columns[name] for name in _DRAWN if name in columns}
         drawn |= {"bad": np.isnan(upper) * 1.0, "exposed": exposed * 1.0}
-        if self._plan.max_risk is not None:
-            violating = upper > self._plan.max_risk
+        if self._settings.max_risk is not None:
+            violating = upper > self._settings.max_risk
             self._violations += int(violating.sum())
-            if self._plan.repair:
+            if self._settings.repair:
                 repaired = ~np.isnan(columns["repair_cost_per_h"])
                 self._repaired += int(repaired.sum())
                 self._unproven += sum(status in _UNPROVEN for status in columns["repair_status"].tolist())
@@ -77,26 +75,26 @@ class Tally:
 
     def finish(self) -> Study:
         """The result, with one warning of each kind for the whole study."""
-        plan, count = self._plan, self._timeline.step_count
-        warn_overloaded(plan.fleet, self._overloaded)
+        settings, count = self._settings, self._timeline.step_count
+        warn_overloaded(settings.fleet, self._overloaded)
         if not self._converged:
-            warn_wide(plan.options["rtol"])
-        judged, kept = plan.max_risk is not None, self._kept
+            warn_wide(settings.rtol)
+        judged, kept = settings.max_risk is not None, self._kept
         step_h = step_hours(self._opening, self._last_time, count)
         return Study(
             step_count=count,
             first_time=self._opening[0],
             last_time=self._last_time,
             step_h=step_h,
-            max_risk=plan.max_risk,
+            max_risk=settings.max_risk,
             meets_criterion=(self._assessed == count and not self._violations) if judged else None,
             violation_count=self._violations if judged else None,
             mean_cgrr=self._risk_sum / self._assessed if self._assessed else None,
-            worst_steps=tuple(worst_step(plan, snapshot) for snapshot in self._worst.kept),
-            units=self._sample.unit_shares(plan),
+            worst_steps=tuple(worst_step(settings, snapshot) for snapshot in self._worst.kept),
+            units=self._sample.unit_shares(settings),
             highest_commitment_risk=self._extreme("commitment_risk"),
             lowest_healthy=self._extreme("healthy"),
-            repairs=self._repairs(step_h) if plan.repair else None,
+            repairs=self._repairs(step_h) if settings.repair else None,
             bad_step_count=self._bad_count,
             bad_steps=tuple(self._bad),
             _assessed_count=self._assessed,

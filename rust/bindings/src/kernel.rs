@@ -5,24 +5,12 @@ use pyo3::prelude::*;
 use spinrisk_core::{self as core, Engine, Error, Problem, Unit};
 
 use crate::call::{detached, to_python};
+use crate::distribution::Spread;
 
 pub type Floats<'py> = PyReadonlyArray1<'py, f64>;
 pub type Column<'py> = Bound<'py, PyArray1<f64>>;
 
-/// Independent discrete terms, each a pair of arrays (MW, probability), and a centred normal one.
-#[pyclass(frozen, module = "spinrisk._core")]
-pub struct Spread(pub core::Spread);
-
-#[pymethods]
-impl Spread {
-    #[new]
-    fn new(terms: Vec<(Floats<'_>, Floats<'_>)>, normal_sd: f64) -> PyResult<Self> {
-        let terms = terms.iter().map(|(mw, probability)| pairs(mw, probability, |mw, p| (mw, p)));
-        core::Spread::new(terms.collect::<PyResult<_>>()?, normal_sd).map(Self).map_err(to_python)
-    }
-}
-
-fn pairs<T>(left: &Floats<'_>, right: &Floats<'_>, join: impl Fn(f64, f64) -> T) -> PyResult<Vec<T>> {
+pub fn pairs<T>(left: &Floats<'_>, right: &Floats<'_>, join: impl Fn(f64, f64) -> T) -> PyResult<Vec<T>> {
     let (left, right) = (left.as_array(), right.as_array());
     if left.len() != right.len() {
         return Err(to_python(Error::Invalid("the arrays differ in length".into())));
@@ -72,22 +60,6 @@ fn tails<'py>(
     let tails = detached(py, |control| core::tails(&Problem::new(units, &spread.0)?, &thresholds, rtol, control))?;
     let converged = tails.iter().all(|tail| tail.converged);
     Ok((column(py, &tails, |tail| tail.bounds.lower), column(py, &tails, |tail| tail.bounds.upper), converged))
-}
-
-#[pyfunction]
-fn curve<'py>(
-    weight: Floats<'py>,
-    probability: Floats<'_>,
-    spread: &Spread,
-    top_mw: f64,
-    checks: Floats<'_>,
-    rtol: f64,
-    floor: f64,
-) -> PyResult<(f64, f64, f64, Column<'py>, Column<'py>)> {
-    let (py, units, checks) = (weight.py(), units(&weight, &probability)?, checks.as_array().to_vec());
-    let curve =
-        detached(py, |control| core::curve(&Problem::new(units, &spread.0)?, top_mw, &checks, rtol, floor, control))?;
-    Ok((curve.origin_mw, curve.step_mw, curve.most_mw, curve.lower.into_pyarray(py), curve.upper.into_pyarray(py)))
 }
 
 #[pyfunction]
@@ -147,10 +119,8 @@ fn outage_table<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Spread>()?;
     module.add_function(wrap_pyfunction!(tail, module)?)?;
     module.add_function(wrap_pyfunction!(tails, module)?)?;
-    module.add_function(wrap_pyfunction!(curve, module)?)?;
     module.add_function(wrap_pyfunction!(by_order, module)?)?;
     module.add_function(wrap_pyfunction!(likeliest, module)?)?;
     module.add_function(wrap_pyfunction!(without_each, module)?)?;

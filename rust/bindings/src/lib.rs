@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod call;
+mod distribution;
 mod kernel;
 mod response;
 mod runtime;
@@ -13,6 +14,7 @@ use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    distribution::register(module)?;
     kernel::register(module)?;
     response::register(module)?;
     simulate::register(module)?;

@@ -6,7 +6,8 @@ use pyo3::prelude::*;
 use spinrisk_core::{self as core, Control, Snapshot};
 
 use crate::call::{detached, to_python};
-use crate::kernel::{Column, Floats, Spread, column};
+use crate::distribution::Spread;
+use crate::kernel::{Column, Floats, column};
 
 #[pyclass(frozen, module = "spinrisk._core")]
 struct Response(core::Response);
@@ -19,14 +20,12 @@ impl Response {
         reach_mw: Floats<'_>,
         probability: Floats<'_>,
         spread: &Spread,
-        ties_fail: bool,
+        tie_mw: f64,
         rtol: f64,
     ) -> PyResult<Self> {
         let [capacity, reach, probability] =
             [capacity_mw, reach_mw, probability].map(|array| array.as_array().to_vec());
-        core::Response::new(capacity, reach, probability, spread.0.clone(), ties_fail, rtol)
-            .map(Self)
-            .map_err(to_python)
+        core::Response::new(capacity, reach, probability, spread.0.clone(), tie_mw, rtol).map(Self).map_err(to_python)
     }
 
     /// The upper bound; or both bounds, if they miss `rtol`; or None, if the input needs a closer look.

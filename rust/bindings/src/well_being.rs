@@ -6,7 +6,8 @@ use spinrisk_core::Error;
 use spinrisk_core::well_being::{self as core, Enhancement, Responder, Revised, Shift, Smear};
 
 use crate::call::{detached, to_python};
-use crate::kernel::{Column, Floats, Spread, column, units};
+use crate::distribution::Spread;
+use crate::kernel::{Column, Floats, column, units};
 
 type Pair = (f64, f64);
 

@@ -6,10 +6,13 @@
 #![deny(unsafe_code)]
 
 mod bounds;
+mod capability;
 mod control;
 mod convolve;
 mod enumerate;
 mod error;
+mod levels;
+mod moments;
 mod outage_table;
 mod pool;
 mod problem;
@@ -28,6 +31,8 @@ pub use convolve::curve::{Curve, curve};
 pub use enumerate::likeliest::{Contingency, likeliest};
 pub use enumerate::order::{ByOrder, by_order};
 pub use error::{Error, Result};
+pub use levels::Levels;
+pub use moments::{Beyond, Moments};
 pub use outage_table::{OutageTable, outage_table};
 pub use pool::{set_threads, threads};
 pub use problem::{Problem, Unit};

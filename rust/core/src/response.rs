@@ -1,5 +1,6 @@
 //! The committed generators' response risk of one fleet, for any number of loadings.
 
+use crate::capability::{ceiling_mw, margin_mw};
 use crate::error::require;
 use crate::{Control, Engine, Problem, Result, Spread, TIE_MW, Tail, Unit, tail};
 
@@ -13,7 +14,8 @@ pub struct Response {
     reach_mw: Vec<f64>,
     probability: Vec<f64>,
     spread: Spread,
-    ties_fail: bool,
+    /// A loss fails from the margin plus this, which carries the rule on ties.
+    tie_mw: f64,
     rtol: f64,
 }
 
@@ -31,12 +33,12 @@ impl Response {
         reach_mw: Vec<f64>,
         probability: Vec<f64>,
         spread: Spread,
-        ties_fail: bool,
+        tie_mw: f64,
         rtol: f64,
     ) -> Result<Self> {
         let count = capacity_mw.len();
         require(reach_mw.len() == count && probability.len() == count, "the arrays differ in length")?;
-        Ok(Self { capacity_mw, reach_mw, probability, spread, ties_fail, rtol })
+        Ok(Self { capacity_mw, reach_mw, probability, spread, tie_mw, rtol })
     }
 
     pub fn unit_count(&self) -> usize {
@@ -68,17 +70,16 @@ impl Response {
             }
             snapshot.overloaded |= loading > capacity + TIE_MW;
             let reach = self.reach_mw[index] * ramp_left.map_or(1.0, |left| left[index]);
-            let margin = (capacity - loading).min(reach).max(0.0);
+            let margin = margin_mw(capacity, loading, reach);
             snapshot.margin_mw += margin;
-            snapshot.units.push(Unit { weight: loading.max(0.0) + margin, probability: self.probability[index] });
+            snapshot.units.push(Unit { weight: ceiling_mw(loading, margin), probability: self.probability[index] });
         }
         Some(snapshot)
     }
 
     pub fn risk(&self, snapshot: Snapshot, control: &Control) -> Result<Tail> {
-        let margin = snapshot.margin_mw;
         // With no margin at all, something must still be lost before the response can fail.
-        let threshold = if self.ties_fail { (margin - TIE_MW).max(TIE_MW) } else { margin + TIE_MW };
+        let threshold = (snapshot.margin_mw + self.tie_mw).max(TIE_MW);
         tail(&Problem::new(snapshot.units, &self.spread)?, threshold, self.rtol, Engine::Auto, control)
     }
 

@@ -10,7 +10,7 @@ const MERGED_OUTCOMES_WITH_NORMAL: usize = 16;
 /// A normal variable falls this many deviations below its mean with probability 1e-19, less than a rounding.
 const NORMAL_BELOW: f64 = 9.0;
 /// Beyond this many deviations its tail is less than the least float.
-const NORMAL_ABOVE: f64 = 39.0;
+pub(crate) const NORMAL_ABOVE: f64 = 39.0;
 
 /// Outcomes as (MW, probability), rising in MW.
 pub(crate) type Term = Vec<(f64, f64)>;
@@ -53,8 +53,7 @@ impl Spread {
                 term.iter_mut().for_each(|outcome| outcome.0 -= least);
                 spread.others.push(std::mem::replace(&mut term, vec![(least, 1.0)]));
             }
-            let pairs = spread.base.iter().flat_map(|a| term.iter().map(move |b| (a.0 + b.0, a.1 * b.1)));
-            spread.base = distinct(pairs.collect());
+            spread.base = summed(&spread.base, &term);
         }
         spread.roundings += spread.base.len();
         spread.beyond = vec![0.0; spread.base.len() + 1];
@@ -62,6 +61,10 @@ impl Spread {
             spread.beyond[index] = spread.beyond[index + 1] + outcome.1;
         }
         Ok(spread)
+    }
+
+    pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
+        std::iter::once(&self.base).chain(&self.others)
     }
 
     /// Whether the sum is the discrete base and nothing else.
@@ -111,6 +114,14 @@ impl Spread {
             self.beyond[passed]
         }
     }
+}
+
+pub(crate) fn normal_tail(z: f64) -> f64 {
+    0.5 * libm::erfc(z * std::f64::consts::FRAC_1_SQRT_2)
+}
+
+pub(crate) fn summed(left: &Term, right: &Term) -> Term {
+    distinct(left.iter().flat_map(|a| right.iter().map(move |b| (a.0 + b.0, a.1 * b.1))).collect())
 }
 
 fn checked(mut term: Term) -> Result<Term> {

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from spinrisk.base import checks
-from spinrisk.cli.options.common import CgrrOptions, Json, MaxRisk, Plot, Report, Rtol
+from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.options.fleet import FleetSource
-from spinrisk.cli.options.forecast_error import ErrorSource
+from spinrisk.cli.options.model import ModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.report.plots.canvas import check_plot_path, check_writable, save_plot
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.refine import RTOL
 from spinrisk.risk.response.explain import explain
 
 
 def command(
     source: FleetSource,
     point: OperatingPoint,
-    conventions: CgrrOptions,
-    error: ErrorSource,
+    assumptions: ModelOptions,
     max_risk: MaxRisk = None,
     rtol: Rtol = RTOL,
     top: Annotated[int, typer.Option("--top", metavar="N", help="List this many failing contingencies.")] = 10,
@@ -44,35 +43,25 @@ def command(
     check_plot_path(plot)
     if report is not None:
         check_writable(report)
-    dispatch, forecast_error = point.dispatch(source.read()), error.read()
-    options: dict[str, Any] = conventions.keywords() | {"forecast_error": forecast_error, "rtol": rtol}
-    explanation = explain(dispatch, top=top, all_states=all_states, **options)
+    dispatch, model = point.dispatch(source.read()), assumptions.read()
+    explanation = explain(dispatch, top=top, all_states=all_states, model=model, rtol=rtol)
     meets_criterion = None if max_risk is None else explanation.risk.upper <= max_risk
     if plot is not None:
         from spinrisk.report.plots.loading import loading
 
-        save_plot(plot, loading, dispatch, response_time_min=conventions.response_time_min)
+        save_plot(plot, loading, dispatch, model=model)
     if report is not None:
         from spinrisk.report.assessment import write_assessment
 
-        write_assessment(report, dispatch, explanation, options=options, max_risk=max_risk)
+        write_assessment(report, dispatch, explanation, model=model, rtol=rtol, max_risk=max_risk)
     if as_json:
         causes = explanation.to_dict()
         verdict = {"cgrr": causes.pop("risk"), "max_risk": max_risk, "meets_criterion": meets_criterion}
-        print_json(verdict | conventions.keywords() | {"forecast_error": forecast_error, "dispatch": dispatch} | causes)
+        print_json(verdict | assumptions.echoed(model) | {"dispatch": dispatch} | causes)
     else:
         from spinrisk.report.briefing import briefing
         from spinrisk.report.terminal import print_blocks
 
-        print_blocks(
-            briefing(
-                dispatch,
-                explanation,
-                lead_time_h=conventions.lead_time_h,
-                response_time_min=conventions.response_time_min,
-                forecast_error=forecast_error,
-                max_risk=max_risk,
-            )
-        )
+        print_blocks([*briefing(dispatch, explanation, model, max_risk), *explanation._model_line()])
     if meets_criterion is False:
         raise typer.Exit(CRITERION_NOT_MET)

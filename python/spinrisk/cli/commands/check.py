@@ -8,19 +8,23 @@ from typing import Any
 
 import typer
 
-from spinrisk.base.errors import InputError, Problem, SpinriskWarning
+from spinrisk.base.errors import InputError, Problem, Problems, SpinriskWarning
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.cli.options.common import Json
 from spinrisk.cli.options.fleet import FleetSource
+from spinrisk.cli.options.model import ModelFile
 from spinrisk.cli.output import BAD_INPUT, print_json
 from spinrisk.io.fleet.completion import FleetState, as_dispatch, complete
 from spinrisk.io.fleet.draft import Draft
+from spinrisk.model.capability import ramp_mw_per_min
+from spinrisk.model.risk_model import DEFAULT_MODEL, RiskModel
 from spinrisk.report.terminal import print_blocks
+from spinrisk.risk.kernel.outages import Outages
 
 _PROBLEMS_SHOWN = 200
 
 
-def command(source: FleetSource, as_json: Json = False) -> None:
+def command(source: FleetSource, assumptions: ModelFile, as_json: Json = False) -> None:
     """Show how a fleet file is understood: each column, what is ignored, and every problem at once.
 
     Exit status is 2 if there is a problem.
@@ -29,7 +33,7 @@ def command(source: FleetSource, as_json: Json = False) -> None:
     Example:
       spinrisk check units.xlsx --column "RR=ramp MW/h"
     """
-    findings = _examine(source)
+    findings = _examine(source, assumptions)
     if as_json:
         print_json(findings.to_dict())
     else:
@@ -79,29 +83,36 @@ class _Findings:
         ]
 
 
-def _examine(source: FleetSource) -> _Findings:
+def _examine(source: FleetSource, assumptions: ModelFile) -> _Findings:
     findings, additions = _Findings(), source.additions()
+    problems = Problems()
+    model = problems.take(assumptions.read)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpinriskWarning)
         try:
             findings.drafts.append(source.draft(additions))
             findings.state = state = complete(findings.drafts[0], additions)
-            findings.lacks = _lacks(state)
+            findings.lacks = _lacks(state, model or DEFAULT_MODEL)
             if state.loading_mw is not None and (state.online is None or state.online.any()):
                 as_dispatch(state, findings.drafts[0].file)
         except InputError as error:
-            findings.problems = error.problems
+            problems.found += error.problems
+    findings.problems = tuple(problems.found)
     findings.drafts += [] if additions.second is None else [additions.second]
     findings.warnings = [str(warning.message) for warning in caught]
     return findings
 
 
-def _lacks(state: FleetState) -> list[str]:
+def _lacks(state: FleetState, model: RiskModel) -> list[str]:
     """What does not stop the fleet from loading, but will stop some commands."""
     fleet = state.fleet
     lacks = [] if state.loading_mw is not None else ["loading_mw: the fleet has none, so commands need --load"]
     lacks = [state.no_dispatch.message] if state.no_dispatch else lacks
-    for needs in (lambda: fleet._reach_mw(1), lambda: fleet._costs.require_convex()):
+    for needs in (
+        lambda: ramp_mw_per_min(fleet),
+        lambda: Outages(fleet, model).probability,
+        lambda: fleet._costs.require_convex(),
+    ):
         try:
             needs()
         except InputError as error:

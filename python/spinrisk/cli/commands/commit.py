@@ -12,16 +12,17 @@ from spinrisk.base import checks
 from spinrisk.base.errors import bad
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.cli.options.commit import Criteria, Extras, Method, ResponseOptions
-from spinrisk.cli.options.common import CgrrOptions, Json, Plot, Rtol
-from spinrisk.cli.options.fleet import FleetSource, FleetState
-from spinrisk.cli.options.forecast_error import ErrorSource
+from spinrisk.cli.options.common import Json, Plot, Rtol
+from spinrisk.cli.options.fleet import FleetSource
+from spinrisk.cli.options.model import ModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint, firm
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.decide.commitment.priority_list import commit
 from spinrisk.decide.commitment.reload import reload
 from spinrisk.decide.dispatch.economic import economic_dispatch
+from spinrisk.io.fleet.completion import FleetState
 from spinrisk.io.formats.standby import read_standby
-from spinrisk.model.firm import as_commitment
+from spinrisk.model.capability import as_commitment
 from spinrisk.model.fleet import Fleet
 from spinrisk.report.plots import commitment as plots
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
@@ -31,7 +32,7 @@ from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.commitment.frequency_duration import frequency_and_duration
 from spinrisk.risk.commitment.pjm import area_risk, greatest_load_mw
 from spinrisk.risk.commitment.security import security_function
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.refine import RTOL
 from spinrisk.risk.well_being.commitment import well_being
 from spinrisk.risk.well_being.response import response_well_being
 
@@ -57,11 +58,10 @@ def command(
     source: FleetSource,
     point: OperatingPoint,
     criteria: Criteria,
-    conventions: CgrrOptions,
+    assumptions: ModelOptions,
     method: Method,
     extras: Extras,
     response: ResponseOptions,
-    error: ErrorSource,
     standby_file: Annotated[
         Path | None, typer.Option("--standby", metavar="TOML", help="Standby units and interruptible loads.")
     ] = None,
@@ -93,11 +93,8 @@ def command(
         share = checks.probability("--postponable-share", postponable_share)
         state = replace(state, fleet=state.fleet.replace(postponable_share=share))
     fleet = firm(state)
-    basics: dict[str, Any] = {"ties": conventions.ties, "forecast_error": error.read(), "rtol": rtol}
-    standby = None if standby_file is None else read_standby(standby_file)
-    shared: dict[str, Any] = basics | {"standby": standby, "outage_model": conventions.outage_model}
-    ahead: dict[str, Any] = shared | {"lead_time_h": conventions.lead_time_h}
-
+    model, standby = assumptions.read(), None if standby_file is None else read_standby(standby_file)
+    ahead: dict[str, Any] = {"model": model, "standby": standby, "rtol": rtol}
     running, answer = _commitment(fleet, state, point, criteria, ahead | method.keywords())
     load = answer.load_mw
     if standby is not None:
@@ -108,22 +105,27 @@ def command(
         )
     if extras.frequency:
         answer.frequency_and_duration = frequency_and_duration(
-            running, load_mw=load, lead_time_h=conventions.lead_time_h, **basics
+            running, load_mw=load, model=model.replace(outage_model="repairable"), rtol=rtol
         )
     if extras.greatest_load and criteria.max_risk is not None:
         answer.greatest_load_mw = greatest_load_mw(running, max_risk=criteria.max_risk, **ahead)
     if response.required_margin_mw is not None:
-        _respond(answer, fleet, state, point, response, shared | {"response_time_min": conventions.response_time_min})
+        _respond(answer, fleet, state, point, response, ahead)
 
     if plot is not None:
         _draw(plot, answer)
     if as_json:
-        settings = vars(criteria) | conventions.keywords() | method.keywords()
-        print_json(vars(answer) | settings | {"forecast_error": basics["forecast_error"], "standby": standby})
+        settings = vars(criteria) | assumptions.echoed(model) | method.keywords()
+        print_json(vars(answer) | settings | {"standby": standby})
     else:
         from spinrisk.report.terminal import print_blocks
 
-        print_blocks(_blocks(answer, criteria, extras, conventions.lead_time_h))
+        print_blocks(
+            [
+                *_blocks(answer, criteria, extras, model.lead_time_h),
+                *(answer.commitment or answer.well_being)._model_line(),
+            ]
+        )
     if answer.meets_criterion is False:
         raise typer.Exit(CRITERION_NOT_MET)
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from spinrisk.base import checks
 from spinrisk.base.printing import ROWS_SHOWN
-from spinrisk.cli.options.common import Json, LeadTime, OutageModelName, Plot
+from spinrisk.cli.options.common import Json, Plot
 from spinrisk.cli.options.fleet import FleetSource
+from spinrisk.cli.options.model import OutageOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.options.overwrite import Writes
 from spinrisk.cli.output import print_json
@@ -21,8 +22,7 @@ from spinrisk.risk.commitment.copt import copt
 def command(
     source: FleetSource,
     point: OperatingPoint,
-    lead_time_h: LeadTime = 1.0,
-    outage_model: OutageModelName = "linear",
+    assumptions: OutageOptions,
     step_mw: Annotated[
         float | None, typer.Option("--step", metavar="MW", help="Round capacities to this step, and give bounds.")
     ] = None,
@@ -43,8 +43,7 @@ def command(
     """
     checks.whole("--rows", rows, at_least=1)
     check_plot_path(plot)
-    options: dict[str, Any] = {"lead_time_h": lead_time_h, "outage_model": outage_model, "step_mw": step_mw}
-    table = copt(point.committed(source.read()), **options)
+    table = copt(point.committed(source.read()), model=assumptions.read(), step_mw=step_mw)
     if plot is not None:
         from spinrisk.report.plots.outage import outage_table
 
@@ -58,4 +57,4 @@ def command(
     else:
         from spinrisk.report.terminal import print_blocks
 
-        print_blocks(table._tables(rows))
+        print_blocks(table._tables(rows) + table._model_line())

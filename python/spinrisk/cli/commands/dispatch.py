@@ -10,12 +10,13 @@ from spinrisk.base.errors import bad
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.cli.options.common import Json, Plot
 from spinrisk.cli.options.decision import DecisionOptions, RunTime, TimeLimit
-from spinrisk.cli.options.fleet import FleetSource, FleetState
+from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.operating_point import OperatingPoint, firm
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
-from spinrisk.decide.dispatch.problem import TIME_LIMIT_S
 from spinrisk.decide.dispatch.redispatch import redispatch
 from spinrisk.decide.dispatch.schedule import schedule
+from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
+from spinrisk.io.fleet.completion import FleetState
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
@@ -64,7 +65,13 @@ def command(
     else:
         from spinrisk.report.terminal import print_blocks
 
-        print_blocks([*decision._tables(len(decision.dispatch.fleet)), *([_steps(decision)] if steps else [])])
+        print_blocks(
+            [
+                *decision._tables(len(decision.dispatch.fleet)),
+                *([_steps(decision)] if steps else []),
+                *decision._model_line(),
+            ]
+        )
     if not decision.meets_criterion:
         raise typer.Exit(CRITERION_NOT_MET)
 

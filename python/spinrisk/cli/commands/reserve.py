@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from spinrisk.base import checks
-from spinrisk.base.errors import InputError, Problems, bad
-from spinrisk.cli.options.common import Json, LeadTime, OutageModelName, Plot, Rtol, TiesName
+from spinrisk.base.errors import Problems, bad
+from spinrisk.cli.options.common import Json, Plot, Rtol
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
-from spinrisk.cli.options.forecast_error import ErrorSource
+from spinrisk.cli.options.model import LossOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.options.overwrite import Writes
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json, show
@@ -23,7 +23,7 @@ from spinrisk.io.uncertainty.contingencies import read_contingencies
 from spinrisk.model.reserve_prices import MAX_PRICE, ReservePrices
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.reserve import reserve_curve
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.refine import RTOL
 from spinrisk.risk.reserve.requirement import Contingencies
 
 _USUAL_PERCENT = 5.0
@@ -91,10 +91,7 @@ class PriceOptions:
         flags = ("--reserve-price", "--lost-load-price", "--served-price", "--interruption")
         problems = Problems()
         for flag, value in zip(flags, vars(self).values(), strict=True):
-            try:
-                checks.number(flag, value or 0, at_least=0, at_most=MAX_PRICE)
-            except InputError as error:
-                problems.found += error.problems
+            problems.take(checks.number, flag, value or 0, at_least=0, at_most=MAX_PRICE)
             if value is not None and flag != flags[1] and None in (self.reserve_per_mwh, self.lost_load_per_mwh):
                 problems.add("the net risk needs both --reserve-price and --lost-load-price", field=flag)
         problems.raise_any()
@@ -125,10 +122,7 @@ def command(
         ),
     ] = None,
     *,
-    error: ErrorSource,
-    lead_time_h: LeadTime = 1.0,
-    outage_model: OutageModelName = "linear",
-    ties: TiesName = "fail",
+    assumptions: LossOptions,
     rtol: Rtol = RTOL,
     output: Annotated[
         Path | None, typer.Option("--output", metavar="CSV", help="Write the curves here."), Writes
@@ -158,11 +152,8 @@ def command(
     check_plot_path(plot)
     settings: dict[str, Any] = {
         "load_mw": None if point.load_mw is None else checks.megawatts("--load", point.load_mw),
-        "lead_time_h": lead_time_h,
-        "outage_model": outage_model,
-        "ties": ties,
         "prices": prices,
-        "forecast_error": error.read(),
+        "model": assumptions.read(),
     }
     comparison = compare_rules(
         source.chosen(point),
@@ -182,7 +173,7 @@ def command(
     if output is not None:
         write_reserve_curves(output, comparison.curve, comparison.demand_curve)
     if as_json:
-        print_json(settings | comparison.to_dict())
+        print_json(settings | assumptions.echoed(settings["model"]) | comparison.to_dict())
     else:
         show(comparison, as_json=False)
     if comparison.meets_criterion is False:

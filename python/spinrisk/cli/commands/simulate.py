@@ -6,9 +6,9 @@ from typing import Annotated, cast
 
 import typer
 
-from spinrisk.cli.options.common import CgrrOptions, Json, Plot
+from spinrisk.cli.options.common import Json, Plot
 from spinrisk.cli.options.fleet import FleetSource
-from spinrisk.cli.options.forecast_error import ErrorSource
+from spinrisk.cli.options.model import ModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.output import progress_bar, show
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
@@ -33,8 +33,7 @@ Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The same seed gi
 def command(
     source: FleetSource,
     point: OperatingPoint,
-    options: CgrrOptions,
-    error: ErrorSource,
+    assumptions: ModelOptions,
     samples: Samples = None,
     relative_error: RelativeError = None,
     method: MethodName = "auto",
@@ -50,7 +49,7 @@ def command(
       spinrisk simulate rts79 --load 1995 --relative-error 0.01
     """
     check_plot_path(plot)
-    dispatch, forecast_error = point.dispatch(source.read()), error.read()
+    dispatch, model = point.dispatch(source.read()), assumptions.read()
     with progress_bar("Simulating") as progress:
         result = simulate(
             dispatch,
@@ -59,9 +58,8 @@ def command(
             method=cast("Method", method),
             recovery=recovery,
             seed=seed,
-            forecast_error=forecast_error,
+            model=model,
             progress=progress,
-            **options.keywords(),
         )
     show(result, as_json=as_json)
     if plot is not None:

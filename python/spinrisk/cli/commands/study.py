@@ -14,17 +14,17 @@ import typer
 
 from spinrisk.base import checks
 from spinrisk.base.printing import counted
-from spinrisk.cli.options.common import CgrrOptions, Json, MaxRisk, Plot, Report, Rtol
+from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
-from spinrisk.cli.options.forecast_error import ErrorSource
+from spinrisk.cli.options.model import ModelOptions
 from spinrisk.cli.options.overwrite import Writes
 from spinrisk.cli.output import BAD_INPUT, CRITERION_NOT_MET, print_json, progress_bar, tell
-from spinrisk.decide.dispatch.problem import TIME_LIMIT_S
+from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
 from spinrisk.io.schedule.reader import read_schedule
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.study import risk_over_time
 from spinrisk.results.study import reason
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.refine import RTOL
 from spinrisk.studies.cluster import dask_executor
 from spinrisk.studies.run import MAX_PENDING, study
 
@@ -32,8 +32,7 @@ from spinrisk.studies.run import MAX_PENDING, study
 def command(
     source: FleetSource,
     generation: Annotated[str, typer.Option("--generation", metavar="CSV", help="Each unit's loading at each step.")],
-    conventions: CgrrOptions,
-    error: ErrorSource,
+    assumptions: ModelOptions,
     commitment: Annotated[
         str | None,
         typer.Option("--commitment", metavar="CSV", help="Which units are online. Without it, the loaded ones."),
@@ -94,7 +93,7 @@ def command(
     schedule = read_schedule(
         fleet, generation, commitment, columns=columns, skip_unknown_units=skip_unknown_units, **reading
     )
-    options: dict[str, Any] = conventions.keywords() | {"forecast_error": error.read(), "rtol": rtol, "repair": repair}
+    options: dict[str, Any] = {"model": assumptions.read(), "rtol": rtol, "repair": repair}
     workers = nullcontext((None, MAX_PENDING)) if scheduler is None else dask_executor(scheduler)
     with _tidy_on_termination(), workers as (executor, max_pending), progress_bar("Studying") as progress:
         result = study(
@@ -119,7 +118,7 @@ def command(
     else:
         from spinrisk.report.terminal import print_blocks
 
-        print_blocks([result._verdict(), *result._tables()])
+        print_blocks([result._verdict(), *result._shown()])
     if result.bad_steps:
         first = result.bad_steps[0]
         tell(f"error: {counted(result.bad_step_count, 'bad step')}; step {first.step}: {reason(first.problems)}")

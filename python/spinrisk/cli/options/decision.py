@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from spinrisk.cli.options.common import CgrrOptions, Rtol
-from spinrisk.cli.options.forecast_error import ErrorSource
-from spinrisk.decide.dispatch.problem import SAFETY_MW, STEP_MW
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.cli.options.common import Rtol
+from spinrisk.cli.options.model import ModelOptions
+from spinrisk.decide.dispatch.settings import SAFETY_MW, STEP_MW
+from spinrisk.risk.kernel.refine import RTOL
 
 Criterion = Annotated[float, typer.Option("--max-risk", metavar="P", help="The criterion: the most risk to run.")]
 TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="S", help="Seconds for a decision.")]
@@ -20,8 +20,7 @@ RunTime = Annotated[float, typer.Option("--run-time", metavar="H", help="Hours t
 @dataclass(frozen=True)
 class DecisionOptions:
     max_risk: Criterion
-    conventions: CgrrOptions
-    error: ErrorSource
+    assumptions: ModelOptions
     method: Annotated[
         str, typer.Option("--method", metavar="METHOD", help="optimal, or transfer for Nepal and Karki's rule.")
     ] = "optimal"
@@ -36,5 +35,6 @@ class DecisionOptions:
     rtol: Rtol = RTOL
 
     def keywords(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name not in ("conventions", "error")}
-        return own | self.conventions.keywords() | {"forecast_error": self.error.read()}
+        return {name: value for name, value in vars(self).items() if name != "assumptions"} | {
+            "model": self.assumptions.read()
+        }

@@ -8,14 +8,20 @@ import inspect
 from collections.abc import Callable
 from typing import Any, get_type_hints
 
+import typer
+
 from spinrisk.cli.options.overwrite import Writes, refuse_overwriting
+from spinrisk.model.risk_model import ASSUMPTIONS
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """The command with a flat signature, as Typer needs it. Groups may hold groups."""
 
     @functools.wraps(command)
-    def flat(**values: Any) -> None:
+    def flat(context: typer.Context, **values: Any) -> None:
+        for name in values.keys() & ASSUMPTIONS:
+            if getattr(context.get_parameter_source(name), "name", None) == "DEFAULT":
+                values[name] = None
         inputs, outputs = dict[str, Any](), dict[str, Any]()
         for name, parameter in parameters.items():
             option, *marks = parameter.annotation.__metadata__
@@ -25,8 +31,12 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
         _call(command, values)
 
     parameters = _flatten(command)
-    flat.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
-    flat.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
+    every = [
+        inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context),
+        *parameters.values(),
+    ]
+    flat.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in every}
     return flat
 
 

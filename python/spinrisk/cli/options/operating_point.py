@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from spinrisk.base import checks
 from spinrisk.base.errors import InputError, bad, warn
+from spinrisk.base.printing import some_of
 from spinrisk.cli.options.common import Load, Units
-from spinrisk.cli.options.fleet import FleetState
 from spinrisk.decide.commitment.n_minus_1 import commit_n_minus_1
 from spinrisk.decide.dispatch.economic import economic_dispatch
-from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.firm import firm_fleet, held_at_output
+from spinrisk.io.fleet.completion import FleetState
+from spinrisk.model.capability import held_at_output
+from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import require_room
 
@@ -42,13 +41,9 @@ class OperatingPoint:
         else:
             return fleet if state.online is None else fleet[state.online]
         if state.online is not None:
-            idle = ~state.online & (fleet.capacity_mw > 0)
-            offline = [
-                repr(fleet.names[index]) for index in np.flatnonzero(idle) if fleet.names[index] in chosen._positions
-            ]
-            if offline:
-                more = f" and {len(offline) - 5} more" if len(offline) > 5 else ""
-                warn(f"counted as running, though the file has them offline: {', '.join(offline[:5])}{more}")
+            idle = fleet._names_of(~state.online & (fleet.capacity_mw > 0))
+            if offline := [name for name in idle if name in chosen._positions]:
+                warn(f"counted as running, though the file has them offline: {some_of(offline)}")
         return chosen
 
     def dispatch(self, state: FleetState) -> Dispatch:

@@ -7,8 +7,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW
 from spinrisk.base.errors import bad
-from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.firm import firm_fleet
+from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import first_units, running_first
 

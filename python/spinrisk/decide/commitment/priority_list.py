@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from spinrisk.base import checks
 from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.keywords import CapacityKeywords, takes_model
 from spinrisk.model.priority import first_units, starting_order
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.model.standby import Standby
 from spinrisk.results.commitment import Commitment, CommitmentStep
 from spinrisk.risk.commitment.lead_time import Outlook
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.refine import RTOL
 from spinrisk.risk.well_being.commitment import well_being_of
 from spinrisk.risk.well_being.revised import Revision
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
+
+@takes_model(Index.COMMITMENT_RISK)
 def commit(
     fleet: Fleet | Dispatch,
     *,
@@ -27,23 +31,21 @@ def commit(
     max_risk: float | None = None,
     min_healthy: float | None = None,
     committed: Any = None,
-    lead_time_h: float = 1.0,
     standby: Iterable[Standby] | None = None,
     method: Literal["conventional", "revised"] = "conventional",
     enhancement_factor: float | None = None,
     required_reserve_mw: float | None = None,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[CapacityKeywords],
 ) -> Commitment:
     """Add units in priority order until the commitment risk and the healthy probability are sure to meet the criteria.
 
     It starts from the `committed` units, or else from the fewest whose capacity is above the load. A unit
     whose minimum output the load has no room for is passed over. The other options are those of `well_being`.
     """
-    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
-    revision = Revision.checked(method, enhancement_factor, required_reserve_mw, ties)
+    outlook = Outlook.checked(fleet, load_mw, standby, model)
+    revision = Revision.checked(method, enhancement_factor, required_reserve_mw, model)
     max_risk, min_healthy = check_criteria(max_risk, min_healthy)
     fleet = outlook.fleet
     order, first = starting_order(fleet, committed, outlook.load_mw)

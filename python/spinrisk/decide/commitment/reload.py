@@ -5,34 +5,39 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Floats
-from spinrisk.base.errors import bad
+from spinrisk.base.errors import InputError, bad
 from spinrisk.decide.commitment.priority_list import check_criteria
 from spinrisk.decide.dispatch.economic import economic_dispatch
 from spinrisk.decide.dispatch.transfer import transfers
-from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.firm import firm_fleet
+from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.keywords import RequiredMarginKeywords, takes_model
 from spinrisk.model.priority import starting_order
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.model.standby import Standby
 from spinrisk.results.commitment import LoadLevel, Reloading, ReloadingStep
 from spinrisk.risk.commitment.lead_time import called_beside
-from spinrisk.risk.kernel.levels import load_classes
-from spinrisk.risk.kernel.loss_model import RTOL, check_rtol
+from spinrisk.risk.kernel.loss_model import NO_SPREAD, Levels, Spread
+from spinrisk.risk.kernel.outages import Outages, spread_of
+from spinrisk.risk.kernel.refine import RTOL, check_rtol
 from spinrisk.risk.well_being.response import Responders
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 
 _MAX_TRANSFERS = 1_000_000
 
 
+@takes_model(Index.RESPONSE_WELL_BEING)
 def reload(
     fleet: Fleet | Dispatch,
     *,
@@ -41,13 +46,11 @@ def reload(
     max_risk: float | None = None,
     min_healthy: float | None = None,
     committed: Any = None,
-    response_time_min: float = 10.0,
     step_mw: float = 1.0,
     standby: Iterable[Standby] | None = None,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[RequiredMarginKeywords],
 ) -> Reloading:
     """Shift load until the response risk and the response health are sure to meet the criteria.
 
@@ -60,12 +63,10 @@ def reload(
     """
     fleet = firm_fleet(fleet)
     load = checks.megawatts("load_mw", load_mw)
-    if forecast_error is not None:
-        checks.instance("forecast_error", forecast_error, ForecastError)
     called = called_beside(fleet, standby)
     search = _Search(
         fleet,
-        lambda units: Responders(units, response_time_min, called, outage_model, ties),
+        lambda units: Responders(Outages(units, model, NO_SPREAD), called),
         checks.megawatts("required_margin_mw", required_margin_mw),
         *check_criteria(max_risk, min_healthy),
         checks.number("step_mw", step_mw, at_least=1e-3),
@@ -73,10 +74,15 @@ def reload(
     )
     attempts = list(search.attempts(load, committed))
     dispatch, chosen = search.best(attempts)
-    classes, levels = load_classes(forecast_error), []
+    classes, levels = _load_classes(spread_of(model)), []
     for error_mw, chance in zip(classes.mw.tolist(), classes.probability.tolist(), strict=True):
         level_mw = max(load + error_mw, 0.0)
-        end = chosen if error_mw == 0 else search.best(search.attempts(level_mw, committed))[1]
+        try:
+            end = chosen if error_mw == 0 else search.best(search.attempts(level_mw, committed))[1]
+        except InputError as error:
+            raise InputError(
+                replace(p, message=f"with the forecast error, {p.message}") for p in error.problems
+            ) from None
         levels.append(
             LoadLevel(level_mw, chance, end.units, end.cost_per_h, end.response_mw, end.well_being, end.meets_criterion)
         )
@@ -93,6 +99,16 @@ def reload(
         tuple(step for _, step in attempts),
         tuple(levels),
     )
+
+
+def _load_classes(spread: Spread, most: int = 101, classes: int = 15) -> Levels:
+    """The outcomes if there are at most `most`; else classes over 3.5 deviations either way, each at its own mean."""
+    if levels := spread.exact_levels(most):
+        return levels
+    fine, total = spread.fine_levels(20_000, 1e-12), spread.total
+    place = np.digitize(fine.mw, total.mean_mw + total.sd_mw * np.linspace(-3.5, 3.5, classes + 1)[1:-1])
+    chance, moment = np.bincount(place, fine.probability), np.bincount(place, fine.probability * fine.mw)
+    return Levels(np.round(moment[chance > 0] / chance[chance > 0], 9) + 0.0, chance[chance > 0] / chance.sum())
 
 
 @dataclass(frozen=True)
@@ -143,7 +159,7 @@ class _Search:
     def _first_acceptable(self, units: Fleet, responders: Responders, start: Floats) -> Floats:
         """The loadings after the fewest steps that meet the criteria, or after all steps."""
         moving = start.copy()
-        steps = islice(transfers(units, moving, responders.reach_mw, self.step_mw), _MAX_TRANSFERS + 1)
+        steps = islice(transfers(units, moving, responders.capability.knee_mw, self.step_mw), _MAX_TRANSFERS + 1)
         moves = [(source, sink, moving[source], moving[sink]) for source, sink, _ in steps]
         if len(moves) > _MAX_TRANSFERS:
             raise bad("step_mw", f"{self.step_mw:g} MW would take over {_MAX_TRANSFERS:,} steps; take a larger one")

@@ -60,7 +60,7 @@ def frontier(
         if decisions and decision.method == "optimal":
             decision = _no_dearer(decision, decisions[-1])
         decisions.append(decision)
-    return Frontier(tuple(reversed(decisions)))
+    return Frontier(tuple(reversed(decisions)))._under(decisions[0]._model)
 
 
 def _no_dearer(decision: Decision, stricter: Decision) -> Decision:
@@ -73,4 +73,4 @@ def _no_dearer(decision: Decision, stricter: Decision) -> Decision:
         max_risk=decision.max_risk,
         status="optimal" if decision.status == "optimal" else "feasible",
         cost_lower_bound=None if bound is None else min(bound, stricter.cost_per_h),
-    )
+    )._under(stricter._model)

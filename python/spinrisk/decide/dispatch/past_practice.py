@@ -10,33 +10,32 @@ from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Floats, Indices
 from spinrisk.base.errors import Problems, bad
 from spinrisk.decide.dispatch.economic import cheapest_loading
-from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.firm import firm_fleet
+from spinrisk.model.capability import Capability
+from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.keywords import ResponseKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.frontier import RiskAcrossLoad
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.refine import RTOL
 from spinrisk.risk.response.evaluator import Evaluator
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
 _LOADS = 400
 _CELLS_AT_ONCE = 1_000_000
 
 
+@takes_model(Index.CGRR)
 def risk_across_load(
     fleet: Fleet | Dispatch,
     *,
     load_mw: ArrayLike | None = None,
     typical_load_mw: float | None = None,
-    lead_time_h: float = 1.0,
-    response_time_min: float = 10.0,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[ResponseKeywords],
 ) -> RiskAcrossLoad:
     """The response risk at each load, with units committed by N-1 in priority order and loaded economically.
 
@@ -45,15 +44,7 @@ def risk_across_load(
     allows at `typical_load_mw`, by default the mean load. The other options are those of `cgrr`.
     """
     fleet = firm_fleet(fleet)
-    evaluator = Evaluator(
-        fleet,
-        lead_time_h=lead_time_h,
-        response_time_min=response_time_min,
-        outage_model=outage_model,
-        ties=ties,
-        forecast_error=forecast_error,
-        rtol=rtol,
-    )
+    evaluator = Evaluator(fleet, model=model, rtol=rtol)
     firm = np.cumsum(fleet.capacity_mw) - np.maximum.accumulate(fleet.capacity_mw)
     least = np.cumsum(fleet.min_mw)
     if load_mw is None:
@@ -80,7 +71,7 @@ def risk_across_load(
     limits = np.unique(firm[last.min() : last.max() + 1])
     limits = limits[limits >= least[np.searchsorted(firm, limits - TIE_MW)] - TIE_MW]
     levels, place = np.unique(np.concatenate([loads, limits]), return_inverse=True)
-    figures = _economic(evaluator, response_time_min, levels, np.searchsorted(firm, levels - TIE_MW))[:, place]
+    figures = _economic(evaluator, levels, np.searchsorted(firm, levels - TIE_MW))[:, place]
     (margin, risk, cost), limit_risk = checks.frozen(figures)[:, : len(loads)], figures[1, len(loads) :]
     criterion = float(np.interp(typical, limits, limit_risk))
     return RiskAcrossLoad(
@@ -96,16 +87,16 @@ def risk_across_load(
     )
 
 
-def _economic(evaluator: Evaluator, response_time_min: float, loads_mw: Floats, last_unit: Indices) -> Floats:
+def _economic(evaluator: Evaluator, loads_mw: Floats, last_unit: Indices) -> Floats:
     """Rows of margin, risk and cost, for each load on the units up to its last."""
     fleet = evaluator.fleet
-    costs, reach, figures = fleet._costs, fleet._reach_mw(response_time_min), []
+    costs, capability, figures = fleet._costs, Capability.of(fleet, evaluator.model), []
     size = max(1, _CELLS_AT_ONCE // len(fleet))
     for start in range(0, len(loads_mw), size):
         online = np.arange(len(fleet)) <= last_unit[start : start + size, np.newaxis]
         pairs = zip(loads_mw[start : start + size].tolist(), online, strict=True)
         loading = np.array([cheapest_loading(costs, mw, fleet.min_mw * on, fleet.capacity_mw * on) for mw, on in pairs])
-        margin = (np.minimum(fleet.capacity_mw - loading, reach) * online).sum(axis=1)
+        margin = (capability.margin_mw(loading) * online).sum(axis=1)
         cost = [costs.per_unit(row)[on].sum() for row, on in zip(loading, online, strict=True)]
         figures.append(np.array([margin, evaluator.cgrr_many(loading, online=online), cost]))
     return np.concatenate(figures, axis=1)

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.decide.dispatch.decision import decide
-from spinrisk.decide.dispatch.problem import SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings, Task
+from spinrisk.decide.dispatch.problem import DispatchProblem
+from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings
 from spinrisk.decide.dispatch.transfer_rule import transfer_present
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.keywords import ResponseKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.decision import Decision, Method
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import RTOL
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
+@takes_model(Index.DECISION, OPTION_CHECKS)
 def redispatch(
     dispatch: Dispatch,
     *,
@@ -24,12 +32,9 @@ def redispatch(
     step_mw: float = STEP_MW,
     safety_mw: float = SAFETY_MW,
     time_limit_s: float | None = TIME_LIMIT_S,
-    lead_time_h: float = 1.0,
-    response_time_min: float = 10.0,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[ResponseKeywords],
 ) -> Decision:
     """Loadings of the same units, for the same load, whose response risk is at most `max_risk`.
 
@@ -38,7 +43,9 @@ def redispatch(
     is returned. With `interval_min`, no unit moves further than it can ramp in that time. Units that do not respond
     are not moved. The other options are those of `cgrr`.
     """
-    settings = Settings.of(locals())
-    checks.instance("dispatch", dispatch, Dispatch)
-    task = Task(dispatch.fleet, np.ones(len(dispatch.fleet), bool), dispatch.loading_mw, dispatch.load_mw, settings)
-    return decide(task, transfer_present, dispatch)[0]
+    settings = Settings(max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol)
+    outages = Outages(checks.instance("dispatch", dispatch, Dispatch).fleet, model)
+    problem = DispatchProblem(
+        outages, np.ones(len(dispatch.fleet), bool), dispatch.loading_mw, dispatch.load_mw, settings
+    )
+    return decide(problem, transfer_present, dispatch)[0]

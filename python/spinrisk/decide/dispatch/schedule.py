@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,16 +10,22 @@ from spinrisk.base import checks
 from spinrisk.base.errors import Problems, bad
 from spinrisk.decide.commitment.n_minus_1 import commit_n_minus_1
 from spinrisk.decide.dispatch.decision import decide
-from spinrisk.decide.dispatch.problem import SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings, Task
+from spinrisk.decide.dispatch.problem import DispatchProblem
+from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
 from spinrisk.model.dispatch import Dispatch, check_loadings
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.keywords import ResponseKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.decision import Decision, Method
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import RTOL
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
+@takes_model(Index.DECISION, OPTION_CHECKS)
 def schedule(
     fleet: Fleet,
     *,
@@ -32,12 +38,9 @@ def schedule(
     step_mw: float = STEP_MW,
     safety_mw: float = SAFETY_MW,
     time_limit_s: float | None = TIME_LIMIT_S,
-    lead_time_h: float = 1.0,
-    response_time_min: float = 10.0,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[ResponseKeywords],
 ) -> Decision:
     """The units to start and the loadings that serve the load at a response risk of at most `max_risk`.
 
@@ -49,7 +52,7 @@ def schedule(
     `"optimal"` finds the cheapest mix of starts and loadings. `"transfer"` is Nepal and Karki's loop: economic
     dispatch, transfers, then the next unit in priority order. The other options are those of `redispatch`.
     """
-    settings = Settings.of(locals())
+    settings = Settings(max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol, run_time_h)
     checks.instance("fleet", fleet, Fleet)
     before = committed if isinstance(committed, Dispatch) else None
     if load_mw is not None:
@@ -69,5 +72,5 @@ def schedule(
         present[places] = before.loading_mw
         check_loadings(fleet, present, problems)
         problems.raise_any()
-    task = Task(fleet, running, present, load, settings)
-    return decide(task, commit_in_order, task.present())[0]
+    problem = DispatchProblem(Outages(fleet, model), running, present, load, settings)
+    return decide(problem, commit_in_order, problem.present())[0]

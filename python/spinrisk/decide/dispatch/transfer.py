@@ -17,7 +17,7 @@ from spinrisk.model.fleet import Fleet
 def transfers(
     fleet: Fleet,
     loading_mw: Floats,
-    reach_mw: Floats,
+    knee_mw: Floats,
     step_mw: float,
     low_mw: Floats | None = None,
     high_mw: Floats | None = None,
@@ -25,15 +25,14 @@ def transfers(
     """Each step as (from unit, to unit, MW), until no transfer is left. It changes `loading_mw` in place as it goes.
 
     A step goes from the class A unit of the highest incremental cost to the class B unit of the lowest, and is cut
-    short where either would leave its class or its limits. `reach_mw` is how far each unit can ramp in the response
-    time. The limits default to the units' minimum and capacity. A unit that does not respond is never moved.
+    short where either would leave its class or its limits. `knee_mw` is the loading that parts the two
+    classes. The limits default to the units' minimum and capacity. A unit that does not respond is never moved.
     """
     costs = fleet._costs
     starts, slopes, curvatures = costs.start_mw.tolist(), costs.slope.tolist(), costs.curvature.tolist()
     first = [*costs.first.tolist(), len(starts)]
-    knee = fleet.capacity_mw - reach_mw
-    floor = knee.clip(fleet.min_mw if low_mw is None else low_mw).tolist()
-    ceiling = knee.clip(None, fleet.capacity_mw if high_mw is None else high_mw).tolist()
+    floor = knee_mw.clip(fleet.min_mw if low_mw is None else low_mw).tolist()
+    ceiling = knee_mw.clip(None, fleet.capacity_mw if high_mw is None else high_mw).tolist()
     at = loading_mw.tolist()
 
     def saving(unit: int) -> tuple[float, int]:

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Flags, Floats
-from spinrisk.decide.dispatch.problem import Point, Task
+from spinrisk.decide.dispatch.problem import DispatchProblem, Point
 from spinrisk.decide.dispatch.transfer import transfers
 from spinrisk.results.decision import Stage, Step
 
@@ -26,94 +26,99 @@ class Walk:
     timed_out: bool = False
 
 
-def transfer_present(task: Task, *, record: bool) -> Walk:
+def transfer_present(problem: DispatchProblem, *, record: bool) -> Walk:
     """Transfers from the present loadings, or from the economic ones if those are out of their limits."""
-    loading = task.present_mw
+    loading = problem.present_mw
     assert loading is not None
-    if (loading > task.high_mw + TIE_MW).any():
-        loading = task.economic(task.committed)
-    return _transfer(task, task.point(loading, task.committed), record)
+    if (loading > problem.high_mw + TIE_MW).any():
+        loading = problem.economic(problem.committed)
+    return _transfer(problem, problem.point(loading, problem.committed), record)
 
 
-def commit_in_order(task: Task, *, record: bool) -> Walk:
+def commit_in_order(problem: DispatchProblem, *, record: bool) -> Walk:
     """The loop of Figure 4. `steps` are those that follow the economic dispatch of the chosen commitment."""
-    walk, online = Walk(), task.must_run.copy()
-    started = [task.fleet.names[unit] for unit in np.flatnonzero(online & ~task.committed)]
+    walk, online = Walk(), problem.must_run.copy()
+    started = [problem.fleet.names[unit] for unit in np.flatnonzero(online & ~problem.committed)]
     for unit in [None, *np.flatnonzero(~online).tolist()]:
         if unit is not None:
-            if task.low_mw[online].sum() + task.low_mw[unit] > task.load_mw + TIE_MW:
+            if problem.low_mw[online].sum() + problem.low_mw[unit] > problem.load_mw + TIE_MW:
                 continue
             online = online.copy()
             online[unit] = True
-            started.append(task.fleet.names[unit])
-        if not task.serves(online):
+            started.append(problem.fleet.names[unit])
+        if not problem.serves(online):
             continue
-        economic = task.point(task.economic(online), online)
-        moved = _transfer(task, economic, record)
+        economic = problem.point(problem.economic(online), online)
+        moved = _transfer(problem, economic, record)
         assert moved.point is not None
-        walk.stages.append(Stage("economic", int(online.sum()), tuple(started), *_figures(task, economic)))
+        walk.stages.append(Stage("economic", int(online.sum()), tuple(started), *_figures(problem, economic)))
         if moved.steps:
-            walk.stages.append(Stage("transfer", int(online.sum()), (), *_figures(task, moved.point)))
+            walk.stages.append(Stage("transfer", int(online.sum()), (), *_figures(problem, moved.point)))
         started = []
-        if task.better(walk.point, moved.point) is moved.point:
+        if problem.better(walk.point, moved.point) is moved.point:
             walk.point, walk.steps = moved.point, moved.steps
-        if moved.point.risk <= task.settings.max_risk:
+        if moved.point.risk <= problem.settings.max_risk:
             break
-        if task.out_of_time():
+        if problem.out_of_time():
             walk.timed_out = True
             break
     return walk
 
 
-def _figures(task: Task, point: Point) -> tuple[float, float, float]:
-    return float(task.margin_mw(point.loading_mw, point.online).sum()), point.risk, point.cost_per_h
+def _figures(problem: DispatchProblem, point: Point) -> tuple[float, float, float]:
+    return problem.margin_mw(point.loading_mw, point.online), point.risk, point.cost_per_h
 
 
-def _transfer(task: Task, start: Point, record: bool) -> Walk:
+def _transfer(problem: DispatchProblem, start: Point, record: bool) -> Walk:
     """No transfer raises the risk, so where it is not wanted at every step, the stopping step is found by halving."""
-    names, online, max_risk = task.fleet.names, start.online, task.settings.max_risk
+    names, online, max_risk = problem.fleet.names, start.online, problem.settings.max_risk
     loading, risk = start.loading_mw.copy(), start.risk
     # Limits that cross keep a unit that is not running out of both classes.
-    low, high = np.where(online, task.low_mw, np.inf), np.where(online, task.high_mw, -np.inf)
-    moves = transfers(task.fleet, loading, task.reach_mw, task.settings.step_mw, low, high)
+    low, high = np.where(online, problem.low_mw, np.inf), np.where(online, problem.high_mw, -np.inf)
+    moves = transfers(problem.fleet, loading, problem.outages.capability.knee_mw, problem.settings.step_mw, low, high)
     walk = Walk()
     if risk > max_risk and record and online.sum() <= _EVERY_STEP_UNITS:
         for source, sink, amount in moves:
-            risk = task.risk(loading, online)
+            risk = problem.risk(loading, online)
             walk.steps.append(Step(names[source], names[sink], amount, risk))
-            if risk <= max_risk or task.out_of_time():
+            if risk <= max_risk or problem.out_of_time():
                 break
     else:
         stride = 16
-        while risk > max_risk and not task.out_of_time():
+        while risk > max_risk and not problem.out_of_time():
             earlier = loading.copy()
             batch = list(islice(moves, stride))
             if not batch:
                 break
-            risk = task.risk(loading, online)
+            risk = problem.risk(loading, online)
             if risk <= max_risk:
-                count, loading, risk = _first_met(task, online, earlier, batch, loading, risk)
+                count, loading, risk = _first_met(problem, online, earlier, batch, loading, risk)
                 del batch[count:]
             walk.steps += [Step(names[source], names[sink], amount, None) for source, sink, amount in batch]
             walk.steps[-1] = walk.steps[-1]._replace(risk=risk)
             stride = min(4 * stride, _LONGEST_STRIDE)
-    walk.point = Point(loading, online, risk, task.cost_per_h(loading, online))
-    walk.timed_out = risk > max_risk and task.out_of_time()
+    walk.point = Point(loading, online, risk, problem.cost_per_h(loading, online))
+    walk.timed_out = risk > max_risk and problem.out_of_time()
     return walk
 
 
 def _first_met(
-    task: Task, online: Flags, earlier: Floats, batch: list[tuple[int, int, float]], loading: Floats, risk: float
+    problem: DispatchProblem,
+    online: Flags,
+    earlier: Floats,
+    batch: list[tuple[int, int, float]],
+    loading: Floats,
+    risk: float,
 ) -> tuple[int, Floats, float]:
     """The fewest of the moves that meet the criterion, which all of them do, with their loadings and risk."""
     source, sink, amount = map(np.array, zip(*batch, strict=True))
     too_few, enough = 0, len(batch)
-    while enough - too_few > 1 and not task.out_of_time():
+    while enough - too_few > 1 and not problem.out_of_time():
         count = (too_few + enough) // 2
         gained, lost = (np.bincount(units[:count], amount[:count], len(earlier)) for units in (sink, source))
         trial = earlier + gained - lost
-        trial_risk = task.risk(trial, online)
-        if trial_risk <= task.settings.max_risk:
+        trial_risk = problem.risk(trial, online)
+        if trial_risk <= problem.settings.max_risk:
             enough, loading, risk = count, trial, trial_risk
         else:
             too_few = count

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.model.capability import output_mw, ramp_mw_per_min, start_min
 from spinrisk.model.fleet import Fleet
 
 
@@ -16,11 +17,11 @@ class Delivery:
     def __init__(self, fleet: Fleet, online: Flags, loading_mw: Floats, load_mw: float) -> None:
         self._fleet, self._online, self._load_mw = fleet, online, load_mw
         self._uncovered_mw = load_mw - float(loading_mw.sum()) - TIE_MW
-        self._ramp = fleet._reach_mw(1)
-        self._origin_mw = np.where(online, loading_mw, np.maximum(fleet.min_mw, 0.0))
+        self._ramp = ramp_mw_per_min(fleet)
+        self._origin_mw = np.where(online, loading_mw, output_mw(fleet.min_mw))
         self._joins_mw = self._origin_mw * ~online
         self._room_mw = np.maximum(fleet.capacity_mw - self._origin_mw, 0.0) * (self._ramp > 0)
-        self.wait_min: Floats = fleet._start_min() * ~online
+        self.wait_min: Floats = start_min(fleet) * ~online
 
     def covered_in_min(self, units: Flags) -> float:
         """How soon these units can carry the load, each ramping flat out. Infinite if they never can."""

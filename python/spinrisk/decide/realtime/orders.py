@@ -11,12 +11,14 @@ import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.decide.dispatch.decision import decide
-from spinrisk.decide.dispatch.problem import Settings, Task, UnservedError
+from spinrisk.decide.dispatch.problem import DispatchProblem, UnservedError
+from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
 from spinrisk.decide.realtime.delivery import Delivery
-from spinrisk.decide.realtime.unit_states import Plant
-from spinrisk.model.fleet import Fleet
+from spinrisk.decide.realtime.unit_states import UnitStates
+from spinrisk.model.risk_model import RiskModel
 from spinrisk.results.decision import Decision
+from spinrisk.risk.kernel.outages import Outages
 
 _ROUNDING_MIN = 1e-9
 
@@ -34,18 +36,24 @@ class Order:
 
 
 class Orders:
-    """`subset` gives a part of the plant's fleet. All the searches together end at the `deadline`."""
+    """`subset` gives the outages of a part of the fleet. All the searches together end at the `deadline`."""
 
     def __init__(
-        self, plant: Plant, load_mw: float, settings: Settings, deadline: float, subset: Callable[[Flags], Fleet]
+        self,
+        states: UnitStates,
+        load_mw: float,
+        model: RiskModel,
+        settings: Settings,
+        deadline: float,
+        subset: Callable[[Flags], Outages],
     ) -> None:
-        self._plant, self._load_mw, self._settings = plant, load_mw, settings
-        self._deadline, self._subset = deadline, subset
-        self.delivery = Delivery(plant.fleet, plant.online, plant.loading_mw, load_mw)
-        self._required = np.zeros(len(plant.fleet), bool)
+        self._states, self._load_mw, self._settings = states, load_mw, settings
+        self._model, self._deadline, self._subset = model, deadline, subset
+        self.delivery = Delivery(states.fleet, states.online, states.loading_mw, load_mw)
+        self._required = np.zeros(len(states.fleet), bool)
 
     def is_late(self, order: Order) -> bool:
-        return bool(order.covered_in_min > self._settings.risk_options["response_time_min"] + _ROUNDING_MIN)
+        return bool(order.covered_in_min > self._model.response_time_min + _ROUNDING_MIN)
 
     def best(self, cushion_mw: float) -> Order:
         """Raises UnservedError if the units cannot carry the load."""
@@ -68,27 +76,27 @@ class Orders:
 
     def _economic(self, cushion_mw: float) -> Order | None:
         """The economic dispatch of the running units, if it is safe and they cover the load in time."""
-        if not self._plant.online.any():
+        if not self._states.online.any():
             return None
-        task = self._task(self._plant.online, cushion_mw, 0.2)
-        running = task.committed
-        if not task.serves(running) or task.risk(task.economic(running), running) > self._settings.max_risk:
+        problem = self._problem(self._states.online, cushion_mw, 0.2)
+        running = problem.committed
+        if not problem.serves(running) or problem.risk(problem.economic(running), running) > self._settings.max_risk:
             return None
-        task.assumptions.append("No start was weighed: the running units are safe at their cheapest.")
-        order = self._order(task)
+        problem.assumptions.append("No start was weighed: the running units are safe at their cheapest.")
+        order = self._order(problem)
         return None if self.is_late(order) else order
 
     def _searched(self, cushion_mw: float, time_share: float) -> Order:
-        if self._plant.unavailable.all():
+        if self._states.unavailable.all():
             raise UnservedError("every unit has tripped")
-        return self._order(self._task(~self._plant.unavailable, cushion_mw, time_share))
+        return self._order(self._problem(~self._states.unavailable, cushion_mw, time_share))
 
     def _hastened(self, late: Order) -> Order:
         """The cheapest starts are too slow. Where others cover the load sooner, those are required."""
-        plant, delivery, minutes = self._plant, self.delivery, self._settings.risk_options["response_time_min"]
-        standby = ~plant.online & ~plant.unavailable & plant.fleet.responds
-        standby &= delivery.wait_min <= self._settings.start_window_min
-        soonest = max(delivery.covered_in_min(plant.online | standby), minutes) + _ROUNDING_MIN
+        states, delivery, minutes = self._states, self.delivery, self._model.response_time_min
+        standby = ~states.online & ~states.unavailable & states.fleet.responds
+        standby &= delivery.wait_min <= self._settings.start_window_min(self._model)
+        soonest = max(delivery.covered_in_min(states.online | standby), minutes) + _ROUNDING_MIN
         if soonest >= late.covered_in_min:
             return late
         self._required = delivery.quick_starts(standby, soonest)
@@ -101,17 +109,19 @@ class Orders:
         self._required = np.zeros_like(standby)
         return late
 
-    def _task(self, units: Flags, cushion_mw: float, time_share: float) -> Task:
-        plant, left_s = self._plant, max(self._deadline - time.perf_counter(), 1e-3)
+    def _problem(self, units: Flags, cushion_mw: float, time_share: float) -> DispatchProblem:
+        states, left_s = self._states, max(self._deadline - time.perf_counter(), 1e-3)
         limit_s = None if left_s == math.inf else time_share * left_s
         settings = replace(self._settings, time_limit_s=limit_s, cushion_mw=cushion_mw)
-        fleet, required = self._subset(units), self._required[units]
-        return Task(fleet, plant.online[units], plant.loading_mw[units], self._load_mw, settings, required)
+        outages, required = self._subset(units), self._required[units]
+        return DispatchProblem(
+            outages, states.online[units], states.loading_mw[units], self._load_mw, settings, required
+        )
 
-    def _order(self, task: Task) -> Order:
-        decision, kept = decide(task, commit_in_order, task.present())
-        fleet, chosen = self._plant.fleet, decision.dispatch
+    def _order(self, problem: DispatchProblem) -> Order:
+        decision, kept = decide(problem, commit_in_order, problem.present())
+        fleet, chosen = self._states.fleet, decision.dispatch
         places = [fleet._positions[name] for name in chosen.fleet.names]
         target, units = np.zeros(len(fleet)), np.zeros(len(fleet), bool)
         target[places], units[places] = chosen.loading_mw, True
-        return Order(decision, target, units, self.delivery.covered_in_min(units), task.settings.cushion_mw * kept)
+        return Order(decision, target, units, self.delivery.covered_in_min(units), problem.settings.cushion_mw * kept)

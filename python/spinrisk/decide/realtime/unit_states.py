@@ -19,7 +19,7 @@ from spinrisk.model.schedule import is_idle
 
 
 @dataclass(frozen=True)
-class Plant:
+class UnitStates:
     """`rated` is the fleet as built and `fleet` as derated.
 
     Until a `forecast`, `load_mw` is the last sum of all the loadings, but not while `lost` output is to be made up.
@@ -58,15 +58,10 @@ class Plant:
         stop: Any,
         derate_mw: Any,
         deadband_mw: float,
-    ) -> Plant:
+    ) -> UnitStates:
         """The new state, or an error that lists all that is wrong with the events."""
         names, problems = self.rated.names, Problems()
-        load = self.load_mw
-        if load_mw is not None:
-            try:
-                load = checks.megawatts("load_mw", load_mw)
-            except InputError as error:
-                problems.found += error.problems
+        load = self.load_mw if load_mw is None else problems.take(checks.megawatts, "load_mw", load_mw) or 0.0
         online, tripped, loading = self.online.copy(), self.tripped.copy(), self.loading_mw.copy()
         trips, returns, starts, stops = (
             self._named(field, units, problems)
@@ -113,9 +108,9 @@ class Plant:
             problems.add("is needed: there is no forecast yet, and no unit is running", field="load_mw")
         problems.raise_any()
         if fallen.any():
-            which = listed(tuple(names[unit] for unit in np.flatnonzero(fallen)))
+            which = listed(self.rated._names_of(fallen))
             warn(f"no output from {which}, so not counted as running or as help until a loading or an event says more")
-        return Plant(self.rated, fleet, online, tripped, loading, load, forecast, silent, lost)
+        return UnitStates(self.rated, fleet, online, tripped, loading, load, forecast, silent, lost)
 
     def _named(self, field: str, units: Any, problems: Problems) -> list[int]:
         if units is None:

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinrisk.base.printing import Result, Table, show_mw
+from spinrisk.base.printing import Table, show_mw
 from spinrisk.decide.reserve.sizing import Criteria
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
 from spinrisk.model.reserve_prices import ReservePrices
+from spinrisk.model.risk_model import Index, RiskModel
 from spinrisk.results.reserve import ReserveRisk, ReserveRule, show_money
 from spinrisk.results.reserve_curves import ReserveCurve, ReserveDemandCurve
+from spinrisk.results.result import Result
 from spinrisk.risk.reserve.cost import Rates, ReserveCost
 from spinrisk.risk.reserve.curves import demand_curve
-from spinrisk.risk.reserve.requirement import Contingencies, Need
+from spinrisk.risk.reserve.requirement import Contingencies, Requirement
 
 _USUAL_COVERAGE = 0.99
 _CONTINGENCIES_SHOWN = 8
@@ -62,15 +62,13 @@ def compare_rules(
     reserve_mw: float | None,
     load_mw: float | None,
     load_percents: Sequence[float],
-    forecast_error: ForecastError | None,
-    lead_time_h: float,
-    outage_model: OutageModel,
-    ties: Ties,
+    model: RiskModel,
     rtol: float,
 ) -> ReserveComparison:
     """Every rule that the inputs allow, led by `reserve_mw`, or else by the reserve that the criteria give."""
-    rates = None if prices is None else Rates.of(prices, lead_time_h, load_mw)
-    need = Need(contingencies, forecast_error, lead_time_h, outage_model, ties, rtol, criteria.smallest(rates))
+    model._require(Index.RESERVE)
+    rates = None if prices is None else Rates.of(prices, model, load_mw)
+    need = Requirement(contingencies, model, rtol, criteria.smallest(rates))
     cost = None if rates is None else ReserveCost(need, rates)
     asked, usual = criteria != Criteria(), Criteria(coverage=_USUAL_COVERAGE)
     amounts = [] if reserve_mw is None else [("given", "as given", reserve_mw)]
@@ -97,10 +95,10 @@ def compare_rules(
         None if cost is None else cost.risk(chosen),
         None if cost is None else cost.curve(points),
         None if lost_load_per_mwh is None else demand_curve(need, points, lost_load_per_mwh),
-    )
+    )._under(model)
 
 
-def _label(criteria: Criteria, need: Need, cost: ReserveCost | None) -> str:
+def _label(criteria: Criteria, need: Requirement, cost: ReserveCost | None) -> str:
     parts = [] if criteria.coverage is None else [f"{100 * criteria.coverage:.10g}% covered"]
     if criteria.max_net_risk is not None:
         parts.append(f"net risk up to {show_money(criteria.max_net_risk)}")
@@ -110,7 +108,7 @@ def _label(criteria: Criteria, need: Need, cost: ReserveCost | None) -> str:
     return label if criteria.met_by(criteria.size(need, cost), need, cost) else f"{label} (out of reach)"
 
 
-def _assess(rule: str, label: str, reserve_mw: float, need: Need, cost: ReserveCost | None) -> ReserveRule:
+def _assess(rule: str, label: str, reserve_mw: float, need: Requirement, cost: ReserveCost | None) -> ReserveRule:
     loss_of_load = need.risk_at(reserve_mw)
     if cost is None:
         return ReserveRule(rule, label, reserve_mw, loss_of_load)

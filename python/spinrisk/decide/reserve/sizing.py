@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.errors import bad
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.keywords import CapacityKeywords, takes_model
 from spinrisk.model.reserve_prices import ReservePrices
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.reserve import ReserveSize
-from spinrisk.risk.kernel.loss_model import RTOL
+from spinrisk.risk.kernel.refine import RTOL
 from spinrisk.risk.reserve.cost import Rates, ReserveCost
-from spinrisk.risk.reserve.requirement import Contingencies, Need, least_mw
+from spinrisk.risk.reserve.requirement import Contingencies, Requirement, least_mw
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 
 # 99 of 100 equal outcomes must count as 0.99, though the bound on them is padded for rounding.
 _ROUNDING = 1e-9
@@ -23,6 +28,7 @@ _ROUNDING = 1e-9
 _NEAR_ENOUGH = 1e-6
 
 
+@takes_model(Index.RESERVE)
 def size_reserve(
     contingencies: Contingencies = None,
     *,
@@ -31,11 +37,9 @@ def size_reserve(
     at_least_largest: bool = False,
     prices: ReservePrices | None = None,
     load_mw: float | None = None,
-    forecast_error: ForecastError | None = None,
-    lead_time_h: float = 1.0,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[CapacityKeywords],
 ) -> ReserveSize:
     """The least reserve, to a kilowatt, that is proven to meet the criteria given.
 
@@ -47,8 +51,8 @@ def size_reserve(
     criteria = Criteria.of(coverage, max_net_risk, at_least_largest, priced=prices is not None)
     if coverage is None and prices is None:
         raise bad("coverage", "give a share to cover, such as 0.99, or prices to find the reserve of least net risk")
-    rates = None if prices is None else Rates.of(prices, lead_time_h, load_mw)
-    need = Need(contingencies, forecast_error, lead_time_h, outage_model, ties, rtol, criteria.smallest(rates))
+    rates = None if prices is None else Rates.of(prices, model, load_mw)
+    need = Requirement(contingencies, model, rtol, criteria.smallest(rates))
     cost = None if rates is None else ReserveCost(need, rates)
     reserve_mw = criteria.size(need, cost)
     risk = None if cost is None else cost.risk(reserve_mw)
@@ -80,7 +84,7 @@ class Criteria:
         """The least probability on which the size will turn."""
         return min(self._allowed, 1.0 if rates is None else rates.break_even)
 
-    def size(self, need: Need, cost: ReserveCost | None) -> float:
+    def size(self, need: Requirement, cost: ReserveCost | None) -> float:
         """The least reserve that meets them all. Failing that, the coverage comes before the net risk."""
         reserve_mw = need.largest_mw if self.at_least_largest else 0.0
         if self.coverage is not None:
@@ -93,7 +97,7 @@ class Criteria:
             return least_mw(lambda mw: self._affordable(mw, cost), reserve_mw, cost.optimum_mw)
         return max(reserve_mw, cost.optimum_mw) if cost is not None and self.coverage is None else reserve_mw
 
-    def met_by(self, reserve_mw: float, need: Need, cost: ReserveCost | None) -> bool:
+    def met_by(self, reserve_mw: float, need: Requirement, cost: ReserveCost | None) -> bool:
         return (
             (not self.at_least_largest or reserve_mw >= need.largest_mw)
             and (self.coverage is None or need.risk_at(reserve_mw).upper <= self._allowed)

@@ -19,7 +19,8 @@ from spinrisk.io.fleet.table import hold_fleet_table, open_fleet_table, read_uni
 from spinrisk.io.source import Source
 from spinrisk.io.tables.column_map import MAP_OPTION, ColumnMap
 from spinrisk.io.tables.frames import FrameRows, is_frame
-from spinrisk.io.tables.table import InputTable, TableFormat
+from spinrisk.io.tables.options import TableFormat
+from spinrisk.io.tables.table import InputTable
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS, Fleet

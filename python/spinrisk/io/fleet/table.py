@@ -24,8 +24,9 @@ from spinrisk.io.tables.cells import numbers
 from spinrisk.io.tables.cells.measures import MW, Unit, is_percent, split_brackets, squash, unit
 from spinrisk.io.tables.column_map import MAP_OPTION, ColumnMap
 from spinrisk.io.tables.opening import open_table
+from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.stream import TableStream
-from spinrisk.io.tables.table import InputTable, TableFormat
+from spinrisk.io.tables.table import InputTable
 from spinrisk.model.fleet import MAX_UNITS
 
 STATE = ("loading_mw", "online")

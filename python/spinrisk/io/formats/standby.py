@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
-from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
 from spinrisk.base.errors import InputError, Problems
+from spinrisk.io.formats.toml import read_toml, unknown_key
 from spinrisk.io.source import FilePath, Source
 from spinrisk.model.standby import InterruptibleLoad, Standby, StandbyUnit
 
@@ -32,19 +31,13 @@ def read_standby(path: FilePath) -> tuple[StandbyUnit | InterruptibleLoad, ...]:
     tables, whose keys are the keywords of `StandbyUnit` and `InterruptibleLoad`.
     """
     source = Source(path)
-    document = _parse(source)
     problems = Problems(source.name)
-    version = document.pop("version", None)
-    if version is None:
-        problems.add(f"is missing: start the file with `version = {VERSION}`", field="version")
-    elif type(version) is not int or version != VERSION:
-        problems.add(f"is {version!r}, but this spinrisk reads only version {VERSION}", field="version")
-        problems.raise_any()
+    document = read_toml(source, VERSION, _MAX_BYTES, problems)
     items: list[Standby] = []
     names: set[str] = set()
     for section, entries in document.items():
         if section not in _SECTIONS:
-            problems.add(_unknown(section, [*_SECTIONS]), field=section)
+            problems.add(unknown_key(section, [*_SECTIONS]), field=section)
         elif not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
             problems.add(f"must be written [[{section}]], once for each entry", field=section)
         else:
@@ -54,27 +47,6 @@ def read_standby(path: FilePath) -> tuple[StandbyUnit | InterruptibleLoad, ...]:
     return tuple(items)
 
 
-def _parse(source: Source) -> dict[str, Any]:
-    if sys.version_info >= (3, 11):
-        import tomllib
-    else:
-        import tomli as tomllib
-
-    if source.size > _MAX_BYTES:
-        raise source.error(f"is larger than the limit of {_MAX_BYTES // 10**6} MB")
-    with source.binary() as file:
-        content = file.read()
-    try:
-        document: dict[str, Any] = tomllib.loads(content.decode("utf-8-sig"))
-    except UnicodeDecodeError:
-        raise source.error("is not UTF-8 text, as TOML must be") from None
-    except RecursionError:
-        raise source.error("is nested too deeply") from None
-    except ValueError as error:
-        raise source.error(f"is not valid TOML: {error}") from None
-    return document
-
-
 def _read_entry(section: str, place: int, entry: dict[str, Any], names: set[str], problems: Problems) -> list[Standby]:
     make, required, optional = _SECTIONS[section]
     name = entry.get("name")
@@ -82,7 +54,7 @@ def _read_entry(section: str, place: int, entry: dict[str, Any], names: set[str]
     known = [*required, *optional]
     for key in entry:
         if key not in known:
-            problems.add(_unknown(key, known), unit=label, field=key)
+            problems.add(unknown_key(key, known), unit=label, field=key)
     for key in required:
         if key not in entry:
             problems.add("is missing", unit=label, field=key)
@@ -95,8 +67,3 @@ def _read_entry(section: str, place: int, entry: dict[str, Any], names: set[str]
         for problem in error.problems:
             problems.add(problem.message, unit=label, field=problem.field)
         return []
-
-
-def _unknown(key: str, known: list[str]) -> str:
-    near = get_close_matches(key[:100], known, n=1)
-    return f"is not known; did you mean {near[0]}?" if near else f"is not known; the choices are {', '.join(known)}"

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spinrisk.base import checks
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.risk_model import DEFAULT_MODEL, RiskModel
 from spinrisk.report.plots.canvas import BLUE, GREEN, GREY, axes, legend, literal
 from spinrisk.results.decision import Decision
 
@@ -19,21 +21,30 @@ _MOST_BARS = 120
 _LABELS_PER_INCH = 6.5
 
 
-def loading(result: Dispatch | Decision, *, response_time_min: float | None = None, ax: Axes | None = None) -> Axes:
+def loading(
+    result: Dispatch | Decision,
+    *,
+    response_time_min: float | None = None,
+    ax: Axes | None = None,
+    model: RiskModel | None = None,
+) -> Axes:
     """Each unit's loading, with its margin on top, against its capacity. A decision shows before beside after.
 
-    The response time is the decision's, or else 10 minutes. A large fleet is drawn as areas, largest unit first,
+    The model is the decision's, unless one is given. A large fleet is drawn as areas, largest unit first,
     with a decision's earlier loadings as a line.
     """
     if not isinstance(result, (Dispatch, Decision)):
         raise bad("result", f"must be a Dispatch or a Decision, not a {type(result).__name__}")
-    if response_time_min is None:
-        response_time_min = result.response_time_min if isinstance(result, Decision) else 10.0
+    model = checks.instance(
+        "model", model or (result._model if isinstance(result, Decision) else DEFAULT_MODEL), RiskModel
+    )
+    if response_time_min is not None:
+        model = model.replace(response_time_min=response_time_min)
     dispatch = result.dispatch if isinstance(result, Decision) else result
-    after = dispatch.loading_mw, dispatch.margin_mw(response_time_min=response_time_min)
+    after = dispatch.loading_mw, dispatch.margin_mw(model=model)
     before = None
     if isinstance(result, Decision):
-        earlier, margin = result._before_by_unit(response_time_min)
+        earlier, margin = result._before_by_unit(model)
         before = np.nan_to_num(earlier), np.nan_to_num(margin)
     ax = axes(ax)
     (_bars if len(dispatch.fleet) <= _MOST_BARS else _areas)(ax, dispatch, after, before)

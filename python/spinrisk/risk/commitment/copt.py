@@ -10,30 +10,32 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import Floats, frozen
 from spinrisk.base.errors import InputError, Problems, bad, warn
-from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fields import Field, read_field
-from spinrisk.model.firm import firm_fleet
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.outage import OutageModel
-from spinrisk.model.outage import outage_probability as probability_within
+from spinrisk.model.keywords import TableKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.outage_table import OutageTable
-from spinrisk.risk.kernel.loss_model import Losses
+from spinrisk.risk.kernel.loss_model import LossModel
+from spinrisk.risk.kernel.outages import Outages
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
 _GIVEN = Field("outage_probability", "fraction", "chance that the unit is out", at_most=1, required=True)
 _AUTOMATIC_CELLS = 2e6
 _AUTOMATIC_UPDATES = 4e9
 
 
+@takes_model(Index.OUTAGE_TABLE)
 def copt(
     fleet: Fleet | Dispatch,
     *,
-    lead_time_h: float = 1.0,
-    outage_model: OutageModel = "linear",
     outage_probability: ArrayLike | None = None,
     step_mw: float | None = None,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[TableKeywords],
 ) -> OutageTable:
     """The chance of each amount of capacity being out at the end of the lead time.
 
@@ -43,7 +45,7 @@ def copt(
     """
     fleet = firm_fleet(fleet)
     if outage_probability is None:
-        probability = probability_within(fleet, lead_time_h, outage_model)
+        probability = Outages(fleet, model).probability
     else:
         problems = Problems()
         given = read_field(_GIVEN, outage_probability, fleet.names, problems)
@@ -53,7 +55,7 @@ def copt(
     total = float(fleet.capacity_mw.sum())
     if step_mw is not None:
         return _rounded(fleet.capacity_mw, probability, checks.number("step_mw", step_mw, at_least=1e-6))
-    exact = Losses(fleet.capacity_mw, probability).table()
+    exact = LossModel(fleet.capacity_mw, probability).table()
     if exact is not None:
         outage, chance, cumulative = map(frozen, exact)
         return OutageTable(total, outage, chance, cumulative, cumulative, None)
@@ -65,8 +67,8 @@ def copt(
 def _rounded(capacity_mw: Floats, probability: Floats, step_mw: float) -> OutageTable:
     steps = capacity_mw / step_mw
     noise = 1e-14 * steps
-    up = Losses(np.ceil(steps - noise), probability).table()
-    down = up and Losses(np.floor(steps + noise), probability).table()
+    up = LossModel(np.ceil(steps - noise), probability).table()
+    down = up and LossModel(np.floor(steps + noise), probability).table()
     if up is None or down is None:
         raise bad("step_mw", f"{step_mw:g} MW would need a table of {steps.sum():.3g} cells; take a larger step")
     lower = np.minimum(np.append(down[2], 0.0)[np.searchsorted(down[0], up[0])], up[2])

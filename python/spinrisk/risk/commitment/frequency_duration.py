@@ -4,81 +4,85 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk import _core
 from spinrisk.base import checks
 from spinrisk.base.checks import Floats
+from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import Ties, failure_rate_per_h
+from spinrisk.model.keywords import FrequencyKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.lead_time import FrequencyDuration
-from spinrisk.risk.commitment.lead_time import Moment, Outlook
+from spinrisk.risk.commitment.lead_time import Outlook
 from spinrisk.risk.commitment.pjm import risk_of
-from spinrisk.risk.kernel.loss_model import RTOL, between
-from spinrisk.risk.kernel.refine import LEAST_RTOL, Bounds, narrowed, relative_width
+from spinrisk.risk.kernel.loss_model import LossModel
+from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, between, narrowed, refine, relative_width
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 
 _NODES = (4, 6, 10, 16, 32, 64, 128, 256)
 _PANEL_GROWTH = 8.0
 _ROUGH = 0.2
 
 
+@takes_model(Index.FREQUENCY_AND_DURATION)
 def frequency_and_duration(
     fleet: Fleet | Dispatch,
     *,
     load_mw: float,
-    lead_time_h: float = 1.0,
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[FrequencyKeywords],
 ) -> FrequencyDuration:
     """How likely a shortage is at the end of the lead time, how often one begins, and what share of it one lasts.
 
     All units run at time 0, and each that can fail needs a `repair_time_h`. A forecast error holds for the whole
     lead time. A shortage that is there at time 0 counts in the duration, but not in the frequency.
     """
-    hours = checks.number("lead_time_h", lead_time_h, above=0, at_most=1e9)
-    outlook = Outlook.checked(fleet, load_mw, hours, None, "repairable", ties, forecast_error).running()
-    fleet = outlook.fleet
-    rate = failure_rate_per_h(fleet)
+    hours = checks.number("lead_time_h", model.lead_time_h, above=0)
+    if model.outage_model not in (DEFAULT_MODEL.outage_model, "repairable"):
+        raise bad("outage_model", f"frequency and duration rest on repair, and cannot honour {model.outage_model!r}")
+    model = model.replace(outage_model="repairable")
+    outlook = Outlook.checked(fleet, load_mw, None, model).running()
+    fleet, rate = outlook.fleet, outlook.outages.rate_per_h
     repair_h = fleet._require("repair_time_h", "frequency and duration", rate > 0)
     probability = risk_of(outlook, rtol)
     edges = _panel_edges(rate, repair_h, hours)
     lasting = (rate > 0) & (repair_h > 0)
 
-    def integral(bounds_at: Callable[[Moment, float], Bounds], tolerance: float) -> Floats:
+    def integral(bounds_at: Callable[[LossModel, float], Bounds], tolerance: float) -> Floats:
         panels = [_integral(lambda t: bounds_at(outlook.at(t), tolerance), *ends) for ends in pairwise(edges)]
         return sum(panels, np.zeros(2))
 
-    def endings(now: Moment, tolerance: float) -> Bounds:
+    def endings(now: LossModel, tolerance: float) -> Bounds:
         """A shortage ends when a unit is repaired in a state that is short only without that unit."""
-        up_low, up_high, out_low, out_high = _core.without_each(
-            now.capacity_mw, now.probability, now.spread, now.threshold_mw, tolerance
-        )
+        up_low, up_high, out_low, out_high = now.given_each(tolerance)
         repairs = np.divide(now.probability, np.maximum(repair_h, 1e-100), out=rate.copy(), where=lasting)
         return float(repairs @ (out_low - up_high).clip(0)), float(repairs @ (out_high - up_low).clip(0))
 
     def attempt(tolerance: float) -> tuple[FrequencyDuration, float]:
-        duration = np.minimum(integral(Moment.risk, 0.5 * tolerance) / hours, 1.0)
+        duration = np.minimum(integral(LossModel.bounds, 0.5 * tolerance) / hours, 1.0)
         # Every shortage that begins has ended or still lasts. Over a short time few have ended, and so the costly
         # part needs little precision.
-        lasts = np.array(outlook.at(hours).risk(0.4 * tolerance)) - outlook.at(0.0).risk(0.1 * tolerance)[::-1]
+        lasts = np.array(outlook.at(hours).bounds(0.4 * tolerance)) - outlook.at(0.0).bounds(0.1 * tolerance)[::-1]
         # Where nearly every state is short already, the frequency is a small difference of large tails.
         floor = 0.01 * duration[0] * max(hours * float(rate.sum()), 0.01)
-        precision = max(tolerance, _ROUGH)
-        for _ in range(3):
+
+        def with_endings(precision: float) -> tuple[Floats, float]:
             ended = integral(endings, precision)
-            frequency = np.maximum(lasts + ended, 0.0)
-            allowed = 0.55 * max(tolerance, LEAST_RTOL) * max(frequency[0], floor) + 1e-270
-            if ended[1] - ended[0] <= allowed:
-                break
-            precision *= min(0.6 * allowed / (ended[1] - ended[0]), 0.5)
+            found = np.maximum(lasts + ended, 0.0)
+            return found, (ended[1] - ended[0]) / (0.55 * max(tolerance, LEAST_RTOL) * max(found[0], floor) + 1e-270)
+
+        frequency = refine(with_endings, max(tolerance, _ROUGH), rounds=3, factors=(0, 0.5))[0]
         width = max(relative_width(frequency[0], frequency[1], floor), relative_width(*duration))
         return FrequencyDuration(probability, between(*frequency.tolist()), between(*duration.tolist())), width
 
-    return narrowed(attempt, rtol, rounds=3)
+    return narrowed(attempt, rtol, rounds=3)._under(model)
 
 
 def _panel_edges(rate_per_h: Floats, repair_h: Floats, hours: float) -> list[float]:

@@ -5,61 +5,63 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW
 from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.keywords import CapacityKeywords, takes_model
 from spinrisk.model.priority import doubt_room
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.model.standby import Standby
 from spinrisk.results.lead_time import AreaRisk, Period
 from spinrisk.results.risk import Risk
 from spinrisk.risk.commitment.lead_time import Outlook
-from spinrisk.risk.kernel.loss_model import RTOL, between, check_rtol
-from spinrisk.risk.kernel.refine import Bounds, narrowed, relative_width
+from spinrisk.risk.kernel.refine import RTOL, Bounds, between, check_rtol, narrowed, relative_width
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 
 _LOAD_STEPS_PER_MW = 1000
 
 
+@takes_model(Index.COMMITMENT_RISK)
 def commitment_risk(
     fleet: Fleet | Dispatch,
     *,
     load_mw: float,
-    lead_time_h: float = 1.0,
     standby: Iterable[Standby] | None = None,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[CapacityKeywords],
 ) -> Risk:
     """The chance that the capacity still running at the end of the lead time is no more than the load.
 
     With `standby` units or interruptible loads it is the modified PJM risk, whose parts `area_risk` gives.
     """
-    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
+    outlook = Outlook.checked(fleet, load_mw, standby, model)
     return risk_of(outlook.running(), rtol)
 
 
+@takes_model(Index.COMMITMENT_RISK)
 def area_risk(
     fleet: Fleet | Dispatch,
     *,
     load_mw: float,
-    lead_time_h: float = 1.0,
     standby: Iterable[Standby] | None = None,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[CapacityKeywords],
 ) -> AreaRisk:
     """The modified PJM risk, period by period.
 
     Each arrival of help starts a period, whose partial risk is how much the chance of shortage grows in it. A
     period in which repairs make that chance fall counts as 0. `rtol` holds for the sum.
     """
-    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
+    outlook = Outlook.checked(fleet, load_mw, standby, model)
     parts = _partial_risks(outlook.running(), rtol)
     periods, before = [], 0
     for stage, part in zip(outlook.stages, parts, strict=True):
@@ -68,27 +70,26 @@ def area_risk(
         before = len(stage.ready)
     risk = alone = between(*_total(parts))
     if outlook.has_standby:
-        stage = dataclasses.replace(outlook.stages[0], end_h=outlook.lead_time_h, ready=())
+        stage = dataclasses.replace(outlook.stages[0], end_h=outlook.end_h, ready=())
         alone = risk_of(dataclasses.replace(outlook, stages=(stage,)), rtol)
     return AreaRisk(risk, alone, tuple(periods), outlook.too_late)
 
 
+@takes_model(Index.COMMITMENT_RISK)
 def greatest_load_mw(
     fleet: Fleet | Dispatch,
     *,
     max_risk: float,
-    lead_time_h: float = 1.0,
     standby: Iterable[Standby] | None = None,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[CapacityKeywords],
 ) -> float | None:
     """The greatest load, to 0.001 MW, whose commitment risk is sure to be within `max_risk`.
 
     None if not even a load of 0 is.
     """
-    outlook = Outlook.checked(fleet, 0.0, lead_time_h, standby, outage_model, ties, forecast_error)
+    outlook = Outlook.checked(fleet, 0.0, standby, model)
     check_rtol(rtol)
     if checks.probability("max_risk", max_risk) == 1:
         raise bad("max_risk", "must be below 1, which any load meets")
@@ -124,9 +125,9 @@ def partial_bounds(outlook: Outlook, tolerance: float) -> list[Bounds]:
     parts = []
     tolerance /= len(outlook.stages)
     for stage in outlook.stages:
-        lower, upper = outlook.at(stage.end_h, stage.ready).risk(tolerance)
+        lower, upper = outlook.at(stage.end_h, stage.ready).bounds(tolerance)
         if stage.start_h > 0:
-            start_lower, start_upper = outlook.at(stage.start_h, stage.ready).risk(tolerance)
+            start_lower, start_upper = outlook.at(stage.start_h, stage.ready).bounds(tolerance)
             lower, upper = max(lower - start_upper, 0.0), max(upper - start_lower, 0.0)
         parts.append((lower, upper))
     return parts

@@ -12,17 +12,17 @@ from spinrisk.base import checks
 from spinrisk.base.checks import Floats, Indices, frozen
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.keywords import CapacityKeywords, takes_model
 from spinrisk.model.priority import first_units, running_first
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.model.standby import Standby, StandbyUnit, is_ready
 from spinrisk.results.lead_time import SecurityFunction
 from spinrisk.risk.commitment.lead_time import Outlook, Stage
-from spinrisk.risk.kernel.loss_model import RTOL, check_rtol, warn_wide
-from spinrisk.risk.kernel.refine import LEAST_RTOL, relative_width
+from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, check_rtol, relative_width, warn_wide
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
 _INTERVALS = 48
 _TIME_RESOLUTION = 1e-7
@@ -31,19 +31,18 @@ _ROUGH = 0.05
 _SAMPLED_SHARES = np.union1d(np.linspace(0, 1, 129), np.geomspace(1e-6, 1, 97))
 
 
+@takes_model(Index.COMMITMENT_RISK)
 def security_function(
     fleet: Fleet | Dispatch,
     *,
     load_mw: float,
-    lead_time_h: float = 1.0,
     max_risk: float | None = None,
     committed: Any = None,
     times_h: ArrayLike | None = None,
     standby: Iterable[Standby] | None = None,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[CapacityKeywords],
 ) -> SecurityFunction:
     """The chance of being short of capacity at each time, and what to do if it passes `max_risk`.
 
@@ -51,13 +50,13 @@ def security_function(
     priority order, with which the limit would hold throughout, or to release as many of the last as it allows.
     `times_h` chooses the times that are listed, and has no bearing on the first breach or the advice.
     """
-    whole = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error)
+    whole = Outlook.checked(fleet, load_mw, standby, model)
     check_rtol(rtol)
     limit = None if max_risk is None else checks.probability("max_risk", max_risk)
     order, count = running_first(whole.fleet, slice(None) if committed is None else committed, whole.load_mw)
     outlook = whole.of(first_units(whole.fleet, order, count)).running()
     points = _points(outlook, times_h)
-    lower, upper = np.array([outlook.at(time_h, stage.ready).risk(rtol) for time_h, stage in points]).T
+    lower, upper = np.array([outlook.at(time_h, stage.ready).bounds(rtol) for time_h, stage in points]).T
     if max(map(relative_width, lower, upper)) > max(rtol, LEAST_RTOL):
         warn_wide(rtol)
     times = np.array([time_h for time_h, _ in points])
@@ -70,7 +69,7 @@ def security_function(
 
 
 def _points(outlook: Outlook, times_h: ArrayLike | None) -> list[tuple[float, Stage]]:
-    stages, hours = outlook.stages, outlook.lead_time_h
+    stages, hours = outlook.stages, outlook.end_h
     if times_h is not None:
         times = checks.series("times_h", times_h, at_least=0, at_most=hours).tolist()
         return [(t, next(s for s in reversed(stages) if not s.ready or is_ready(s.ready[-1], t))) for t in times]
@@ -94,7 +93,7 @@ class _Watch:
         self._samples: dict[str, tuple[Floats, Floats]] = {}
         for unit in whole.stages[-1].ready:
             if isinstance(unit, StandbyUnit):
-                times = unit.ready_min / 60 + _SAMPLED_SHARES * (whole.lead_time_h - unit.ready_min / 60)
+                times = unit.ready_min / 60 + _SAMPLED_SHARES * (whole.end_h - unit.ready_min / 60)
                 self._samples[unit.name] = times, unit._down(times)
 
     def holds(self, outlook: Outlook) -> bool:
@@ -111,7 +110,7 @@ class _Watch:
                 if self._clear(outlook, stage, start, end):
                     continue
                 splits += 1
-                if end - start <= _TIME_RESOLUTION * outlook.lead_time_h or splits > _MAX_SPLITS:
+                if end - start <= _TIME_RESOLUTION * outlook.end_h or splits > _MAX_SPLITS:
                     return start
                 pending += [((start + end) / 2, end), (start, (start + end) / 2)]
         return None
@@ -124,8 +123,8 @@ class _Watch:
                 inside = float(down[(times > start_h) & (times < end_h)].max(initial=0.0))
                 worst.append(max(inside, outlook.down(unit, start_h), outlook.down(unit, end_h)))
         moment = outlook.at(end_h, stage.ready, worst)
-        lower, upper = moment.risk(max(self.rtol, _ROUGH))
-        return upper <= self.limit or (lower <= self.limit and moment.risk(self.rtol)[1] <= self.limit)
+        lower, upper = moment.bounds(max(self.rtol, _ROUGH))
+        return upper <= self.limit or (lower <= self.limit and moment.bounds(self.rtol)[1] <= self.limit)
 
 
 def _advice(

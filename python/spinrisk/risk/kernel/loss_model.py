@@ -1,191 +1,231 @@
-"""The one question under every index: how likely is the lost weight to reach a threshold?"""
+"""The one question under every index, in all its shapes: how likely is the loss to reach a threshold?
+
+No other module asks the core for arithmetic. `Outages` makes a loss model from a fleet and a `RiskModel`.
+"""
 
 from __future__ import annotations
 
 import math
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from spinrisk import _core
 from spinrisk.base import checks
-from spinrisk.base.checks import TIE_MW, Floats, Indices
-from spinrisk.base.errors import bad, warn
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.errors import bad
+from spinrisk.base.immutable import Immutable
+from spinrisk.model.capability import Capability
 from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import TIES, Ties
 from spinrisk.results.risk import Risk
+from spinrisk.risk.kernel.refine import RTOL, Bounds, between, check_rtol, refine, warn_wide
+from spinrisk.risk.kernel.runtime import until
 
-RTOL = 1e-3
+Curve: TypeAlias = _core.Curve
+Moments: TypeAlias = _core.Moments
+Simulator: TypeAlias = _core.Simulator
 
-_NO_SPREAD = _core.Spread([], 0.0)
-
-
-class _Limit(threading.local):
-    deadline = math.inf
-
-
-_LIMIT = _Limit()
+NOTHING: Floats = checks.frozen(np.zeros(0))
 
 
-@contextmanager
-def until(deadline: float) -> Iterator[None]:
-    """In this block a long call of the core raises TimeoutError at that time, as `time.perf_counter` counts it."""
-    outer, _LIMIT.deadline = _LIMIT.deadline, deadline
-    _core.set_time_limit(deadline - time.perf_counter())
-    try:
-        yield
-    finally:
-        _LIMIT.deadline = outer
-        _core.set_time_limit(outer - time.perf_counter())
+class Levels(NamedTuple):
+    """With each `probability`, an amount is within `radius_mw` of that entry of `mw`, which rises.
+
+    With the chance `left_out` it is somewhere else.
+    """
+
+    mw: Floats
+    probability: Floats
+    radius_mw: float = 0.0
+    left_out: float = 0.0
 
 
-def check_rtol(rtol: object) -> float:
-    return checks.number("rtol", rtol, at_least=0, at_most=1)
+class Spread(Immutable):
+    """All of a loss but the units' trips: independent terms of any number of outcomes, and a normal one."""
+
+    total: ForecastError
+
+    def __init__(self, *parts: ForecastError | None) -> None:
+        self._set(total=sum(filter(None, parts), ForecastError.normal(0)))
+
+    def __bool__(self) -> bool:
+        return bool(self.total.sources or self.total.normal_sd_mw)
+
+    @cached_property
+    def _native(self) -> _core.Spread:
+        return _core.Spread(self.total.sources, self.total.normal_sd_mw)
+
+    @property
+    def span_mw(self) -> float:
+        return self._native.span_mw()
+
+    def exact_levels(self, most: int) -> Levels | None:
+        """Every outcome. None if it is continuous, or has more than `most`."""
+        found = self._native.exact_levels(most)
+        return found and Levels(*found)
+
+    def grid_levels(self, step_mw: float, slack: float) -> Levels | None:
+        """Levels one step apart that leave out no more than about `slack`. None if the step is too fine."""
+        found = self._native.grid_levels(step_mw, slack)
+        return found and Levels(*found)
+
+    def fine_levels(self, cells: float, slack: float) -> Levels:
+        """The exact levels, or else a grid of about this many cells, or as near to that as the limits allow."""
+        return Levels(*self._native.fine_levels(cells, slack))
 
 
-def failing_from(reserve_mw: float, ties: Ties) -> float:
-    """The threshold for the kernel: the least loss that fails a system with this reserve."""
-    return reserve_mw - TIE_MW if checks.choice("ties", ties, TIES) == "fail" else reserve_mw + TIE_MW
+NO_SPREAD = Spread()
 
 
-def between(lower: float, upper: float) -> Risk:
-    return Risk(0.5 * (lower + upper), lower, upper)
+class Rows(NamedTuple):
+    """A figure for each snapshot, NaN where a loading cannot be true."""
+
+    lower: Floats
+    upper: Floats
+    margin_mw: Floats
+    overloaded: bool
+    """In some snapshot a unit is above its capacity."""
+    converged: bool
+    """All bounds meet `rtol`."""
 
 
-def warn_wide(rtol: float, lower: float | None = None, upper: float | None = None) -> None:
-    which = "some bounds are" if lower is None else f"the bounds, {lower:.6g} to {upper:.6g}, are"
-    warn(f"{which} wider than rtol={rtol:g}: narrower ones would pass the limits on memory or time")
+class LossModel(NamedTuple):
+    """A random sum in MW of independent parts, which fails if it is at least `threshold_mw`.
 
-
-def make_spread(forecast_error: ForecastError | None, terms: Sequence[tuple[Floats, Floats]] = ()) -> _core.Spread:
-    if forecast_error is None:
-        return _core.Spread(terms, 0.0) if terms else _NO_SPREAD
-    checks.instance("forecast_error", forecast_error, ForecastError)
-    return _core.Spread([*terms, *forecast_error.sources], forecast_error.normal_sd_mw)
-
-
-@dataclass(frozen=True, eq=False)
-class Losses:
-    """A random sum in MW of independent parts.
-
-    Unit j loses `weight_mw[j]` with `probability[j]`. Each of `terms` is a pair of arrays, the amounts it may
-    lose (of either sign) and their probabilities. The forecast error is added last.
-
-    Thresholds are taken as they stand, `sum >= threshold`; `failing_from` builds the rule on ties into one.
+    Unit j loses `weight_mw[j]` with `probability[j]`, and the `spread` is added. The threshold has the rule on ties
+    built in. Only `risk` checks its tolerance or warns: other callers judge their own result.
     """
 
     weight_mw: Floats
     probability: Floats
-    forecast_error: ForecastError | None = None
-    terms: Sequence[tuple[Floats, Floats]] = ()
+    spread: Spread = NO_SPREAD
+    threshold_mw: float = math.inf
 
-    @cached_property
-    def _parts(self) -> tuple[Floats, Floats, _core.Spread]:
-        return self.weight_mw, self.probability, make_spread(self.forecast_error, self.terms)
+    def at(self, threshold_mw: float) -> LossModel:
+        return LossModel(self.weight_mw, self.probability, self.spread, threshold_mw)
+
+    def trips_only(self) -> LossModel:
+        return self._replace(spread=NO_SPREAD)
 
     def tail(
-        self,
-        threshold_mw: float,
-        rtol: float = RTOL,
-        engine: Literal["auto", "enumeration", "convolution"] = "auto",
-    ) -> Risk:
-        lower, upper, converged = _core.tail(*self._parts, threshold_mw, check_rtol(rtol), engine)
+        self, rtol: float, engine: Literal["auto", "enumeration", "convolution"] = "auto"
+    ) -> tuple[float, float, bool]:
+        """Bounds on the chance of failing, and whether they meet `rtol`."""
+        return _core.tail(*self._sum, self.threshold_mw, rtol, engine)
+
+    def bounds(self, rtol: float) -> Bounds:
+        return self.tail(rtol)[:2]
+
+    def risk(self, rtol: float = RTOL, engine: Literal["auto", "enumeration", "convolution"] = "auto") -> Risk:
+        lower, upper, converged = self.tail(check_rtol(rtol), engine)
         if not converged:
             warn_wide(rtol, lower, upper)
         return between(lower, upper)
 
-    def tail_by(
-        self, deadline: float, threshold_mw: float, rtol: float, enough: Callable[[Risk], bool] | None = None
-    ) -> Risk:
-        """Bounds that are as narrow as the time allows, up to `rtol` or until they are `enough`. It never warns."""
+    def bounds_by(self, deadline: float, rtol: float, enough: Callable[[float, float], bool] | None = None) -> Bounds:
+        """As narrow as the time allows, up to `rtol` or until they are `enough`."""
         if enough is None:
             with suppress(TimeoutError), until((time.perf_counter() + deadline) / 2):
-                return between(*_core.tail(*self._parts, threshold_mw, rtol, "auto")[:2])
+                return self.bounds(rtol)
         with until(math.inf):
-            first = self.curve(np.empty(0), 1.0, top_mw=threshold_mw).at(np.array([threshold_mw]))
-        risk, tolerance = between(float(first[0][0]), float(first[1][0])), 2.0
-        with suppress(TimeoutError), until(deadline):
-            while tolerance > max(rtol, 1e-10) and time.perf_counter() < deadline and not (enough and enough(risk)):
-                tolerance = max(tolerance / 8, rtol)
-                lower, upper, _ = _core.tail(*self._parts, threshold_mw, tolerance, "auto")
-                risk = between(max(lower, risk.lower), min(upper, risk.upper))
-        return risk
+            first = self.curve(NOTHING, 1.0, top_mw=self.threshold_mw).at(np.array([self.threshold_mw]))
+        lower, upper = float(first[0][0]), float(first[1][0])
 
-    def tails(self, thresholds_mw: Floats, rtol: float = RTOL) -> tuple[Floats, Floats]:
-        """Lower and upper bounds at each threshold."""
-        lower, upper, converged = _core.tails(*self._parts, thresholds_mw, check_rtol(rtol))
-        if not converged:
-            warn_wide(rtol)
+        def attempt(tolerance: float) -> tuple[None, float]:
+            nonlocal lower, upper
+            if time.perf_counter() > deadline or (enough and enough(lower, upper)):
+                return None, 0.0
+            found = self.bounds(tolerance)
+            lower, upper = max(lower, found[0]), min(upper, found[1])
+            return None, 8.0
+
+        with suppress(TimeoutError), until(deadline):
+            refine(attempt, max(0.25, rtol), rounds=12, aim=1, finest=rtol)
         return lower, upper
 
-    def curve(self, checks_mw: Floats, rtol: float = RTOL, *, top_mw: float = math.inf, floor: float = 0.0) -> Curve:
+    def tails(self, thresholds_mw: Floats, rtol: float) -> tuple[Floats, Floats, bool]:
+        """As `tail`, at each of these in place of its own threshold."""
+        return _core.tails(*self._sum, thresholds_mw, rtol)
+
+    def curve(self, checks_mw: Floats, rtol: float, *, top_mw: float = math.inf, floor: float = 0.0) -> Curve:
         """The tail at every threshold up to `top_mw`, or to where it is far below `floor`.
 
         The bounds always hold. They are narrowed until they meet `rtol` at nearly all of `checks_mw`, where a
         probability below `floor` counts as `floor`.
         """
-        return Curve(*_core.curve(*self._parts, top_mw, checks_mw, check_rtol(rtol), floor))
+        return Curve(*self._sum, top_mw, checks_mw, rtol, floor)
 
-    def given_each(self, threshold_mw: float, rtol: float = RTOL) -> tuple[Floats, Floats, Floats, Floats]:
+    def listed_moments(self, room: int) -> Moments | None:
+        """In closed form, if there is room to list the outcomes."""
+        return Moments.listed(*self._sum, room)
+
+    def given_each(self, rtol: float) -> tuple[Floats, Floats, Floats, Floats]:
         """For each unit: the lower and upper bounds on the tail if it stays up, then those if it fails."""
-        return _core.without_each(*self._parts, threshold_mw, check_rtol(rtol))
+        return _core.without_each(*self._sum, self.threshold_mw, rtol)
 
-    def by_order(self, threshold_mw: float, max_order: int) -> tuple[list[float], Risk]:
-        """The tail's part from exactly 0, 1, ... failures, and their sum with bounds on the whole tail."""
-        order = min(checks.whole("max_order", max_order, at_least=0), len(self.weight_mw))
-        parts, lower, upper = _core.by_order(*self._units_only("max_order"), threshold_mw, order)
+    def by_order(self, max_order: int) -> tuple[list[float], Risk]:
+        """The tail's part from exactly 0, 1, ... trips, and their sum with bounds on the whole tail."""
+        order = min(checks.whole("max_order", max_order), len(self.weight_mw))
+        parts, lower, upper = _core.by_order(*self._trips("max_order"), self.threshold_mw, order)
         return parts, Risk(min(max(math.fsum(parts), lower), upper), lower, upper)
 
-    def likeliest(self, threshold_mw: float, count: int) -> list[tuple[list[int], float]]:
-        """Up to `count` states that reach the threshold, likeliest first: the units out, and the probability."""
-        return _core.likeliest(*self._units_only("contingencies"), threshold_mw, count)
+    def likeliest(self, count: int) -> list[tuple[list[int], float]]:
+        """Up to `count` states that fail, likeliest first: the units out, and the probability."""
+        return _core.likeliest(*self._trips("contingencies"), self.threshold_mw, count)
 
     def table(self) -> tuple[Floats, Floats, Floats] | None:
         """Each amount that can be lost, its probability and its tail. None if there are too many to list."""
-        return _core.outage_table(*self._units_only("copt"))
+        return _core.outage_table(*self._trips("copt"))
 
-    def _units_only(self, field: str) -> tuple[Floats, Floats]:
-        if self.terms or self.forecast_error is not None:
+    def unhealthy(self, more_mw: Floats, rtol: float, scale: float) -> tuple[Floats, Floats]:
+        """For each further loss, bounds on the chance of failing now or after the trip of the largest survivor."""
+        return _core.unhealthy(*self._sum, self.threshold_mw - more_mw, rtol, scale)
+
+    def revised_marginal(
+        self, levels: Levels, tie_mw: float, enhancement: tuple[float, float | None], grid: Any
+    ) -> Bounds | None:
+        """What stays marginal by the revised method, with the spread as the `levels` and the smear of the `grid`."""
+        thresholds = list(zip((self.threshold_mw - levels.mw).tolist(), levels.probability.tolist(), strict=True))
+        return _core.revised_marginal(self.weight_mw, self.probability, thresholds, -tie_mw, *enhancement, grid)
+
+    def response_health(
+        self, output_mw: Floats, spinning: Flags, total_mw: float, levels: Levels, rtol: float
+    ) -> tuple[Bounds, Bounds]:
+        """Healthy and marginal, where the weights are margins and the spread is given as the `levels`."""
+        thresholds = self.threshold_mw, total_mw
+        return _core.response_health(
+            output_mw, self.weight_mw, self.probability, spinning, thresholds, levels[:3], rtol
+        )
+
+    def simulator(self, loading_mw: Floats, capacity_mw: Floats, ramp: Floats, decay: Floats, **how: Any) -> Simulator:
+        """It samples the same trips and the same spread, but judges each sample on its own, with no kernel."""
+        columns, spread = (loading_mw, capacity_mw, ramp, self.probability, decay), self.spread.total
+        return Simulator(columns, error_sources=spread.sources, error_sd_mw=spread.normal_sd_mw, **how)
+
+    @property
+    def _sum(self) -> tuple[Floats, Floats, _core.Spread]:
+        return self.weight_mw, self.probability, self.spread._native
+
+    def _trips(self, field: str) -> tuple[Floats, Floats]:
+        if self.spread:
             raise bad(field, "counts unit outages only, so it cannot be combined with a forecast error")
         return self.weight_mw, self.probability
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """`lower[k]` and `upper[k]` bound the tail for thresholds in the cell that ends at `origin + k * step`."""
+class PreparedResponse:
+    """The loss model of the response risk for any loadings, with the weights worked out in the core."""
 
-    origin_mw: float
-    step_mw: float
-    most_mw: float
-    lower: Floats
-    upper: Floats
+    def __init__(self, capability: Capability, probability: Floats, spread: Spread, tie_mw: float, rtol: float) -> None:
+        self._native = _core.Response(*capability, probability, spread._native, tie_mw, rtol)
+        self.upper = self._native.upper
+        """The upper bound; or both, if they miss `rtol`; or None, unless the arguments are plain arrays and sound."""
 
-    def at(self, thresholds_mw: Floats) -> tuple[Floats, Floats]:
-        """Bounds on `P(sum >= threshold)`."""
-        cell = self._cell(thresholds_mw)
-        last = len(self.lower) - 1
-        lower = np.where(cell <= last, self.lower[np.minimum(cell, last)], 0.0)
-        possible = thresholds_mw <= self.most_mw
-        return lower * possible, self.upper[np.minimum(cell, last)] * possible
-
-    def excess(self, thresholds_mw: Floats) -> tuple[Floats, Floats]:
-        """Bounds on the mean amount by which the sum passes each threshold: the integral of the tail."""
-        last = len(self.lower) - 1
-        cell = np.minimum(self._cell(thresholds_mw), last)
-        to_edge = np.maximum(self.origin_mw + cell * self.step_mw - thresholds_mw, 0.0)
-        lower, upper = (
-            tail[cell] * to_edge + self.step_mw * np.append(np.cumsum(tail[:0:-1])[::-1], 0.0)[cell]
-            for tail in (self.lower, self.upper)
-        )
-        end = np.maximum(self.origin_mw + last * self.step_mw, thresholds_mw)
-        return lower, upper + self.upper[last] * np.maximum(self.most_mw - end, 0.0)
-
-    def _cell(self, thresholds_mw: Floats) -> Indices:
-        cell = np.ceil((thresholds_mw - self.origin_mw) / self.step_mw)
-        return np.clip(cell, 0, len(self.lower)).astype(np.intp)
+    def rows(self, loadings_mw: Floats, online: Flags | None, ramp_left: Floats | None = None) -> Rows:
+        """For arrays of one shape, snapshots x units. It neither raises for a bad row nor warns."""
+        flat = np.require(loadings_mw, np.float64, ("C", "A")).reshape(-1)
+        mask = None if online is None else np.ascontiguousarray(online).reshape(-1).view(np.uint8)
+        return Rows(*self._native.rows(flat, mask, None if ramp_left is None else ramp_left.ravel()))

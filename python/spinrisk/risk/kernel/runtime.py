@@ -1,8 +1,13 @@
-"""Loads the extension and applies the settings for threads and vector instructions."""
+"""Loads the extension and applies the settings for threads, vector instructions and time limits."""
 
 from __future__ import annotations
 
+import math
 import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from spinrisk import _core
 from spinrisk.base import checks
@@ -23,6 +28,25 @@ def set_threads(count: int | None) -> None:
 def get_threads() -> int:
     """How many threads a large job uses."""
     return _core.threads()
+
+
+class _Limit(threading.local):
+    deadline = math.inf
+
+
+_LIMIT = _Limit()
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """In this block a long call of the core raises TimeoutError at that time, as `time.perf_counter` counts it."""
+    outer, _LIMIT.deadline = _LIMIT.deadline, deadline
+    _core.set_time_limit(deadline - time.perf_counter())
+    try:
+        yield
+    finally:
+        _LIMIT.deadline = outer
+        _core.set_time_limit(outer - time.perf_counter())
 
 
 def _apply_environment() -> None:

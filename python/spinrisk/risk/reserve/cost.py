@@ -20,9 +20,10 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Floats
 from spinrisk.model.reserve_prices import ReservePrices
+from spinrisk.model.risk_model import RiskModel
 from spinrisk.results.reserve import ContingencyRisk, ReserveOutcome, ReserveRisk
 from spinrisk.results.reserve_curves import ReserveCurve
-from spinrisk.risk.reserve.requirement import STEPS_PER_MW, Cases, Need, least_mw
+from spinrisk.risk.reserve.requirement import STEPS_PER_MW, Cases, Requirement, least_mw
 
 
 class Rates(NamedTuple):
@@ -34,9 +35,9 @@ class Rates(NamedTuple):
     energy_mwh: float | None
 
     @classmethod
-    def of(cls, prices: ReservePrices, lead_time_h: float, load_mw: float | None = None) -> Rates:
+    def of(cls, prices: ReservePrices, model: RiskModel, load_mw: float | None = None) -> Rates:
         checks.instance("prices", prices, ReservePrices)
-        hours = checks.number("lead_time_h", lead_time_h, at_least=1e-9, at_most=1e9)
+        hours = model.lead_time_h
         return cls(
             prices.reserve_per_mwh * hours,
             prices.served_per_mwh * hours,
@@ -108,7 +109,7 @@ class _Ledger:
 
 
 class ReserveCost:
-    def __init__(self, need: Need, rates: Rates) -> None:
+    def __init__(self, need: Requirement, rates: Rates) -> None:
         self._need, self.rates = need, rates
 
     def totals(self, reserves_mw: Floats) -> Totals:

@@ -13,14 +13,14 @@ from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, TIE_MW, Floats
 from spinrisk.base.errors import bad
 from spinrisk.model.contingency_table import ContingencyTable
-from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.firm import firm_fleet
+from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OUTAGE_MODELS, OutageModel, Ties, outage_probability
+from spinrisk.model.risk_model import RiskModel
 from spinrisk.results.risk import Risk
-from spinrisk.risk.kernel.loss_model import Losses, between, check_rtol, failing_from
-from spinrisk.risk.kernel.moments import BATCH, Distribution, distribution_of
+from spinrisk.risk.kernel.loss_model import NO_SPREAD, NOTHING, LossModel
+from spinrisk.risk.kernel.moments import Distribution
+from spinrisk.risk.kernel.outages import Outages, spread_of, tie_mw
+from spinrisk.risk.kernel.refine import between, check_rtol
 
 Contingencies: TypeAlias = "ContingencyTable | Fleet | Dispatch | None"
 
@@ -31,7 +31,8 @@ SHOWN_DOWN_TO = 1e-4
 """The tail that the default points of a curve must reach."""
 
 _FLOOR = 1e-3
-_NO_UNITS = np.zeros(0)
+_BATCH = 1 << 17
+"""Array entries worked on at a time. It limits the memory, and the wait for Ctrl-C."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,35 +58,20 @@ class Cases:
         return np.asarray((values * self.probability).sum(axis=-1))
 
     def batches(self, reserves_mw: Floats) -> Iterator[Floats]:
-        stride = max(BATCH // len(self.names), 1)
+        stride = max(_BATCH // len(self.names), 1)
         return (reserves_mw[start : start + stride] for start in range(0, len(reserves_mw), stride))
 
 
-class Need:
+class Requirement:
     """Set up once, it answers for any reserve. A fleet is one case, with its outages in the random amount.
 
     `smallest` is the least probability on which a decision will turn.
     """
 
-    def __init__(
-        self,
-        contingencies: Contingencies,
-        forecast_error: ForecastError | None,
-        lead_time_h: float,
-        outage_model: OutageModel,
-        ties: Ties,
-        rtol: float,
-        smallest: float = 1.0,
-    ) -> None:
-        if forecast_error is not None:
-            checks.instance("forecast_error", forecast_error, ForecastError)
-        elif contingencies is None:
-            raise bad("contingencies", "nothing needs reserve: give contingencies, a fleet or a forecast error")
-        checks.choice("outage_model", outage_model, OUTAGE_MODELS)
-        tie_mw = failing_from(0.0, ties)
+    def __init__(self, contingencies: Contingencies, model: RiskModel, rtol: float, smallest: float = 1.0) -> None:
+        checks.number("lead_time_h", model.lead_time_h, at_least=1e-9)
         self._rtol, self._floor = check_rtol(rtol), max(min(_FLOOR, smallest), 1e-30)
         self._fleet = firm_fleet(contingencies) if isinstance(contingencies, (Fleet, Dispatch)) else None
-        checks.number("lead_time_h", lead_time_h, above=0, at_most=1e9)
         if isinstance(contingencies, ContingencyTable):
             table = contingencies
         elif contingencies is None or self._fleet is not None:
@@ -93,12 +79,16 @@ class Need:
         else:
             kind = type(contingencies).__name__
             raise bad("contingencies", f"must be a ContingencyTable, a Fleet, a Dispatch or None, not a {kind}")
-        self._losses = Losses(_NO_UNITS, _NO_UNITS, forecast_error)
         if self._fleet is not None:
-            chances = outage_probability(self._fleet, lead_time_h, outage_model)
-            self._losses = Losses(self._fleet.capacity_mw, chances, forecast_error)
-        random = distribution_of(self._losses, shifts=len(table), rtol=self._rtol, floor=self._floor)
-        self.cases = Cases(table.names, table.probability, table.tripped_mw, table.load_margin_mw, random, tie_mw)
+            self._losses = Outages(self._fleet, model).losses(self._fleet.capacity_mw)
+        else:
+            self._losses = LossModel(NOTHING, NOTHING, spread_of(model))
+        if contingencies is None and self._losses.spread is NO_SPREAD:
+            raise bad("contingencies", "nothing needs reserve: give contingencies, a fleet or a forecast error")
+        random = Distribution(self._losses, shifts=len(table), rtol=self._rtol, floor=self._floor)
+        self.cases = Cases(
+            table.names, table.probability, table.tripped_mw, table.load_margin_mw, random, tie_mw(model)
+        )
         self.largest_mw = float(max(table.tripped_mw.max(), self._losses.weight_mw.max(initial=0.0)))
         self.most_mw = min(max(random.most_mw + float(table.tripped_mw.max()), 0.0) + 1, MAX_MW)
         """More reserve than this is never used."""
@@ -107,7 +97,7 @@ class Need:
         """The cases to show: a table's own, or for a fleet no outage and each unit alone."""
         if self._fleet is None:
             return self.cases
-        chance, error = self._losses.probability, self._losses.forecast_error
+        chance, rest = self._losses.probability, LossModel(NOTHING, NOTHING, self._losses.spread)
         before, after = (np.cumprod(np.append(1.0, 1 - order)) for order in (chance, chance[::-1]))
         count = len(chance) + 1
         return Cases(
@@ -115,7 +105,7 @@ class Need:
             np.append(before[-1], before[:-1] * chance * after[-2::-1]),
             np.append(0.0, self._fleet.capacity_mw),
             np.full(count, np.inf),
-            distribution_of(Losses(_NO_UNITS, _NO_UNITS, error), shifts=count, rtol=self._rtol, floor=self._floor),
+            Distribution(rest, shifts=count, rtol=self._rtol, floor=self._floor),
             self.cases.tie_mw,
         )
 

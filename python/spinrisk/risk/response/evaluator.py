@@ -3,36 +3,25 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spinrisk import _core
 from spinrisk.base import checks
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import Problems, bad
 from spinrisk.model.dispatch import check_loadings, warn_overloaded
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import TIES, OutageModel, Ties, outage_probability
-from spinrisk.risk.kernel.loss_model import RTOL, check_rtol, make_spread, warn_wide
+from spinrisk.model.keywords import ResponseKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import RTOL, check_rtol, warn_wide
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
 _BAD_ROWS_LISTED = 100
-
-
-class Rows(NamedTuple):
-    """A figure for each snapshot, NaN where a loading cannot be true."""
-
-    lower: Floats
-    upper: Floats
-    margin_mw: Floats
-    overloaded: bool
-    """In some snapshot a unit is a little above its capacity."""
-    converged: bool
-    """All bounds meet `rtol`."""
 
 
 class Evaluator:
@@ -41,36 +30,21 @@ class Evaluator:
     It never changes, so threads may share one.
     """
 
+    @takes_model(Index.CGRR)
     def __init__(
         self,
         fleet: Fleet,
         *,
-        lead_time_h: float = 1.0,
-        response_time_min: float = 10.0,
-        outage_model: OutageModel = "linear",
-        ties: Ties = "fail",
-        forecast_error: ForecastError | None = None,
         rtol: float = RTOL,
+        model: RiskModel = DEFAULT_MODEL,
+        **_: Unpack[ResponseKeywords],
     ) -> None:
-        probability = outage_probability(fleet, lead_time_h, outage_model)
-        self._fleet = fleet
-        self._rtol = check_rtol(rtol)
-        self._response = _core.Response(
-            fleet.capacity_mw,
-            fleet._reach_mw(response_time_min),
-            probability,
-            make_spread(forecast_error),
-            checks.choice("ties", ties, TIES) == "fail",
-            self._rtol,
-        )
-        self._options: dict[str, Any] = {
-            "lead_time_h": lead_time_h,
-            "response_time_min": response_time_min,
-            "outage_model": outage_model,
-            "ties": ties,
-            "forecast_error": forecast_error,
-            "rtol": rtol,
-        }
+        self._fleet, self._model, self._rtol = fleet, model, check_rtol(rtol)
+        self._response = Outages(fleet, model).prepared_response(self._rtol)
+
+    @property
+    def model(self) -> RiskModel:
+        return self._model
 
     @property
     def fleet(self) -> Fleet:
@@ -102,15 +76,9 @@ class Evaluator:
             raise bad("loadings_mw", f"has shape {loadings.shape}, but must be snapshots x {len(self._fleet)} units")
         return self._checked(loadings, online, numbered=True)
 
-    def _rows(self, loadings_mw: Floats, online: Flags | None, ramp_left: Floats | None = None) -> Rows:
-        """Both bounds for arrays of one shape, snapshots x units. It neither raises for a bad row nor warns."""
-        flat = np.require(loadings_mw, np.float64, ("C", "A")).reshape(-1)
-        mask = None if online is None else np.ascontiguousarray(online).reshape(-1).view(np.uint8)
-        return Rows(*self._response.rows(flat, mask, None if ramp_left is None else ramp_left.ravel()))
-
     def _checked(self, loadings: Floats, online: ArrayLike | None, *, numbered: bool) -> Floats:
         mask = None if online is None else _mask(online, loadings.shape)
-        rows = self._rows(loadings, mask)
+        rows = self._response.rows(loadings, mask)
         bad_rows = np.flatnonzero(np.isnan(rows.upper))
         if bad_rows.size or rows.overloaded:
             running = loadings if mask is None else np.where(mask, loadings, 0.0)
@@ -124,11 +92,10 @@ class Evaluator:
         return rows.upper
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Evaluator, **self._options), (self._fleet,)
+        return partial(Evaluator, model=self._model, rtol=self._rtol), (self._fleet,)
 
     def __repr__(self) -> str:
-        options = (f"{name}={value!r}" for name, value in self._options.items() if name != "forecast_error")
-        return f"Evaluator({len(self._fleet)} units, {', '.join(options)})"
+        return f"Evaluator({len(self._fleet)} units, {self._model!r}, rtol={self._rtol!r})"
 
 
 def _mask(online: ArrayLike, shape: tuple[int, ...]) -> Flags:

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from spinrisk import _core
 from spinrisk.base import checks
-from spinrisk.base.checks import TIE_MW, Floats
 from spinrisk.base.errors import bad, warn
+from spinrisk.model.capability import ramp_mw_per_min
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import TIES, OutageModel, Ties, failure_rate_per_h, outage_probability
+from spinrisk.model.keywords import ResponseKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.simulation import Convergence, Simulation
-from spinrisk.risk.response import confidence as estimate
+from spinrisk.risk.kernel.loss_model import Simulator
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.response import confidence
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 
 Method: TypeAlias = Literal["auto", "plain", "importance"]
 _Tally: TypeAlias = tuple[int, int, float, float]
@@ -30,6 +34,7 @@ _PLAIN_FROM_HITS = 100
 _PATH_GROWTH = 1.2
 
 
+@takes_model(Index.SIMULATION)
 def simulate(
     dispatch: Dispatch,
     *,
@@ -38,12 +43,9 @@ def simulate(
     method: Method = "auto",
     recovery: bool = False,
     seed: int = 0,
-    lead_time_h: float = 1.0,
-    response_time_min: float = 10.0,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     progress: Callable[[float], object] | None = None,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[ResponseKeywords],
 ) -> Simulation:
     """Estimate the response risk by playing the lead time many times over.
 
@@ -63,28 +65,20 @@ def simulate(
     seed = checks.whole("seed", seed, at_most=2**64 - 1)
     if not isinstance(recovery, (bool, np.bool_)):
         raise bad("recovery", f"must be True or False, not {recovery!r}")
-    if forecast_error is not None:
-        checks.instance("forecast_error", forecast_error, ForecastError)
     if progress is not None and not callable(progress):
         raise bad("progress", f"must be a function of the share done, not {progress!r}")
 
-    fleet = dispatch.fleet
-    margin_mw = float(dispatch.margin_mw(response_time_min=response_time_min).sum())
-    probability = outage_probability(fleet, lead_time_h, outage_model)
+    fleet, loading, outages = dispatch.fleet, dispatch.loading_mw, Outages(dispatch.fleet, model)
+    losses = outages.response(loading)
     hits_needed = _PLAIN_FROM_HITS if target is None else 2 / target / target
-    simulator = _core.Simulator(
-        (
-            dispatch.loading_mw,
-            fleet.capacity_mw,
-            fleet._reach_mw(1),
-            probability,
-            _decay_per_h(fleet, outage_model) / 60,
-        ),
-        lead_time_min=60 * float(lead_time_h),
-        response_time_min=float(response_time_min),
-        failing_shortfall_mw=_failing_shortfall_mw(margin_mw, ties),
-        error_sources=() if forecast_error is None else forecast_error.sources,
-        error_sd_mw=0.0 if forecast_error is None else forecast_error.normal_sd_mw,
+    simulator = losses.simulator(
+        loading,
+        fleet.capacity_mw,
+        ramp_mw_per_min(fleet),
+        outages.decay_per_h / 60,
+        lead_time_min=60 * model.lead_time_h,
+        response_time_min=model.response_time_min,
+        failing_shortfall_mw=losses.threshold_mw - float(outages.capability.margin_mw(loading).sum()),
         recovery=bool(recovery),
         method=checks.choice("method", method, get_args(Method)),
         plain_from=max(_PLAIN_FROM_RISK, hits_needed / samples),
@@ -112,31 +106,15 @@ def simulate(
     return result
 
 
-def _failing_shortfall_mw(margin_mw: float, ties: Ties) -> float:
-    if checks.choice("ties", ties, TIES) == "pass":
-        return TIE_MW
-    # With no margin at all, something must still be lost before the response can fail.
-    return max(-TIE_MW, TIE_MW - margin_mw)
-
-
-def _decay_per_h(fleet: Fleet, outage_model: OutageModel) -> Floats:
-    """How fast the growth of each outage probability slows, which shapes the times to failure."""
-    rate = failure_rate_per_h(fleet)
-    if outage_model == "repairable":
-        repair_h = fleet._require("repair_time_h", 'outage_model="repairable"', rate > 0)
-        return rate + 1 / np.where(rate > 0, np.maximum(repair_h, 1e-100), np.inf)
-    return rate if outage_model == "exponential" else np.zeros_like(rate)
-
-
 def _play(
-    simulator: _core.Simulator, samples: int, target: float | None, progress: Callable[[float], object] | None
+    simulator: Simulator, samples: int, target: float | None, progress: Callable[[float], object] | None
 ) -> tuple[list[_Tally], bool]:
     """Tallies at geometrically spaced counts, the last of them final, and whether the target was met."""
     tallies: list[_Tally] = []
     share = 0.0
     while True:
         tally = count, _, total, squares = simulator.advance(samples)
-        error = estimate.std_error(count, total, squares)
+        error = confidence.std_error(count, total, squares)
         met = target is not None and (error <= target * total / count or simulator.scale == 0)
         done = met or count == samples
         if done or not tallies or count >= _PATH_GROWTH * tallies[-1][0]:
@@ -151,8 +129,8 @@ def _play(
 
 def _path(tallies: list[_Tally], scale: float) -> Convergence:
     count, _, total, squares = np.array(tallies, dtype=np.float64).T
-    errors = np.array([estimate.std_error(n, s, q) for n, _, s, q in tallies])
-    scores = (total / count, *estimate.interval(count, total, squares))
+    errors = np.array([confidence.std_error(n, s, q) for n, _, s, q in tallies])
+    scores = (total / count, *confidence.interval(count, total, squares))
     value, lower, upper = (np.minimum(scale * score, 1.0) for score in scores)
     columns = (value, scale * errors, lower, upper)
     return Convergence(checks.frozen(count.astype(np.intp)), *map(checks.frozen, columns))

@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from spinrisk import _core
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import warn
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import OutageModel, Ties
+from spinrisk.model.keywords import CapacityKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.model.standby import Standby
 from spinrisk.results.well_being import WellBeing
-from spinrisk.risk.commitment.lead_time import Moment, Outlook
+from spinrisk.risk.commitment.lead_time import Outlook
 from spinrisk.risk.commitment.pjm import risk_bounds
-from spinrisk.risk.kernel.levels import fine_levels
-from spinrisk.risk.kernel.loss_model import RTOL, make_spread
-from spinrisk.risk.kernel.refine import Bounds, narrowed, relative_width
+from spinrisk.risk.kernel.loss_model import LossModel
+from spinrisk.risk.kernel.refine import RTOL, Bounds, narrowed, relative_width
 from spinrisk.risk.well_being.revised import Revision
 from spinrisk.risk.well_being.three_states import complement, three_states
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 
 _SEPARATE_LEVELS = 128
 _FIRST_BLOCKS = 16
@@ -33,19 +34,18 @@ _OUT_OF_RANGE = 0.5
 correction. Above this risk it would be most of the health, which would then grow with the load."""
 
 
+@takes_model(Index.COMMITMENT_RISK)
 def well_being(
     fleet: Fleet | Dispatch,
     *,
     load_mw: float,
-    lead_time_h: float = 1.0,
     standby: Iterable[Standby] | None = None,
     method: Literal["conventional", "revised"] = "conventional",
     enhancement_factor: float | None = None,
     required_reserve_mw: float | None = None,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[CapacityKeywords],
 ) -> WellBeing:
     """The chances of being healthy, marginal and at risk at the end of the lead time.
 
@@ -55,12 +55,12 @@ def well_being(
     lose, times how near it comes to covering the largest. What it lacks for that is multiplied by
     `enhancement_factor`, or by `required_reserve_mw` over the reserve in the state.
     """
-    outlook = Outlook.checked(fleet, load_mw, lead_time_h, standby, outage_model, ties, forecast_error).running()
-    return well_being_of(outlook, Revision.checked(method, enhancement_factor, required_reserve_mw, ties), rtol)
+    outlook = Outlook.checked(fleet, load_mw, standby, model).running()
+    return well_being_of(outlook, Revision.checked(method, enhancement_factor, required_reserve_mw, model), rtol)
 
 
 def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> WellBeing:
-    spinning = outlook.at(outlook.lead_time_h)
+    spinning = outlook.at(outlook.end_h)
     if outlook.has_standby and spinning.threshold_mw <= 0:
         warn("the running units alone do not cover the load, so all that standby saves counts as marginal, not healthy")
     best: Bounds | None = None
@@ -68,13 +68,13 @@ def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> W
     def attempt(tolerance: float) -> tuple[WellBeing, float]:
         nonlocal best
         share = 0.4 if outlook.has_standby else 0.9
-        risk = spinning.risk(tolerance)
+        risk = spinning.bounds(tolerance)
         rough = tolerance if revision is None else max(tolerance, 0.05)
-        lower, upper = (float(side[0]) for side in _unhealthy(spinning, np.zeros(1), share * rough, risk[0]))
+        lower, upper = (float(side[0]) for side in spinning.unhealthy(np.zeros(1), share * rough, risk[0]))
         healthy, marginal = complement(lower, upper), (max(lower - risk[1], 0.0), max(upper - risk[0], 0.0))
         if revision is not None:
             known = (0.0, marginal[1])
-            marginal = best or revision.marginal(spinning, outlook.forecast_error, known, risk[0], share * tolerance)
+            marginal = best or revision.marginal(spinning, known, risk[0], share * tolerance)
             if relative_width(*marginal, 0.01 * risk[0]) > share * tolerance:
                 # It stopped at the limits, and another try would only reach them again.
                 best = marginal
@@ -89,11 +89,6 @@ def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> W
     return narrowed(attempt, rtol)
 
 
-def _unhealthy(moment: Moment, errors_mw: Floats, rtol: float, scale: float) -> tuple[Floats, Floats]:
-    thresholds = moment.threshold_mw - errors_mw
-    return _core.unhealthy(moment.capacity_mw, moment.probability, moment.spread, thresholds, rtol, scale)
-
-
 def _marginal_gain(outlook: Outlook, revision: Revision | None, allowed: float, risk: float) -> Bounds:
     """What equation 36 of Fotuhi-Firuzabad and Billinton adds: the marginal chance times the risk that standby removes.
 
@@ -101,7 +96,7 @@ def _marginal_gain(outlook: Outlook, revision: Revision | None, allowed: float, 
     until the bounds, which may be `allowed` apart, call for splitting it.
     """
     tolerance = min(allowed / max(4 * risk * len(outlook.stages), 1e-290), 0.05)
-    levels = fine_levels(outlook.forecast_error, min(30 / max(tolerance, 1e-9), 1e6), 0.01 * allowed)
+    levels = outlook.outages.spread.fine_levels(min(30 / max(tolerance, 1e-9), 1e6), 0.01 * allowed)
     count = len(levels.mw)
     blocks = count if count <= _SEPARATE_LEVELS else _FIRST_BLOCKS
     edges = np.arange(blocks + 1) * count // blocks
@@ -126,19 +121,23 @@ def _rising_parts(outlook: Outlook, revision: Revision | None, errors_mw: Floats
     The parts are: not healthy and at risk without standby, then at risk at the start and end of each stage. Where
     equation 35 is out of its range the first counts the risk twice, which makes all that standby saves marginal.
     """
-    spinning = dataclasses.replace(outlook.at(outlook.lead_time_h), spread=make_spread(None))
-    risk = np.array(spinning.risk_given(errors_mw, rtol))
-    unhealthy = np.array(_unhealthy(spinning, errors_mw, rtol, 0.0))
+    spinning = outlook.at(outlook.end_h).trips_only()
+
+    def risk_given_each(losses: LossModel) -> Floats:
+        return np.array(losses.trips_only().tails(losses.threshold_mw - errors_mw, rtol)[:2])
+
+    risk = risk_given_each(spinning)
+    unhealthy = np.array(spinning.unhealthy(errors_mw, rtol, 0.0))
     if revision is not None:
         for place, mw in enumerate(errors_mw.tolist()):
-            level = dataclasses.replace(spinning, threshold_mw=spinning.threshold_mw - mw)
+            level = spinning.at(spinning.threshold_mw - mw)
             known = (0.0, max(unhealthy[1, place] - risk[0, place], 0.0))
-            unhealthy[:, place] = risk[:, place] + revision.marginal(level, None, known, risk[0, place], rtol)
+            unhealthy[:, place] = risk[:, place] + revision.marginal(level, known, risk[0, place], rtol)
     parts = [unhealthy + risk * (risk > _OUT_OF_RANGE), risk]
     for stage in outlook.stages:
         for time_h in (stage.start_h, stage.end_h):
             first = len(parts) == 2
-            parts.append(0 * risk if first else np.array(outlook.at(time_h, stage.ready).risk_given(errors_mw, rtol)))
+            parts.append(0 * risk if first else risk_given_each(outlook.at(time_h, stage.ready)))
     return np.array(parts)
 
 

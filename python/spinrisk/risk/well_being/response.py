@@ -3,40 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinrisk import _core
 from spinrisk.base import checks
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import InputError, Problem
+from spinrisk.model.capability import output_mw
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.fleet import Fleet
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.outage import TIES, OutageModel, Ties, outage_probability
+from spinrisk.model.keywords import RequiredMarginKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.model.standby import InterruptibleLoad, Standby, StandbyUnit
 from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.commitment.lead_time import called_beside
-from spinrisk.risk.kernel.levels import fine_levels
-from spinrisk.risk.kernel.loss_model import RTOL, failing_from, make_spread
-from spinrisk.risk.kernel.refine import LEAST_RTOL, Bounds, narrowed
+from spinrisk.risk.kernel.loss_model import LossModel
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, narrowed
 from spinrisk.risk.well_being.three_states import three_states
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 
 _ROUGH = 0.05
 _LEAST_RISK = 1e-30
 _EXACT_UNITS = 20
 
 
+@takes_model(Index.RESPONSE_WELL_BEING)
 def response_well_being(
     dispatch: Dispatch,
     *,
     required_margin_mw: float,
-    response_time_min: float = 10.0,
     standby: Iterable[Standby] | None = None,
-    outage_model: OutageModel = "linear",
-    ties: Ties = "fail",
-    forecast_error: ForecastError | None = None,
     rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[RequiredMarginKeywords],
 ) -> WellBeing:
     """Whether the units can deliver the required margin within the response time, in which they may also fail.
 
@@ -46,26 +49,16 @@ def response_well_being(
     """
     checks.instance("dispatch", dispatch, Dispatch)
     required = checks.megawatts("required_margin_mw", required_margin_mw)
-    responders = Responders(dispatch.fleet, response_time_min, standby, outage_model, ties, forecast_error)
+    responders = Responders(Outages(dispatch.fleet, model), standby)
     return responders.well_being(dispatch.loading_mw, required, rtol)
 
 
 class Responders:
     """All that can respond, set up once for any number of loadings."""
 
-    def __init__(
-        self,
-        fleet: Fleet,
-        response_time_min: float,
-        standby: Iterable[Standby] | None,
-        outage_model: OutageModel,
-        ties: Ties,
-        forecast_error: ForecastError | None = None,
-    ) -> None:
-        checks.choice("ties", ties, TIES)
-        self.reach_mw = fleet._reach_mw(response_time_min)
-        minutes = float(response_time_min)
-        called = called_beside(fleet, standby)
+    def __init__(self, outages: Outages, standby: Iterable[Standby] | None) -> None:
+        self._outages, self.capability = outages, outages.capability
+        called, minutes = called_beside(outages.fleet, standby), outages.model.response_time_min
         rapid = [
             unit
             for unit in called
@@ -81,29 +74,22 @@ class Responders:
         self._interrupted_mw = sum(
             load.load_mw for load in called if isinstance(load, InterruptibleLoad) and load.ready_min <= minutes
         )
-        self._capacity_mw = fleet.capacity_mw
-        self._probability = np.append(outage_probability(fleet, minutes / 60, outage_model), self._down)
-        self._spinning = np.arange(len(self._probability)) < len(fleet)
-        self._ties, self._error, self._spread = ties, forecast_error, make_spread(forecast_error)
+        self._probability = np.append(outages.probability_at(minutes / 60), self._down)
+        self._spinning = np.arange(len(self._probability)) < len(outages.fleet)
 
     def response_mw(self, loading_mw: Floats) -> float:
         """Equation 74: the spinning margin, the mean response of the rapid-start units, and the interrupted load."""
         return float(self._margins(loading_mw).sum() - self._rapid_mw @ self._down) + self._interrupted_mw
 
     def risk(self, loading_mw: Floats, required_mw: float, tolerance: float) -> Bounds:
-        margin = self._margins(loading_mw)
-        spare = self._failing_from(margin, required_mw)
-
-        def tail(rtol: float) -> Bounds:
-            return _core.tail(margin, self._probability, self._spread, spare, rtol, "auto")[:2]
-
+        losses = self._losses(loading_mw, required_mw)
         # Many small margins and a short time often give a risk like 1e-90, whose digits are dear and of no use.
-        if len(margin) > _EXACT_UNITS:
-            lower, upper = tail(1e6)
+        if len(self._probability) > _EXACT_UNITS:
+            lower, upper = losses.bounds(1e6)
             if upper - lower <= tolerance * max(lower, _LEAST_RISK):
                 return lower, upper
             tolerance *= max(_LEAST_RISK / upper, 1.0)
-        return tail(tolerance)
+        return losses.bounds(tolerance)
 
     def well_being(self, loading_mw: Floats, required_mw: float, rtol: float) -> WellBeing:
         def attempt(tolerance: float) -> tuple[WellBeing, float]:
@@ -125,19 +111,17 @@ class Responders:
         self, losing_mw: Floats, covering_mw: Floats, required_mw: float, tolerance: float, risk: float
     ) -> list[Bounds]:
         """Healthy and marginal, with the losses of one set of loadings and the total response of another."""
-        loading = np.append(np.maximum(losing_mw, 0.0), np.zeros(len(self._rapid_mw)))
-        cover = self._margins(covering_mw)
-        thresholds = (self._failing_from(cover, required_mw), self._failing_from(cover, 0.0))
-        levels = fine_levels(self._error, 200 / max(tolerance, LEAST_RTOL), max(1e-4 * tolerance * risk, 1e-40))
-        shift = (levels.mw, levels.probability, levels.radius_mw)
-        tolerance *= 0.9 if levels.radius_mw == 0 else 0.5
-        found = _core.response_health(
-            loading, self._margins(losing_mw), self._probability, self._spinning, thresholds, shift, tolerance
+        output = np.append(output_mw(losing_mw), np.zeros(len(self._rapid_mw)))
+        losses = self._losses(covering_mw, required_mw)._replace(weight_mw=self._margins(losing_mw))
+        levels = losses.spread.fine_levels(200 / max(tolerance, LEAST_RTOL), max(1e-4 * tolerance * risk, 1e-40))
+        total = self._losses(covering_mw, 0.0).threshold_mw
+        found = losses.response_health(
+            output, self._spinning, total, levels, tolerance * (0.5 if levels.radius_mw else 0.9)
         )
         return [(max(lower - levels.left_out, 0.0), upper + levels.left_out) for lower, upper in found]
 
     def _margins(self, loading_mw: Floats) -> Floats:
-        return np.append(np.minimum(np.maximum(self._capacity_mw - loading_mw, 0.0), self.reach_mw), self._rapid_mw)
+        return np.append(self.capability.margin_mw(loading_mw), self._rapid_mw)
 
-    def _failing_from(self, margin_mw: Floats, required_mw: float) -> float:
-        return failing_from(float(margin_mw.sum()) + self._interrupted_mw - required_mw, self._ties)
+    def _losses(self, loading_mw: Floats, required_mw: float) -> LossModel:
+        return self._outages.supply(self._margins(loading_mw), self._probability, required_mw - self._interrupted_mw)

@@ -6,6 +6,7 @@ mod envelope;
 mod envelope_tests;
 pub(crate) mod grid;
 pub(crate) mod point;
+mod readings;
 pub(crate) mod smooth;
 pub(crate) mod table;
 mod tilt;

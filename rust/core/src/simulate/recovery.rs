@@ -7,6 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardUniform};
 
 use super::system::{Outage, System};
+use crate::capability::margin_mw;
 use crate::{Control, Result};
 
 /// With bunching, this share of runs still has all its times drawn as in life, which bounds the likelihood ratio.
@@ -160,7 +161,7 @@ impl<'a> Replay<'a> {
                 let step = (share * unit.margin).min(unit.ramp * (time - now));
                 picked_up += step;
                 unit.loading += step;
-                unit.margin = (unit.capacity - unit.loading).min(unit.ramp * question.response_time_min).max(0.0);
+                unit.margin = margin_mw(unit.capacity, unit.loading, unit.ramp * question.response_time_min);
                 margin += unit.margin;
             }
             let lost = &mut self.units[outage.generator];

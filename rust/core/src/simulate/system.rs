@@ -1,6 +1,7 @@
 //! What is simulated.
 
 use super::source::Source;
+use crate::capability::{ceiling_mw, margin_mw};
 use crate::error::require;
 use crate::{MAX_MW, Result};
 
@@ -19,7 +20,7 @@ pub struct Generator {
 
 impl Generator {
     pub(super) fn margin_mw(&self, loading_mw: f64, response_time_min: f64) -> f64 {
-        (self.capacity_mw - loading_mw).min(self.ramp_mw_per_min * response_time_min).max(0.0)
+        margin_mw(self.capacity_mw, loading_mw, self.ramp_mw_per_min * response_time_min)
     }
 
     fn is_sound(&self) -> bool {
@@ -77,7 +78,7 @@ impl System {
         for (generator, unit) in question.generators.iter().enumerate() {
             let margin = unit.margin_mw(unit.loading_mw, question.response_time_min);
             total_margin += margin;
-            let weight = unit.loading_mw.max(0.0) + margin;
+            let weight = ceiling_mw(unit.loading_mw, margin);
             if weight > 0.0 && unit.probability > 0.0 {
                 outages.push(Outage { generator, weight, probability: unit.probability });
             }

@@ -1,4 +1,15 @@
-"""The cheapest dispatch that meets the criterion, by branch and bound over boxes of loadings and starts."""
+"""The cheapest dispatch that meets the criterion, by branch and bound over boxes of loadings and starts.
+
+    minimise    the sum of cost_j(P_j) over the running units
+    subject to  sum of P_j = load,  low_j <= P_j <= high_j,
+                M(P) >= Q(w(P)) + clearance
+
+M is the total margin, w_j the unit's ceiling, and Q(w) the least loss that is passed with no more than the criterion's
+probability. Q is not convex, so within each box `cuts` bounds it from below by planes. `relaxation` solves the linear
+program, `pricing` turns its prices into a proven bound, and `repair` looks for an answer near its solution.
+
+Answers clear Q by the safety margin. The lower bound covers those that only just clear it as well.
+"""
 
 from __future__ import annotations
 
@@ -6,18 +17,19 @@ import heapq
 import math
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from spinrisk.base.checks import TIE_MW, Floats
+from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.decide.dispatch.optimal.cuts import broken_cuts, split
-from spinrisk.decide.dispatch.optimal.free_units import Box, Space
+from spinrisk.decide.dispatch.optimal.free_units import Box, FreeUnits
 from spinrisk.decide.dispatch.optimal.pricing import Pricing
-from spinrisk.decide.dispatch.optimal.relaxation import WHOLE, Cut, Relaxation, UnsolvedError
+from spinrisk.decide.dispatch.optimal.relaxation import WHOLE, Cut, Relaxation, Solution, UnsolvedError
 from spinrisk.decide.dispatch.optimal.repair import repair
-from spinrisk.decide.dispatch.problem import Point, Task
-from spinrisk.risk.kernel.loss_model import until
-from spinrisk.risk.kernel.quantile import Quantiles
+from spinrisk.decide.dispatch.problem import DispatchProblem, Point
+from spinrisk.risk.kernel.quantile import Quantile, Quantiles
+from spinrisk.risk.kernel.runtime import until
 
 GAP = 3e-5
 """The search ends when no dispatch with the safety margin can be cheaper by this share."""
@@ -45,61 +57,80 @@ class Node:
     """Every dispatch in the box needs some margin."""
 
 
-def search(task: Task, first: Point | None) -> tuple[Point | None, float, bool]:
+class _Trial(NamedTuple):
+    """A solution of the relaxation, held against the criterion."""
+
+    solution: Solution
+    pricing: Pricing
+    need: Quantile
+    """Q at its weights."""
+    spare_mw: float
+    """Its margin less the clearance."""
+    room: float
+    """How far the bound must rise to rule the box out."""
+    fine_mw: float
+    """How closely Q must be known for an answer."""
+    precision_mw: float
+    """How closely it must be known for the bound."""
+
+    @property
+    def short_mw(self) -> float:
+        return self.need.low_mw - self.spare_mw
+
+    @property
+    def nearly_safe(self) -> bool:
+        whole = np.abs(self.solution.running - 0.5).min() >= 0.5 - WHOLE
+        return bool(self.short_mw <= self.precision_mw and whole)
+
+
+def search(problem: DispatchProblem, first: Point | None) -> tuple[Point | None, float, bool]:
     """The best dispatch found, a bound on the cost of all that meet the criterion, and whether it is the cheapest."""
-    task.costs.require_convex()
-    if task.committed.all():
-        if not task.serves(task.committed):
+    problem.costs.require_convex()
+    bound = -math.inf
+    if problem.committed.all():
+        if not problem.serves(problem.committed):
             return None, math.inf, True
-        economic = task.point(task.economic(task.committed), task.committed)
-        first = task.better(first, economic)
-        if economic.risk <= task.settings.max_risk:
-            return first, economic.cost_per_h, True
-    if task.out_of_time():
-        return first, economic.cost_per_h if task.committed.all() else -math.inf, False
-    job = _Search(task, first)
-    with closing(job.relaxation), until(task.deadline):
-        return job.run()
+        economic = problem.point(problem.economic(problem.committed), problem.committed)
+        first, bound = problem.better(first, economic), economic.cost_per_h
+        if economic.risk <= problem.settings.max_risk:
+            return first, bound, True
+    if problem.out_of_time():
+        return first, bound, False
+    job = _Search(problem, first)
+    with closing(job.relaxation), until(problem.deadline):
+        job.explore(bound)
+        return job.outcome()
 
 
 class _Search:
-    def __init__(self, task: Task, first: Point | None) -> None:
-        settings = task.settings
-        self.task, self.attempt = task, first
+    def __init__(self, problem: DispatchProblem, first: Point | None) -> None:
+        settings = problem.settings
+        self.problem, self.attempt = problem, first
         self.best = first if first is not None and first.risk <= settings.max_risk else None
         self.best_bare: Point | None = None
-        typical = task.cost_per_h(task.high_mw, task.committed) if first is None else first.cost_per_h
+        typical = problem.cost_per_h(problem.high_mw, problem.committed) if first is None else first.cost_per_h
         self.scale = max(abs(typical), 1e-6)
-        self.space = space = Space(task, self.scale * GAP / 6)
-        self.relaxation = Relaxation(space)
-        top = 2 * float(space.all_weights(space.weight_range(space.root)[1]).sum()) + settings.safety_mw + 1
-        self.quantiles = Quantiles(
-            space.probability, task.risk_options["forecast_error"], settings.max_risk, top, task.deadline
-        )
-        self.tie_mw = TIE_MW if settings.risk_options["ties"] == "fail" else -TIE_MW
-        self.safety_mw = max(settings.safety_mw, self.tie_mw)
+        self.free = free = FreeUnits(problem, self.scale * GAP / 6)
+        self.relaxation = Relaxation(free)
+        top = 2 * float(free.all_weights(free.weight_range(free.root)[1]).sum()) + settings.safety_mw + 1
+        self.quantiles = Quantiles(problem.outages, settings.max_risk, top, problem.deadline)
+        self.bare_mw = -problem.outages.tie_mw
+        """The clearance with which a contingency is only just survived."""
+        self.safety_mw = max(settings.safety_mw, self.bare_mw)
         self.floor = math.inf
         """The least `bare_bound` of all that has been set aside."""
         self.doubt = math.inf
         """The least `bound` of the boxes that were set aside unsettled."""
         self.nodes = self.repairs = 0
 
-    def run(self) -> tuple[Point | None, float, bool]:
-        task, space = self.task, self.space
-        cheapest = space.point_cost.min(axis=1)
-        bound = float(np.where(space.root.must, cheapest, cheapest.clip(None, 0)).sum()) + space.fixed_cost - space.sag
-        if task.committed.all():
-            bound = task.cost_per_h(task.economic(task.committed), task.committed)
-        safe: list[Node] = [Node(bound, bound, space.root, [])]
-        bare: list[Node] = []
-        worked = [0, 0]
-        while not task.out_of_time():
-            # Once there is an answer, bare nodes serve only the bound, and get only a share of the work.
-            may_work = self.best is None or worked[1] < (worked[0] / 3 + 5 if safe else worked[0] + _BARE_NODES)
-            lagging = bare and (not safe or (self.best and bare[0].bound < safe[0].bare_bound - GAP * self.scale))
-            heap = bare if lagging and may_work else safe
-            if not heap:
-                break
+    def explore(self, bound: float) -> None:
+        """Expands the box of the least bound, until none is left or the time is up."""
+        free = self.free
+        if bound == -math.inf:
+            cheapest = free.point_cost.min(axis=1)
+            bound = float(np.where(free.root.must, cheapest, cheapest.clip(None, 0)).sum()) + free.fixed_cost - free.sag
+        safe, bare, worked = [Node(bound, bound, free.root, [])], list[Node](), [0, 0]
+        while not self.problem.out_of_time() and (heap := bare if self._bare_turn(safe, bare, worked) else safe):
             node, earlier = heapq.heappop(heap), self.nodes
             try:
                 children = self._expand(node)
@@ -110,21 +141,156 @@ class _Search:
                 heapq.heappush(bare if child.bare else safe, child)
         for node in safe + bare:
             self._close(node)
+
+    def outcome(self) -> tuple[Point | None, float, bool]:
         found = self.best or self.best_bare
         if found is None:
             return self.attempt, self.floor, False
         settled = self.doubt >= self._cutoffs()[0] if self.best else self.floor >= self._cutoffs()[1] - 1e-9
-        with suppress(TimeoutError), until(task.deadline + task.slice_s):
+        with suppress(TimeoutError), until(self.problem.deadline + self.problem.slice_s):
             found = self._tidied(found)
         return found, self.floor, settled
+
+    def _bare_turn(self, safe: list[Node], bare: list[Node], worked: list[int]) -> bool:
+        """Once there is an answer, bare nodes serve only the bound, and get only a share of the work."""
+        may_work = self.best is None or worked[1] < (worked[0] / 3 + 5 if safe else worked[0] + _BARE_NODES)
+        lagging = bare and (not safe or (self.best and bare[0].bound < safe[0].bare_bound - GAP * self.scale))
+        return bool(lagging and may_work)
+
+    def _expand(self, node: Node) -> list[Node]:
+        """Raises the node's bound by rounds of cuts, and returns what is left of it."""
+        if self._beaten(node):
+            return self._rule_out(node)
+        self.nodes += 1
+        repairs, rounds = self.repairs, _ROUNDS * (4 if self.nodes == 1 else 1)
+        clearance, least = self._clearances(node)
+        for done in range(rounds + 1):
+            before = node.bound
+            if (relaxed := self._bound(node, clearance, least)) is None:
+                return [] if clearance == least else self._rule_out(node)
+            if self._beaten(node):
+                return self._rule_out(node)
+            if (room := self._shrink(node, relaxed[1], clearance, least)) is None:
+                return []
+            trial = self._judge(*relaxed, clearance, room)
+            stalled = done > 1 and self.nodes > 1 and node.bound - before < 0.1 * min(room, 0.01 * self.scale)
+            cuts = [] if stalled or done == rounds else self._separate(node, trial, trial.precision_mw)
+            if self.repairs == repairs and self._worth_repair(trial, cuts):
+                self._repair(node, trial.fine_mw)
+                if self._beaten(node):
+                    return self._rule_out(node)
+            if trial.nearly_safe and not cuts:
+                if self._settle(node, trial):
+                    return self._rule_out(node) if self._beaten(node) else self._close(node)
+                cuts = [] if done == rounds else self._separate(node, trial, _FINEST_MW)
+            if not cuts:
+                break
+            node.cuts = [*node.cuts, *cuts]
+        return self._branch(node, trial)
+
+    def _clearances(self, node: Node) -> tuple[float, float]:
+        """That of the dispatches searched in this node, and the least of any that meets the criterion.
+
+        With no margin at all, a dispatch is still safe from a loss of nothing. So a clearance can be asked for only
+        where even the least weights of the box lose something too often.
+        """
+        if not node.exposed:
+            least_weights = self.free.all_weights(self.free.weight_range(node.box)[0])
+            node.exposed = bool(self.quantiles.passed(least_weights, TIE_MW))
+        least = self.bare_mw if node.exposed else -TIE_MW
+        return self.safety_mw if node.exposed and not node.bare else least, least
+
+    def _bound(self, node: Node, clearance: float, least: float) -> tuple[Solution, Pricing] | None:
+        """Solves the relaxation, and raises both of the node's bounds to the dual value at their clearance."""
+        self.relaxation.enter(node.box, clearance)
+        if (solution := self.relaxation.solve(node.cuts)) is None:
+            return None
+        pricing = Pricing(self.free, node.box, node.cuts, solution)
+        node.bound = max(node.bound, pricing.bound_at(clearance))
+        node.bare_bound = max(node.bare_bound, pricing.bound_at(least))
+        return solution, pricing
+
+    def _shrink(self, node: Node, pricing: Pricing, clearance: float, least: float) -> float | None:
+        """Drops from the box each choice that alone would lift the dual value past the cutoff.
+
+        Returns the room between the two, or None if nothing is left.
+        """
+        cutoffs, bare_bound = self._cutoffs(), pricing.bound_at(least)
+        room = max(cutoffs[node.bare] - pricing.bound_at(clearance), cutoffs[1] - bare_bound)
+        if room < math.inf:
+            self.floor = min(self.floor, bare_bound + room)
+            if (box := self.free.ordered(pricing.shrunk(room))) is None:
+                return None
+            node.box = box
+        return room
+
+    def _judge(self, solution: Solution, pricing: Pricing, clearance: float, room: float) -> _Trial:
+        """Finds Q at the solution, as closely as its worth at the price of margin calls for."""
+        price = max(pricing.margin_price, self.scale / max(abs(self.problem.load_mw), 1.0) / 4)
+        fine = min(max(GAP * self.scale / (8 * price), 1e-5), 1.0)
+        precision = fine if room == math.inf else max(fine, min(0.02 * room / price, 0.5))
+        need, spare = self.quantiles.of(self.free.all_weights(solution.weight_mw)), solution.margin_mw - clearance
+        need.narrow(precision, spare)
+        return _Trial(solution, pricing, need, spare, room, fine, precision)
+
+    def _separate(self, node: Node, trial: _Trial, precision_mw: float) -> list[Cut]:
+        return broken_cuts(self.free, node.box, trial.solution, trial.pricing, trial.need, trial.spare_mw, precision_mw)
+
+    def _worth_repair(self, trial: _Trial, cuts: list[Cut]) -> bool:
+        """If it is nearly safe; or, once cuts have run out, if its missing margin is cheap or a repair is overdue."""
+        cheap = self.nodes > 4 * self.repairs and trial.pricing.margin_price * trial.short_mw < trial.room / 2
+        return trial.nearly_safe or (not cuts and (cheap or self.nodes > self.repairs**2))
+
+    def _settle(self, node: Node, trial: _Trial) -> bool:
+        """Whether the solution is safe, and so the cheapest in its box. Only an exact Q can tell a tie from a pass."""
+        trial.need.narrow(_FINEST_MW, trial.spare_mw)
+        if safe := node.exposed and trial.need.low_mw <= trial.spare_mw + _FINEST_MW / 2:
+            self._repair(node, 2 * _FINEST_MW if node.bare else min(trial.fine_mw, 1e-4))
+        return safe
+
+    def _branch(self, node: Node, trial: _Trial) -> list[Node]:
+        """Two halves, which inherit the cuts that bind and the two newest."""
+        binding = trial.solution.cut_prices > 0
+        binding[-2:] = True
+        node.cuts = [cut for cut, kept in zip(node.cuts, binding, strict=True) if kept]
+        halves = split(self.free, node.box, trial.solution, trial.need, trial.short_mw)
+        if halves is None:
+            return self._close(node)
+        return [replace(node, box=half) for half in map(self.free.ordered, halves) if half is not None]
+
+    def _repair(self, node: Node, precision_mw: float) -> None:
+        self.repairs += 1
+        rival = self.best_bare if node.bare and self.best_bare else self.best
+        point = repair(
+            self.free,
+            self.relaxation,
+            self.quantiles,
+            node.box,
+            node.cuts,
+            clearance_mw=self.bare_mw if node.bare else self.safety_mw,
+            precision_mw=precision_mw,
+            cutoff=math.inf if rival is None else rival.cost_per_h,
+        )
+        if point is not None and node.bare:
+            self.best_bare = self.problem.better(self.best_bare, point)
+        elif point is not None:
+            self.best = self.problem.better(self.best, point)
 
     def _cutoffs(self) -> tuple[float, float]:
         """The bounds from which a box is of no interest: with the safety margin, and without."""
         safe, bare = (math.inf if point is None else point.cost_per_h for point in (self.best, self.best_bare))
         size = abs(min(safe, bare)) if min(safe, bare) < math.inf else 0.0
-        least = 1.5 * self.space.sag + 1e-9
+        least = 1.5 * self.free.sag + 1e-9
         slack = max(GAP * size, least)
         return safe - slack, min(safe - max(_BARE_GAP * size, least), bare - slack)
+
+    def _beaten(self, node: Node) -> bool:
+        return node.bound >= self._cutoffs()[node.bare]
+
+    def _rule_out(self, node: Node) -> list[Node]:
+        """No answer with the safety margin is left in it. It goes on as a bare node if it may still lower the bound."""
+        node = replace(node, bound=node.bare_bound, bare=True)
+        return self._close(node) if self._beaten(node) else [node]
 
     def _close(self, node: Node) -> list[Node]:
         self.floor = min(self.floor, node.bare_bound)
@@ -132,116 +298,19 @@ class _Search:
             self.doubt = min(self.doubt, node.bound)
         return []
 
-    def _rule_out(self, node: Node) -> list[Node]:
-        node = replace(node, bound=node.bare_bound, bare=True)
-        return self._close(node) if node.bound >= self._cutoffs()[1] else [node]
-
-    def _beaten(self, node: Node) -> bool:
-        return node.bound >= self._cutoffs()[node.bare]
-
-    def _expand(self, node: Node) -> list[Node]:
-        """Raises the node's bound by rounds of cuts, and returns what is left of it."""
-        if self._beaten(node):
-            return self._rule_out(node)
-        space, repairs = self.space, self.repairs
-        self.nodes += 1
-        if not node.exposed:
-            node.exposed = bool(self.quantiles.passed(space.all_weights(space.weight_range(node.box)[0]), TIE_MW))
-        # With no margin at all, a dispatch is still safe from a loss of nothing.
-        least = self.tie_mw if node.exposed else -TIE_MW
-        clearance = self.safety_mw if node.exposed and not node.bare else least
-
-        rounds = _ROUNDS * (4 if self.nodes == 1 else 1)
-        for done in range(rounds + 1):
-            self.relaxation.enter(node.box, clearance)
-            solution = self.relaxation.solve(node.cuts)
-            if solution is None:
-                return [] if clearance == least else self._rule_out(node)
-            pricing = Pricing(space, node.box, node.cuts, solution)
-            price = pricing.margin_price
-            bound, bare_bound = pricing.bound + price * clearance, pricing.bound + price * least
-            gained = bound - node.bound
-            node.bound, node.bare_bound = max(node.bound, bound), max(node.bare_bound, bare_bound)
-            if self._beaten(node):
-                return self._rule_out(node)
-            room = max(self._cutoffs()[node.bare] - bound, self._cutoffs()[1] - bare_bound)
-            if room < math.inf:
-                self.floor = min(self.floor, bare_bound + room)
-                if (box := space.ordered(pricing.shrunk(room))) is None:
-                    return []
-                node.box = box
-
-            fine, precision = self._precision(price, room)
-            spare = solution.margin_mw - clearance
-            need = self.quantiles.of(space.all_weights(solution.weight_mw))
-            need.narrow(precision, spare)
-            nearly = need.low_mw - spare <= precision and np.abs(solution.running - 0.5).min() >= 0.5 - WHOLE
-            stalled = done == rounds or (done > 1 and self.nodes > 1 and gained < 0.1 * min(room, 0.01 * self.scale))
-            cuts = [] if stalled else broken_cuts(space, node.box, solution, pricing, need, spare, precision)
-            promising = self.nodes > 4 * repairs and price * (need.low_mw - spare) < room / 2
-            if self.repairs == repairs and (nearly or (not cuts and (promising or self.nodes > repairs**2))):
-                self._repair(node, fine)
-                if self._beaten(node):
-                    return self._rule_out(node)
-            if nearly and not cuts:
-                # Only an exact quantile can tell a tie from a pass.
-                need.narrow(_FINEST_MW, spare)
-                if node.exposed and need.low_mw <= spare + _FINEST_MW / 2:
-                    self._repair(node, 2 * _FINEST_MW if node.bare else min(fine, 1e-4))
-                    return self._rule_out(node) if self._beaten(node) else self._close(node)
-                if done < rounds:
-                    cuts = broken_cuts(space, node.box, solution, pricing, need, spare, _FINEST_MW)
-            if not cuts:
-                break
-            node.cuts = [*node.cuts, *cuts]
-
-        assert solution is not None
-        binding = solution.cut_prices > 0
-        binding[-2:] = True
-        node.cuts = [cut for cut, kept in zip(node.cuts, binding, strict=True) if kept]
-        halves = split(space, node.box, solution, need, need.low_mw - spare)
-        if halves is None:
-            return self._close(node)
-        return [replace(node, box=half) for half in map(space.ordered, halves) if half is not None]
-
-    def _precision(self, margin_price: float, room: float) -> tuple[float, float]:
-        """How closely to find a quantile, in MW: for an answer, and for a bound that has so much room to rise."""
-        price = max(margin_price, self.scale / max(abs(self.task.load_mw), 1.0) / 4)
-        fine = min(max(GAP * self.scale / (8 * price), 1e-5), 1.0)
-        return fine, fine if room == math.inf else max(fine, min(0.02 * room / price, 0.5))
-
-    def _repair(self, node: Node, precision_mw: float) -> None:
-        self.repairs += 1
-        rival = self.best_bare if node.bare and self.best_bare else self.best
-        point = repair(
-            self.space,
-            self.relaxation,
-            self.quantiles,
-            node.box,
-            node.cuts,
-            clearance_mw=self.tie_mw if node.bare else self.safety_mw,
-            precision_mw=precision_mw,
-            cutoff=math.inf if rival is None else rival.cost_per_h,
-        )
-        if point is not None and node.bare:
-            self.best_bare = self.task.better(self.best_bare, point)
-        elif point is not None:
-            self.best = self.task.better(self.best, point)
-
     def _tidied(self, point: Point) -> Point:
         """The sampled costs leave like units a little uneven. Evens them out, where that is cheaper and as safe."""
-        task = self.task
-        for loading in (self.space.evened(point.loading_mw, point.online), task.economic(point.online)):
-            if task.cost_per_h(loading, point.online) < point.cost_per_h and self._clears(loading, point):
-                point = task.better(point, task.point(loading, point.online))
-        if not self._clears(point.loading_mw, point):
-            task.assumptions.append(
-                f"A contingency is cleared by less than safety_mw ({task.settings.safety_mw:g} MW): "
+        problem = self.problem
+        for loading in (self.free.evened(point.loading_mw, point.online), problem.economic(point.online)):
+            if problem.cost_per_h(loading, point.online) < point.cost_per_h and self._clears(loading, point.online):
+                point = problem.better(point, problem.point(loading, point.online))
+        if not self._clears(point.loading_mw, point.online):
+            problem.assumptions.append(
+                f"A contingency is cleared by less than safety_mw ({problem.settings.safety_mw:g} MW): "
                 + ("no dispatch with that margin was as cheap." if self.best else "none with that margin was found.")
             )
         return point
 
-    def _clears(self, loading_mw: Floats, point: Point) -> bool:
-        margin = self.task.margin_mw(loading_mw, point.online)
-        threshold = max(float(margin.sum()) - self.safety_mw + 2 * TIE_MW, TIE_MW)
-        return not self.quantiles.passed(np.maximum(loading_mw, 0.0) * point.online + margin, threshold)
+    def _clears(self, loading_mw: Floats, online: Flags) -> bool:
+        threshold = max(self.problem.margin_mw(loading_mw, online) - self.safety_mw + 2 * TIE_MW, TIE_MW)
+        return not self.quantiles.passed(self.problem.outages.response(loading_mw, online).weight_mw, threshold)

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.decide.dispatch.optimal.free_units import Box, Space
+from spinrisk.decide.dispatch.optimal.free_units import Box, FreeUnits
 from spinrisk.decide.dispatch.optimal.pricing import Pricing
 from spinrisk.decide.dispatch.optimal.relaxation import WHOLE, Cut, Solution
 from spinrisk.risk.kernel.quantile import Quantile
@@ -21,26 +21,32 @@ _LEAST_WIDTH_MW = 1e-5
 
 
 def broken_cuts(
-    space: Space, box: Box, solution: Solution, pricing: Pricing, need: Quantile, spare_mw: float, precision_mw: float
+    free: FreeUnits,
+    box: Box,
+    solution: Solution,
+    pricing: Pricing,
+    need: Quantile,
+    spare_mw: float,
+    precision_mw: float,
 ) -> list[Cut]:
     """Cuts that the solution breaks. `need` is its quantile, and `spare_mw` its margin less the clearance."""
     short = need.low_mw - spare_mw
     if short <= precision_mw / 2:
         return []
-    least, most = space.weight_range(box)
+    least, most = free.weight_range(box)
     width = np.maximum(most - least, 1e-12)
     place = ((solution.weight_mw - least) / width).clip(0.0, 1.0)
     top, bottom = place > 1 - _AT_END, place < _AT_END
-    slopes = need.shares(short / 2)[space.units]
+    slopes = need.shares(short / 2)[free.units]
     # A unit at an end of its range costs the cut nothing if its share is at that end too, but then it is the
     # relaxation's way round the cut. The hedged shares go as far as the prices will keep the unit in place.
     hedged = ((pricing.hedged_weights() - least) / width).clip(0.0, 1.0) if pricing.margin_price > 0 else place
     mixed = np.where(top, np.maximum(slopes, hedged), np.where(bottom, np.minimum(slopes, hedged), slopes))
     cuts = []
     for trial in (mixed, hedged, np.where(top | bottom, place, slopes)):
-        shares = trial.round(5) * (space.probability[space.units] > 0)
+        shares = trial.round(5) * free.can_fail
         against = spare_mw + float(shares @ (most - solution.weight_mw))
-        quantile = need.family.of(space.all_weights(least + shares * (most - least)))
+        quantile = need.family.of(free.all_weights(least + shares * (most - least)))
         quantile.narrow(precision_mw, against + precision_mw / 4)
         depth = quantile.low_mw - against
         if depth > max(precision_mw / 4, 0.02 * short):
@@ -50,28 +56,28 @@ def broken_cuts(
     return cuts
 
 
-def split(space: Space, box: Box, solution: Solution, need: Quantile, short_mw: float) -> tuple[Box, Box] | None:
+def split(free: FreeUnits, box: Box, solution: Solution, need: Quantile, short_mw: float) -> tuple[Box, Box] | None:
     """Halves the box where the relaxation is furthest from the truth. None if it is as good as a point."""
     undecided = box.may & ~box.must
     partly = np.minimum(solution.running, 1 - solution.running) * undecided
     if partly.max() > WHOLE:
-        idling = np.abs(space.point_cost[:, 0] - solution.energy_price * space.point_mw[:, 0])
+        idling = np.abs(free.point_cost[:, 0] - solution.energy_price * free.point_mw[:, 0])
         at_stake = np.where(partly > WHOLE, partly * idling, -1.0)
         if at_stake.max() >= short_mw * solution.cut_prices.sum():
             return box.started_or_not(int(at_stake.argmax()))
 
-    least, most = space.weight_range(box)
+    least, most = free.weight_range(box)
     weight, width = solution.weight_mw.clip(least, most), np.maximum(most - least, 1e-12)
-    shares = need.shares(2 * max(short_mw, 0.0))[space.units].clip(0.05, 0.95)
+    shares = need.shares(2 * max(short_mw, 0.0))[free.units].clip(0.05, 0.95)
     doubt = ((weight - least) * (most - weight) / width + 0.1 * width) * np.sqrt(shares * (1 - shares))
-    doubt[(width < _LEAST_WIDTH_MW) | (space.probability[space.units] == 0)] = 0
+    doubt[(width < _LEAST_WIDTH_MW) | ~free.can_fail] = 0
     if doubt.max() <= 0:
         return box.started_or_not(int(partly.argmax())) if partly.max() > WHOLE else None
     unit = int(doubt.argmax())
     if undecided[unit]:
         return box.started_or_not(unit)
     # Above both zero and the knee the weight no longer changes.
-    low, high = box.low_mw[unit], min(box.high_mw[unit], max(space.knee_mw[unit], 0.0))
+    low, high = box.low_mw[unit], min(box.high_mw[unit], max(free.capability.knee_mw[unit], 0.0))
     at = min(max(solution.loading_mw[unit], low + 0.2 * (high - low)), high - 0.2 * (high - low))
     chosen = np.arange(len(weight)) == unit
     above, below = np.where(chosen, at, box.low_mw), np.where(chosen, at, box.high_mw)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spinrisk.base.checks import Flags, Floats, Indices
-from spinrisk.decide.dispatch.problem import Task
-from spinrisk.model.outage import outage_probability
+from spinrisk.decide.dispatch.problem import DispatchProblem
+from spinrisk.model.capability import output_mw
 
 _MOST_POINTS = 200
 _POINTS_IN_ALL = 12_000
@@ -28,39 +28,31 @@ class Box(NamedTuple):
         return self._replace(must=self.must | chosen), self._replace(may=self.may & ~chosen)
 
 
-class Space:
+class FreeUnits:
     """Arrays here run over the free units only. The others add constants, and their weights to the loss.
 
     Each unit's cost is sampled in a row of `point_mw` and `point_cost`, padded with its last point. Margin and
     weight are linear between the points. The chords lie above the true costs by no more than `sag` in all.
     """
 
-    def __init__(self, task: Task, allowed_sag: float) -> None:
-        fleet, options = task.fleet, task.settings.risk_options
-        free = (task.high_mw > task.low_mw) | ~task.committed
-        free[0] |= not free.any()
-        self.task = task
-        self.units: Indices = np.flatnonzero(free)
-        self.capacity_mw, self.reach_mw = fleet.capacity_mw[free], task.reach_mw[free]
-        self.knee_mw = self.capacity_mw - self.reach_mw
-        self.root = Box(task.low_mw[free], task.high_mw[free], task.must_run[free], np.ones(len(self.units), bool))
-        self.probability = outage_probability(fleet, options["lead_time_h"], options["outage_model"])
+    def __init__(self, problem: DispatchProblem, allowed_sag: float) -> None:
+        movable = (problem.high_mw > problem.low_mw) | ~problem.committed
+        movable[0] |= not movable.any()
+        self.problem, self.units, whole = problem, np.flatnonzero(movable), problem.outages.capability
+        self.capability = whole.select(movable)
+        self.margin, self.weight = self.capability.margin_mw, self.capability.ceiling_mw
+        self.can_fail: Flags = problem.outages.probability[movable] > 0
+        may = np.ones(len(self.units), bool)
+        self.root = Box(problem.low_mw[movable], problem.high_mw[movable], problem.must_run[movable], may)
 
-        fixed_margin = task.margin_mw(task.low_mw, ~free)
-        self._fixed_weight = np.maximum(task.low_mw, 0.0) + fixed_margin
-        self.fixed_margin_mw = float(fixed_margin.sum())
-        self.fixed_cost = task.cost_per_h(task.low_mw, ~free)
-        self.load_mw = task.load_mw - float(task.low_mw[~free].sum())
+        self._fixed_weight = whole.ceiling_mw(problem.low_mw)
+        self.fixed_margin_mw = problem.margin_mw(problem.low_mw, ~movable)
+        self.fixed_cost = problem.cost_per_h(problem.low_mw, ~movable)
+        self.load_mw = problem.load_mw - float(problem.low_mw[~movable].sum())
         self._sample_costs(allowed_sag)
         self.point_margin_mw = self.margin(self.point_mw.T).T
-        self.point_lost_mw = np.maximum(self.point_mw, 0.0)
+        self.point_lost_mw = output_mw(self.point_mw)
         self._twins = self._find_twins()
-
-    def margin(self, loading_mw: Floats) -> Floats:
-        return np.minimum(np.maximum(self.capacity_mw - loading_mw, 0.0), self.reach_mw)
-
-    def weight(self, loading_mw: Floats) -> Floats:
-        return np.maximum(loading_mw, 0.0) + self.margin(loading_mw)
 
     def weight_range(self, box: Box) -> tuple[Floats, Floats]:
         """Weight never rises with a negative loading, and never falls with a positive one."""
@@ -73,8 +65,8 @@ class Space:
         return weights
 
     def whole(self, loading_mw: Floats, running: Flags) -> tuple[Floats, Flags]:
-        """The loading and the commitment of every unit of the task."""
-        loading, online = self.task.low_mw.copy(), self.task.committed.copy()
+        """The loading and the commitment of every unit of the problem."""
+        loading, online = self.problem.low_mw.copy(), self.problem.committed.copy()
         loading[self.units], online[self.units] = loading_mw * running, running
         return loading, online
 
@@ -88,13 +80,13 @@ class Space:
         return loading
 
     def evened(self, loading_mw: Floats, online: Flags) -> Floats:
-        """The loadings of the whole task, with those of like running units replaced by their mean."""
+        """The loadings of the whole problem, with those of like running units replaced by their mean."""
         loading = loading_mw.copy()
         for row in self._twins:
             twins = self.units[np.unique(row)]
             if (twins := twins[online[twins]]).size:
                 loading[twins] = loading[twins].mean()
-        return np.where(online, loading.clip(self.task.low_mw, self.task.high_mw), 0.0)
+        return np.where(online, loading.clip(self.problem.low_mw, self.problem.high_mw), 0.0)
 
     def cost_at(self, loading_mw: Floats) -> Floats:
         """Along the chords."""
@@ -114,11 +106,11 @@ class Space:
         return None if (must & ~may).any() else Box(low, np.where(empty, low, high), must, may)
 
     def _sample_costs(self, allowed_sag: float) -> None:
-        task, costs, count = self.task, self.task.costs, len(self.units)
+        problem, costs, count = self.problem, self.problem.costs, len(self.units)
         ends = np.append(costs.first, len(costs.unit))
         most = max(4, min(_MOST_POINTS, _POINTS_IN_ALL // count))
         rows, self.sag = [], 0.0
-        for unit, low, high, knee in zip(self.units.tolist(), *self.root[:2], self.knee_mw, strict=True):
+        for unit, low, high, knee in zip(self.units.tolist(), *self.root[:2], self.capability.knee_mw, strict=True):
             points = [low, high, knee, 0.0, *costs.start_mw[ends[unit] : ends[unit + 1]]]
             curvature = costs.curvature[ends[unit]]
             if curvature > 0 and high > low:
@@ -130,11 +122,13 @@ class Space:
         self.point_mw = np.array([row + row[-1:] * (width - len(row)) for row in rows])
         self.real = np.arange(width) < np.array([len(row) for row in rows])[:, np.newaxis]
 
-        loading, columns = task.low_mw.copy(), []
+        loading, columns = problem.low_mw.copy(), []
         for column in self.point_mw.T:
             loading[self.units] = column
             columns.append(costs.per_unit(loading)[self.units])
-        self.point_cost = np.array(columns).T + (task.start_cost[self.units] / task.settings.run_time_h)[:, np.newaxis]
+        self.point_cost = (
+            np.array(columns).T + (problem.start_cost[self.units] / problem.settings.run_time_h)[:, np.newaxis]
+        )
         # With the units laid end to end, one interpolation serves them all.
         self._offset_mw = np.cumsum(self.root.high_mw - self.root.low_mw + 1) - self.root.high_mw
         self._line_mw = (self.point_mw + self._offset_mw[:, np.newaxis])[self.real]
@@ -142,7 +136,7 @@ class Space:
 
     def _find_twins(self) -> Indices:
         """A row for each set of like units, padded with its last."""
-        traits = (self.capacity_mw, self.reach_mw, self.probability[self.units], self.root.must)
+        traits = (*(trait[self.units] for trait in self.problem.outages.traits), self.root.must)
         groups = defaultdict(list)
         for place, row in enumerate(np.column_stack([*traits, self.point_mw, self.point_cost])):
             groups[row.tobytes()].append(place)

@@ -7,35 +7,44 @@ from collections.abc import Sequence
 import numpy as np
 
 from spinrisk.base.checks import Floats, Indices
-from spinrisk.decide.dispatch.optimal.free_units import Box, Space
+from spinrisk.decide.dispatch.optimal.free_units import Box, FreeUnits
 from spinrisk.decide.dispatch.optimal.relaxation import Cut, Solution
+from spinrisk.model.capability import output_mw
 
 
 class Pricing:
     """`bound` is the Lagrangian dual at no clearance, which holds whatever the solver's tolerances.
 
-    Each MW of clearance adds `margin_price` to it.
+    With a price p on the balance and prices y_k >= 0 on the cuts, the problem falls apart by unit:
+
+        bound = p load + sum_k y_k base_k + sum_j min over P of [cost_j(P) - p P + G_j w_j(P) - Y m_j(P)]
+
+    where G_j = sum_k y_k shares_kj, Y = sum_k y_k, and a unit that may be off can also take 0. Each MW of clearance
+    adds Y, the `margin_price`.
     """
 
-    def __init__(self, space: Space, box: Box, cuts: Sequence[Cut], solution: Solution) -> None:
+    def __init__(self, free: FreeUnits, box: Box, cuts: Sequence[Cut], solution: Solution) -> None:
         self._box = box
         low, high = box.low_mw[:, np.newaxis], box.high_mw[:, np.newaxis]
-        self._mw = mw = np.minimum(np.maximum(space.point_mw, low), high)
-        cost = space.cost_at(mw.T).T
+        self._mw = mw = np.minimum(np.maximum(free.point_mw, low), high)
+        cost = free.cost_at(mw.T).T
         self._net = cost - solution.energy_price * mw
-        self._margin, self._lost = space.margin(mw.T).T, np.maximum(mw, 0.0)
+        self._margin, self._lost = free.margin(mw.T).T, output_mw(mw)
 
         self.margin_price = float(solution.cut_prices.sum())
         weight_price, base = np.zeros(len(mw)), 0.0
         for cut, price in zip(cuts, solution.cut_prices.tolist(), strict=True):
             weight_price += price * cut.shares
-            base += price * (cut.base_mw - space.fixed_margin_mw)
+            base += price * (cut.base_mw - free.fixed_margin_mw)
         self._value = (
             self._net + weight_price[:, np.newaxis] * (self._margin + self._lost) - self.margin_price * self._margin
         )
         self._least = self._best(self._value)
-        constant = space.fixed_cost - space.sag + solution.energy_price * space.load_mw
+        constant = free.fixed_cost - free.sag + solution.energy_price * free.load_mw
         self.bound = float(self._least.sum()) + base + constant
+
+    def bound_at(self, clearance_mw: float) -> float:
+        return self.bound + self.margin_price * clearance_mw
 
     def shrunk(self, room: float) -> Box:
         """The box without the choices that would raise the bound by more than `room`."""

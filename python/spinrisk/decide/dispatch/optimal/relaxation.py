@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from spinrisk.base.checks import Floats
-from spinrisk.decide.dispatch.optimal.free_units import Box, Space
+from spinrisk.decide.dispatch.optimal.free_units import Box, FreeUnits
 
 WHOLE = 1e-7
 """A unit this near to running, or to being off, is taken to be so."""
@@ -66,38 +66,38 @@ class Relaxation:
     The columns are each unit's loading, margin, lost loading and running; the clearance; and the parts.
     """
 
-    def __init__(self, space: Space) -> None:
-        self._space = space
-        self._count = count = len(space.units)
+    def __init__(self, free: FreeUnits) -> None:
+        self._free = free
+        self._count = count = len(free.units)
         self._rows: list[Cut] = []
-        self._charges = bool((space.root.low_mw < 0).any())
+        self._charges = bool((free.root.low_mw < 0).any())
         self._highs = highs = highspy.Highs()
         self._set({"output_flag": False, "threads": 1, **_QUICK})
         # A thread's first solve fixes the thread count of all its later ones. The caller's must stay theirs to choose.
         self._solver = ThreadPoolExecutor(1, "spinrisk-highs")
 
         # Without negative loadings the lost loading is the loading, and needs no column or row of its own.
-        blocks = [np.ones_like(space.point_mw), space.point_mw, space.point_margin_mw]
-        blocks += [space.point_lost_mw] * self._charges
+        blocks = [np.ones_like(free.point_mw), free.point_mw, free.point_margin_mw]
+        blocks += [free.point_lost_mw] * self._charges
         self._balance = sums = len(blocks) * count
-        sides = np.append(np.zeros(sums), space.load_mw)
+        sides = np.append(np.zeros(sums), free.load_mw)
         none = np.empty(0, np.int32)
         highs.addRows(sums + 1, sides, sides, 0, none, none, np.empty(0))
         for column in range(sums):
             rows = [column, sums] if count <= column < 2 * count else [column]
             highs.addCol(0.0, -math.inf, math.inf, len(rows), rows, [-1.0, 1.0][: len(rows)])
         highs.addCol(0.0, 0.0, 0.0, 0, none, np.empty(0))
-        owner = np.nonzero(space.real)[0]
+        owner = np.nonzero(free.real)[0]
         parts, depth = len(owner), len(blocks)
         highs.addCols(
             parts,
-            space.point_cost[space.real],
+            free.point_cost[free.real],
             np.zeros(parts),
             np.full(parts, math.inf),
             parts * depth,
             np.arange(parts, dtype=np.int32) * depth,
             (owner[:, np.newaxis] + count * np.arange(depth)).astype(np.int32).ravel(),
-            np.column_stack([block[space.real] for block in blocks]).ravel(),
+            np.column_stack([block[free.real] for block in blocks]).ravel(),
         )
         self._bounded = np.append(np.arange(2 * count), sums).astype(np.int32)
         lost = np.arange(count) + (3 if self._charges else 1) * count
@@ -135,8 +135,8 @@ class Relaxation:
             loading_mw=values[1],
             weight_mw=np.maximum(values[3 if self._charges else 1] + values[2], 0.0),
             running=values[0],
-            margin_mw=float(values[2].sum()) + self._space.fixed_margin_mw,
-            cost=highs.getObjectiveValue() + self._space.fixed_cost,
+            margin_mw=float(values[2].sum()) + self._free.fixed_margin_mw,
+            cost=highs.getObjectiveValue() + self._free.fixed_cost,
             energy_price=duals[self._balance],
             cut_prices=np.array([max(prices[cut], 0.0) for cut in cuts]),
         )
@@ -152,7 +152,7 @@ class Relaxation:
             self._highs.setOptionValue(option, value)
 
     def _run(self) -> highspy.HighsModelStatus:
-        left = self._space.task.deadline - time.perf_counter()
+        left = self._free.problem.deadline - time.perf_counter()
         if left <= 0:
             raise UnsolvedError
         if left < math.inf:
@@ -162,7 +162,7 @@ class Relaxation:
         return status
 
     def _activate(self, cuts: Sequence[Cut]) -> None:
-        wanted, fixed = set(cuts), self._space.fixed_margin_mw
+        wanted, fixed = set(cuts), self._free.fixed_margin_mw
         for row, cut in enumerate(self._rows, self._balance + 1):
             if (cut in wanted) != (cut in self._active):
                 self._highs.changeRowBounds(row, cut.base_mw - fixed if cut in wanted else -math.inf, math.inf)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from spinrisk.base.checks import TIE_MW
-from spinrisk.decide.dispatch.optimal.free_units import Box, Space
+from spinrisk.decide.dispatch.optimal.free_units import Box, FreeUnits
 from spinrisk.decide.dispatch.optimal.relaxation import WHOLE, Cut, Relaxation, Solution
 from spinrisk.decide.dispatch.problem import Point
 from spinrisk.risk.kernel.quantile import Quantiles
@@ -16,7 +16,7 @@ _NOISE_MW = 1e-7
 
 
 def repair(
-    space: Space,
+    free: FreeUnits,
     relaxation: Relaxation,
     quantiles: Quantiles,
     box: Box,
@@ -27,7 +27,7 @@ def repair(
     cutoff: float,
 ) -> Point | None:
     """A dispatch that clears its contingencies and passes the kernel, if one is found below the cutoff."""
-    task, cuts, inherited = space.task, list(cuts), len(cuts)
+    problem, cuts, inherited = free.problem, list(cuts), len(cuts)
     rounds, overshoot, best = 0, 0.0, None
     tried: set[bytes] = set()
     relaxation.enter(box, clearance_mw)
@@ -39,17 +39,17 @@ def repair(
             box, solution = _round(relaxation, box, cuts, int(partly.argmax()), partly.max() > 0.5, clearance_mw)
             continue
         rounds += 1
-        loading = space.balanced(solution.loading_mw, running)
-        weight = space.weight(loading) * running
-        spare = float(space.margin(loading)[running].sum()) + space.fixed_margin_mw - clearance_mw
-        need = quantiles.of(space.all_weights(weight))
+        loading = free.balanced(solution.loading_mw, running)
+        weight = free.weight(loading) * running
+        spare = float(free.margin(loading)[running].sum()) + free.fixed_margin_mw - clearance_mw
+        need = quantiles.of(free.all_weights(weight))
         need.narrow(precision_mw, spare)
         clear = need.high_mw <= spare + _NOISE_MW
         if not clear and need.low_mw < max(spare + _NOISE_MW, TIE_MW):
             clear = quantiles.passed(need.weight_mw, max(spare + _NOISE_MW, TIE_MW)) is False
         if clear:
-            point = task.point(*space.whole(loading, running))
-            if point.risk <= task.settings.max_risk:
+            point = problem.point(*free.whole(loading, running))
+            if point.risk <= problem.settings.max_risk:
                 best, cutoff = point, solution.cost - 1e-9
                 # A contingency taken on along the way may not be worth its price. Try without the dearest.
                 untried = [k >= inherited and cut.shares.tobytes() not in tried for k, cut in enumerate(cuts)]
@@ -65,7 +65,7 @@ def repair(
             break
         elif rounds > 3:
             overshoot = max(2 * overshoot, precision_mw / 2)
-        shares = need.shares(max(need.high_mw - spare, 0.0) / 4)[space.units].round(5)
+        shares = need.shares(max(need.high_mw - spare, 0.0) / 4)[free.units].round(5)
         base = max(need.high_mw, spare) + overshoot + precision_mw / 4
         solution = relaxation.solve([*cuts, cut := Cut(shares, base - float(shares @ weight))])
         if solution is None:

@@ -1,0 +1,65 @@
+"""The options that make a risk model: a file, and flags that win over it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spinrisk.cli.options.forecast_error import ErrorSource
+from spinrisk.model.risk_model import ASSUMPTIONS, DEFAULT_MODEL, RiskModel
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A field that is named after one of `RiskModel` is its flag, and is None unless the flag is given."""
+
+    model_file: Annotated[
+        Path | None, typer.Option("--model", metavar="TOML", help="The assumptions. A flag that is given as well wins.")
+    ] = None
+
+    def read(self) -> RiskModel:
+        model = DEFAULT_MODEL
+        if self.model_file is not None:
+            from spinrisk.io.formats.model_file import read_model
+
+            model = read_model(self.model_file)
+        return model.replace(**{name: value for name, value in self._flags().items() if value is not None})
+
+    def echoed(self, model: RiskModel) -> dict[str, Any]:
+        """For JSON: the model, and the value that each of these flags has in it."""
+        return {name: getattr(model, name) for name in vars(self) if name in ASSUMPTIONS} | {"model": model}
+
+    def _flags(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name in ASSUMPTIONS}
+
+
+@dataclass(frozen=True)
+class OutageOptions(ModelFile):
+    lead_time_h: Annotated[
+        float | None, typer.Option("--lead-time", metavar="H", help="Hours until help can arrive.")
+    ] = DEFAULT_MODEL.lead_time_h
+    outage_model: Annotated[
+        str | None, typer.Option("--outage-model", metavar="MODEL", help="linear, exponential or repairable.")
+    ] = DEFAULT_MODEL.outage_model
+
+
+@dataclass(frozen=True)
+class LossOptions(OutageOptions):
+    ties: Annotated[
+        str | None,
+        typer.Option("--ties", metavar="RULE", help="fail or pass: a loss that uses up the reserve exactly."),
+    ] = DEFAULT_MODEL.ties
+    forecast_error: ErrorSource = ErrorSource()  # noqa: RUF009
+
+    def _flags(self) -> dict[str, Any]:
+        return super()._flags() | {"forecast_error": self.forecast_error.read()}
+
+
+@dataclass(frozen=True)
+class ModelOptions(LossOptions):
+    response_time_min: Annotated[
+        float | None, typer.Option("--response-time", metavar="MIN", help="Minutes the units have to make up a loss.")
+    ] = DEFAULT_MODEL.response_time_min

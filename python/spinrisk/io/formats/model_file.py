@@ -1,0 +1,75 @@
+"""The TOML file of a risk model. Its keys are the fields of `RiskModel`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from spinrisk.base import checks
+from spinrisk.base.errors import InputError, Problem, Problems, bad
+from spinrisk.base.files import atomic_path
+from spinrisk.base.printing import plain
+from spinrisk.io.formats.toml import read_toml, unknown_key
+from spinrisk.io.limits import MAX_FILE_BYTES
+from spinrisk.io.source import FilePath, Source
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.risk_model import ASSUMPTIONS, RiskModel
+
+VERSION = 1
+_ERROR_KEYS = ["normal_sd_mw", "source"]
+_SOURCE_KEYS = ["error_mw", "probability"]
+
+
+def read_model(path: FilePath) -> RiskModel:
+    """The model in a TOML file that starts with `version = 1`. An assumption that it leaves out has its default."""
+    source = Source(path)
+    problems = Problems(source.name)
+    document = read_toml(source, VERSION, MAX_FILE_BYTES, problems)
+    fields = problems.take(_known, document, [*ASSUMPTIONS]) or {k: v for k, v in document.items() if k in ASSUMPTIONS}
+    if "forecast_error" in fields:
+        fields["forecast_error"] = problems.take(_read_error, fields["forecast_error"])
+    model: RiskModel = problems.take(RiskModel, **fields)
+    if problems.found:
+        raise InputError(replace(problem, file=source.name) for problem in problems.found)
+    return model
+
+
+def write_model(model: RiskModel, path: FilePath) -> None:
+    """Write a file from which `read_model` gives the same model."""
+    fields = checks.instance("model", model, RiskModel)._fields()
+    if (error := fields.pop("forecast_error")) is not None:
+        sources = [dict(zip(_SOURCE_KEYS, plain(source), strict=True)) for source in error.sources]
+        fields["forecast_error"] = {"normal_sd_mw": error.normal_sd_mw, "source": sources}
+    with atomic_path(path) as draft, draft.open("wb") as file:
+        tomli_w.dump({"version": VERSION} | fields, file)
+
+
+def _known(table: object, keys: list[str], within: str = "") -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise bad(within, f"must be a table of {' and '.join(keys)}")
+    if unknown := [key for key in table if key not in keys]:
+        raise InputError(Problem(unknown_key(key, keys), field=f"{within}.{key}".lstrip(".")) for key in unknown)
+    return table
+
+
+def _read_error(given: object) -> ForecastError:
+    table, sources = _known(given, _ERROR_KEYS, "forecast_error"), []
+    if not table or not isinstance(table.get("source", []), list):
+        raise bad("forecast_error", "needs normal_sd_mw, or a [[forecast_error.source]] for each discrete error")
+    for place, entry in enumerate(table.get("source", []), 1):
+        within = f"forecast_error.source {place}"
+        if missing := [key for key in _SOURCE_KEYS if key not in _known(entry, _SOURCE_KEYS, within)]:
+            raise bad(f"{within}.{missing[0]}", "is missing")
+        try:
+            ((errors, chances),) = ForecastError.discrete(**entry).sources
+        except InputError as error:
+            raise InputError(replace(p, field=f"{within}.{p.field}") for p in error.problems) from None
+        # Scaling to a sum of 1 again would change the last bits of what was written.
+        written = np.array(entry["probability"], dtype=np.float64, ndmin=1)
+        same = np.array_equal(errors, entry["error_mw"]) and np.allclose(written, chances, rtol=1e-14, atol=0)
+        sources.append((errors, written if same else chances))
+    sd_mw = checks.megawatts("forecast_error.normal_sd_mw", table.get("normal_sd_mw", 0.0))
+    return ForecastError._make(sd_mw, tuple(sources))

@@ -1,0 +1,129 @@
+"""Every assumption behind a risk: its default, its check, its words, and the indices that honour it."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+
+from spinrisk.base import checks
+from spinrisk.base.errors import InputError, Problem, Problems
+from spinrisk.base.printing import Printable, Table, plain, show_mw
+from spinrisk.model.forecast_error import ForecastError
+
+OutageModel: TypeAlias = Literal["linear", "exponential", "repairable"]
+Ties: TypeAlias = Literal["fail", "pass"]
+
+
+class Index(enum.Flag):
+    """What a model can be asked for. MARGIN is what the units can give, with nothing lost."""
+
+    MARGIN = enum.auto()
+    CGRR = enum.auto()
+    SIMULATION = enum.auto()
+    DECISION = enum.auto()
+    COMMITMENT_RISK = enum.auto()
+    OUTAGE_TABLE = enum.auto()
+    FREQUENCY_AND_DURATION = enum.auto()
+    RESPONSE_WELL_BEING = enum.auto()
+    RESERVE = enum.auto()
+
+
+_ALL = ~Index(0)
+
+
+class _Assumption(NamedTuple):
+    check: Callable[[str, Any], Any]
+    label: str
+    words: Callable[[Any], str]
+    allowed: Index
+    """The indices that honour it, or on which it has no bearing by their definition. Any other refuses it."""
+
+
+def _assumed(default: Any, *about: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"about": _Assumption(*about)})
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RiskModel(Printable):
+    """The assumptions behind a risk. Pass it as `model=`; a keyword that is given as well wins.
+
+    `lead_time_h` is the time until help can arrive, and `response_time_min` the time that the running units have to
+    make up a loss. `outage_model` turns a failure rate into a probability. `ties` says whether a loss that uses up
+    the reserve exactly fails. The `forecast_error` adds to the loss.
+    """
+
+    lead_time_h: float = _assumed(1.0, checks.duration, "lead time", "{:g} h".format, _ALL)
+    response_time_min: float = _assumed(10.0, checks.duration, "response time", "{:g} min".format, _ALL)
+    outage_model: OutageModel = _assumed(
+        "linear",
+        partial(checks.choice, options=get_args(OutageModel)),
+        "chance of a trip",
+        {
+            "linear": "failure rate times lead time; units fail independently",
+            "exponential": "exponential in the failure rate; units fail independently",
+            "repairable": "from the failure rate and the repair time; units fail independently",
+        }.get,
+        _ALL,
+    )
+    ties: Ties = _assumed(
+        "fail",
+        partial(checks.choice, options=get_args(Ties)),
+        "a loss that just uses up the margin",
+        {"fail": "fails", "pass": "passes"}.get,
+        _ALL,
+    )
+    forecast_error: ForecastError | None = _assumed(
+        None,
+        lambda name, error: None if error is None else checks.instance(name, error, ForecastError),
+        "forecast error",
+        lambda error: f"mean {show_mw(error.mean_mw)} MW, deviation {show_mw(error.sd_mw)} MW" if error else "none",
+        ~Index.OUTAGE_TABLE,
+    )
+
+    def __post_init__(self) -> None:
+        problems = Problems()
+        for name, about in ASSUMPTIONS.items():
+            self.__dict__[name] = problems.take(about.check, name, getattr(self, name))
+        problems.raise_any()
+
+    def replace(self, **changes: Any) -> RiskModel:
+        """A copy with some assumptions changed."""
+        if unknown := [name for name in changes if name not in ASSUMPTIONS]:
+            raise InputError(Problem("is not a field of RiskModel", field=name) for name in unknown)
+        return RiskModel(**self._fields() | changes) if changes else self
+
+    def to_dict(self) -> dict[str, Any]:
+        """The assumptions, with a forecast error by its moments. `write_model` stores them whole."""
+        return {name: plain(value) for name, value in self._fields().items()}
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={f'<{ASSUMPTIONS[name].words(value)}>' if isinstance(value, Printable) else repr(value)}"
+            for name, value in self._fields().items()
+        )
+        return f"RiskModel({', '.join(shown)})"
+
+    def _fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ASSUMPTIONS}
+
+    def _require(self, index: Index) -> None:
+        """Refuse each assumption that is not at its default and that the index cannot honour."""
+        if refused := [name for name in self._changed if index not in ASSUMPTIONS[name].allowed]:
+            cause = f"the {str(index.name).lower().replace('_', ' ')} cannot honour it; take it out of the model"
+            raise InputError(Problem(cause, field=name) for name in refused)
+
+    @cached_property
+    def _changed(self) -> list[str]:
+        return [name for name, value in self._fields().items() if value != getattr(RiskModel, name)]
+
+    def _tables(self) -> list[Table]:
+        rows = [(about.label, about.words(getattr(self, name))) for name, about in ASSUMPTIONS.items()]
+        return [Table("Risk model", (), rows, text_columns=(0, 1))]
+
+
+ASSUMPTIONS: dict[str, _Assumption] = {field.name: field.metadata["about"] for field in dataclasses.fields(RiskModel)}
+DEFAULT_MODEL = RiskModel()
