@@ -15,7 +15,8 @@ from spinrisk.base.errors import Problems
 from spinrisk.io import limits
 from spinrisk.io.tables import delimited as table_text
 from spinrisk.io.tables.cells import numbers as cells
-from spinrisk.io.tables.table import TableFormat, read_table
+from spinrisk.io.tables.options import TableFormat
+from spinrisk.io.tables.table import read_table
 from support.tables import FLEET_ROWS, RESAVED, as_text, as_workbook, save
 
 HEAD = "name,capacity_mw,failure_rate_per_year\n"

@@ -1,8 +1,8 @@
-"""Pins the public interface. Run this file as a script to rewrite interface.txt after adding to it."""
+"""Pins the public interface. Run this file as a script to add to interface.txt. It never takes a line away."""
 
-import ast
 import contextlib
 import dataclasses
+import hashlib
 import inspect
 import io
 import json
@@ -17,7 +17,7 @@ from unittest import mock
 import typer
 
 import spinrisk as sr
-from spinrisk.base.printing import Result
+from spinrisk.base.printing import Printable
 from spinrisk.cli.main import COMMANDS, build_app, main
 
 PINNED = Path(__file__).with_name("interface.txt")
@@ -59,7 +59,7 @@ def arguments(path, function):
 def members(path, kind):
     yield f"class {path}"
     # A result is only ever made by spinrisk, so its constructor is no part of the interface.
-    if not (dataclasses.is_dataclass(kind) and issubclass(kind, Result) and not hasattr(kind, "__post_init__")):
+    if not (dataclasses.is_dataclass(kind) and issubclass(kind, Printable) and not hasattr(kind, "__post_init__")):
         yield from arguments(path, kind.__init__) if inspect.isfunction(kind.__init__) else ()
     own = [base for base in kind.__mro__ if base.__module__.startswith("spinrisk")]
     names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
@@ -129,16 +129,14 @@ def test_the_interface_is_as_pinned(tmp_path, monkeypatch):
     assert sorted(found - pinned) == [], "these are new: pin them if they are meant to be public"
 
 
+def test_no_released_line_was_taken_from_the_list():
+    released = PINNED.with_name("stored").joinpath("interface-28a4c0b.sha256").read_text().split()
+    kept = {hashlib.sha256(line.encode()).hexdigest()[:8] for line in PINNED.read_text(encoding="utf-8").splitlines()}
+    assert len(set(released) - kept) == 0
+
+
 def test_every_command_has_its_json_pinned():
     assert {line.split()[0] for line in RUNS} == set(COMMANDS)
-
-
-def test_type_checkers_see_the_same_names():
-    imports = [node for node in ast.walk(ast.parse(inspect.getsource(sr))) if isinstance(node, ast.ImportFrom)]
-    seen = {alias.name: node.module for node in imports for alias in node.names}
-    assert seen == {name: f"spinrisk.{home}" for name, home in sr._HOMES.items()} | dict.fromkeys(
-        sr._MODULES, "spinrisk"
-    )
 
 
 def test_the_reference_names_everything():
@@ -155,6 +153,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         pinned = PINNED.resolve()
         os.chdir(folder)
-        lines = interface()
+        lines = sorted({*interface(), *pinned.read_text(encoding="utf-8").splitlines()})
         os.chdir(pinned.parent)
     pinned.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -1,0 +1,96 @@
+"""What a release stored opens whole: a file of each format's version, and its pickles."""
+
+import io
+import json
+import pickle
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import spinrisk as sr
+
+STORED = Path(__file__).with_name("stored")
+
+
+@pytest.fixture(autouse=True)
+def in_the_folder(monkeypatch):
+    monkeypatch.chdir(STORED)
+
+
+def assert_within(old, new):
+    """`new` has all that `old` has, and may have more keys."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert_within(value, new[key])
+    elif isinstance(old, list):
+        for pair in zip(old, new, strict=True):
+            assert_within(*pair)
+    else:
+        assert new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
+
+
+def test_fleet_table_1():
+    assert sr.read_fleet("fleet-1.csv") == sr.Fleet(
+        [100, 50.5],
+        [4, 0],
+        names=["=A", "Bø"],
+        ramp_mw_per_min=[2, None],
+        responds=[True, False],
+        start_time_min=[30, None],
+        cost_per_mwh=[20, None],
+        cost_curve=[None, [(0, 0), (50.5, 900)]],
+    )
+
+
+def test_standby_file_1():
+    rates = {"2>1": 9, "2>3": 1}
+    assert sr.read_standby("standby-1.toml") == (
+        sr.StandbyUnit("GT", kind="rapid_start", capacity_mw=20, ready_min=5, ramp_mw_per_min=4, rates_per_h=rates),
+        sr.InterruptibleLoad("mill", load_mw=10, ready_min=15),
+    )
+
+
+def test_model_file_1():
+    error = sr.ForecastError.normal(30) + sr.ForecastError.discrete([0, 50], [0.75, 0.25])
+    assert sr.read_model("model-1.toml") == sr.RiskModel(
+        lead_time_h=4, response_time_min=5, outage_model="exponential", ties="pass", forecast_error=error
+    )
+
+
+def test_watch_lines_1(cli, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("watch-1-updates.jsonl").read_bytes())))
+    run = cli("watch", "rts79", "--load", 1995, "--max-risk", 0.003, "--method", "transfer", "--cushion", 0)
+    for old, new in zip(Path("watch-1-answers.jsonl").read_text().splitlines(), run.out.splitlines(), strict=True):
+        old, new = json.loads(old), json.loads(new)
+        # The advice may be better than it was. Its keys, and what is said of the present, may not change.
+        assert set(old.pop("decision", None) or ()) <= set(new.get("decision") or ())
+        assert_within({key: value for key, value in old.items() if key not in ("action", "message")}, new)
+
+
+def behaviour(thing):
+    if isinstance(thing, sr.Schedule):
+        return [chunk.loading_mw.tolist() for chunk in thing.chunks(9)]
+    if isinstance(thing, sr.Evaluator):
+        return thing.cgrr(0.8 * thing.fleet.capacity_mw)
+    if isinstance(thing, sr.Monitor):
+        return [list(thing.tripped), thing.loading_mw, thing.update(trip="G2").to_dict()]
+    return str(thing) if isinstance(thing, Exception) else thing.to_dict()
+
+
+@pytest.mark.filterwarnings("ignore:.*lacks these units")
+def test_pickles_load_and_behave_as_new_ones_do():
+    old = pickle.loads(Path("28a4c0b.pickle").read_bytes())
+    new = runpy.run_path("make_pickles.py")["one_of_everything"]()
+    for name, thing in old.items():
+        assert isinstance(thing, sr.Schedule if "schedule" in name else type(new[name])), name
+        assert repr(thing)
+        was, now = behaviour(pickle.loads(pickle.dumps(thing))), behaviour(new[name])
+        if name == "advice":
+            was = {key: was[key] for key in ("risk", "load_mw", "shortfall_mw", "margin_mw")}
+        elif name == "study":
+            del was["bad_steps"]
+        elif name == "decision":
+            del was["assumptions"]
+        assert_within(was, now)
