@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn
+import functools
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
+
+_Model = TypeVar("_Model", bound="Immutable")
+_Array = TypeVar("_Array", bound="np.ndarray[Any, Any]")
 
 
 class Immutable:
@@ -49,3 +54,17 @@ def _same(left: Any, right: Any) -> bool:
     if isinstance(left, tuple) and isinstance(right, tuple):
         return len(left) == len(right) and all(map(_same, left, right))
     return type(left) is type(right) and bool(left == right)
+
+
+def kept(derive: Callable[[_Model], _Array]) -> Callable[[_Model], _Array]:
+    """An array that follows from a model alone is worked out once, and kept with it."""
+
+    @functools.wraps(derive)
+    def cached(model: _Model) -> _Array:
+        if (found := model.__dict__.get(key)) is None:
+            found = model.__dict__[key] = derive(model)
+            found.setflags(write=False)
+        return cast("_Array", found)
+
+    key = f"_{derive.__name__}"
+    return cached

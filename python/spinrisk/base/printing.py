@@ -93,12 +93,14 @@ class Printable:
 
 def plain(value: Any) -> Any:
     """A value in JSON's own types. NaN and infinity, which JSON lacks, become None."""
+    if value is None or type(value) in (str, bool, int):
+        return value
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if isinstance(value, Printable):
         return value.to_dict()
     if isinstance(value, (np.ndarray, np.generic)):
         return plain(value.tolist())
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
     if isinstance(value, (list, tuple)):
         return [plain(item) for item in value]
     if isinstance(value, dict):

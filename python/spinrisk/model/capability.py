@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.immutable import kept
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
 
@@ -40,9 +41,9 @@ class Capability(NamedTuple):
         """What the unit can add in time: min(capacity - loading, reach), and at least 0."""
         return np.minimum(np.maximum(self.capacity_mw - loading_mw, 0.0), self.reach_mw)
 
-    def ceiling_mw(self, loading_mw: Floats) -> Floats:
-        """What its trip takes: its output and its own margin."""
-        return output_mw(loading_mw) + self.margin_mw(loading_mw)
+    def ceiling_mw(self, loading_mw: Floats, margin_mw: Floats | None = None) -> Floats:
+        """What its trip takes: its output and its own margin, which may be given if it is at hand."""
+        return output_mw(loading_mw) + (self.margin_mw(loading_mw) if margin_mw is None else margin_mw)
 
 
 def output_mw(loading_mw: Floats) -> Floats:
@@ -50,6 +51,7 @@ def output_mw(loading_mw: Floats) -> Floats:
     return np.maximum(loading_mw, 0.0)
 
 
+@kept
 def ramp_mw_per_min(fleet: Fleet) -> Floats:
     """0 for a unit that does not respond."""
     return np.where(fleet.responds, fleet._require("ramp_mw_per_min", "the regulating margin", fleet.responds), 0.0)
@@ -57,8 +59,8 @@ def ramp_mw_per_min(fleet: Fleet) -> Floats:
 
 def start_min(fleet: Fleet) -> Floats:
     """How long each unit takes to start. A gap counts as the longest that is given; with none given, as 0."""
-    given = np.full(len(fleet), np.nan) if fleet.start_time_min is None else fleet.start_time_min
-    return np.nan_to_num(given, nan=np.nan_to_num(given).max())
+    given = fleet.start_time_min
+    return np.zeros(len(fleet)) if given is None else np.where(np.isnan(given), np.fmax.reduce(given, initial=0), given)
 
 
 def spinning_mw(fleet: Fleet, loading_mw: Floats) -> Floats:

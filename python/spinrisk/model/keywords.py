@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Mapping
+from itertools import filterfalse
 from typing import Any, TypedDict, TypeVar, cast
 
 from spinrisk.base import checks
@@ -62,7 +63,7 @@ def takes_model(
 
         @functools.wraps(function)
         def call(*arguments: Any, model: RiskModel | None = None, **keywords: Any) -> Any:
-            for name in keywords.keys() - known:
+            for name in filterfalse(known.__contains__, keywords):
                 raise TypeError(f"{function.__qualname__}() got an unexpected keyword argument {name!r}")
             model = DEFAULT_MODEL if model is None else checks.instance("model", model, RiskModel)
             try:

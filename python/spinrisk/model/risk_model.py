@@ -92,9 +92,11 @@ class RiskModel(Printable):
 
     def replace(self, **changes: Any) -> RiskModel:
         """A copy with some assumptions changed."""
+        if not changes:
+            return self
         if unknown := [name for name in changes if name not in ASSUMPTIONS]:
             raise InputError(Problem("is not a field of RiskModel", field=name) for name in unknown)
-        return RiskModel(**self._fields() | changes) if changes else self
+        return RiskModel(**self._fields() | changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The assumptions, with a forecast error by its moments. `write_model` stores them whole."""

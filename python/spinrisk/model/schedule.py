@@ -12,6 +12,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import Problem, bad, warn
+from spinrisk.base.immutable import kept
 from spinrisk.base.printing import some_of
 from spinrisk.model.fleet import Fleet
 
@@ -77,9 +78,14 @@ def is_idle(loading_mw: Floats, fleet: Fleet) -> Flags:
     Noise reaches 1% of capacity, or 1 MW if that is more, but never over 5%, so that a small unit can be seen to run.
     Below zero a stopped unit draws up to 5% for its own needs. One that draws more is pumping or charging.
     """
+    least, most = _idle_band_mw(fleet)
+    return np.asarray((loading_mw <= most) & (loading_mw >= least))
+
+
+@kept
+def _idle_band_mw(fleet: Fleet) -> Floats:
     most = _STATION_LOAD_SHARE * fleet.capacity_mw
-    noise = np.clip(_NOISE_MW, _NOISE_SHARE * fleet.capacity_mw, most)
-    return np.asarray((loading_mw <= noise + TIE_MW) & (loading_mw >= -most - TIE_MW))
+    return np.array([-most - TIE_MW, np.clip(_NOISE_MW, _NOISE_SHARE * fleet.capacity_mw, most) + TIE_MW])
 
 
 class InferredCommitment:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -55,8 +54,9 @@ class Advice(Result):
                 "loading_mw": dict(zip(dispatch.fleet.names, dispatch.loading_mw.tolist(), strict=True)),
                 "assumptions": list(decision.assumptions),
             }
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | {"decision": None}
-        return {name: plain(value) for name, value in fields.items()} | {"decision": brief} | self._stated()
+        return {
+            name: brief if name == "decision" else plain(value) for name, value in vars(self).items()
+        } | self._stated()
 
     def _tables(self) -> list[Table]:
         rows = [

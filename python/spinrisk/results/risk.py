@@ -39,9 +39,9 @@ class Risk(Result):
     def __repr__(self) -> str:
         return f"Risk(value={self.value!r}, lower={self.lower!r}, upper={self.upper!r})"
 
-    def _stated(self) -> dict[str, Any]:
-        """`to_dict` gives the numbers alone, from which the same result can be made again."""
-        return {}
+    def to_dict(self) -> dict[str, Any]:
+        """The numbers alone, from which the same result can be made again."""
+        return {"value": float(self.value), "lower": float(self.lower), "upper": float(self.upper)}
 
     def _tables(self) -> list[Table]:
         cells = [f"{figure:.{_DIGITS}g}" for figure in (self.value, self.lower, self.upper)]

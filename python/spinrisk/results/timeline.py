@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from datetime import datetime, timezone
+from datetime import datetime
 
 import numpy as np
 
 from spinrisk.base.checks import Floats
 
+_EPOCH = datetime(1970, 1, 1)
 MOST_SINGLE_STEPS = 1024
 MOST_STRETCHES = 256
 """With more, a year's stretches are shorter than a day, and the daily cycle turns a plot into noise."""
@@ -21,7 +22,7 @@ def seconds(label: str) -> float:
         moment = datetime.fromisoformat(label if label[4:5] == "-" else "")
     except ValueError:
         return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
+    return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
 
 
 def clocks_may_change(moment: datetime) -> bool:

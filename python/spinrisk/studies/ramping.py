@@ -24,17 +24,23 @@ def with_ramping(settings: StudySettings, chunks: Iterator[Chunk], *, deduct: bo
     while chunk is not None:
         following = next(chunks, None)
         out_of = _rise_mw_per_min(chunk, following, deduct)
-        used = np.maximum(out_of, np.vstack([into, out_of[:-1]]))
-        left = 1 - np.minimum(used, ramp) / np.where(ramp > 0, ramp, 1.0)
-        if deduct:
-            yield replace(chunk, ramp_left=left)
-        elif left.min() < 1 - _WORTH_A_WARNING and _warned(settings, chunk, left):
+        # One pass over the cells clears most chunks.
+        if not deduct and (np.maximum(out_of.max(axis=0), into) <= _WORTH_A_WARNING * ramp)[ramp > 0].all():
+            yield chunk
+        elif deduct:
+            yield replace(chunk, ramp_left=_ramp_left(ramp, into, out_of))
+        elif _warned(settings, chunk, _ramp_left(ramp, into, out_of)):
             yield from filter(None, (chunk, following))
             yield from chunks
             return
         else:
             yield chunk
         chunk, into = following, out_of[-1]
+
+
+def _ramp_left(ramp: Floats, into_first: Floats, out_of: Floats) -> Floats:
+    used = np.maximum(out_of, np.vstack([into_first, out_of[:-1]]))
+    return np.asarray(1 - np.minimum(used, ramp) / np.where(ramp > 0, ramp, 1.0))
 
 
 def _rise_mw_per_min(chunk: Chunk, following: Chunk | None, needed: bool) -> Floats:

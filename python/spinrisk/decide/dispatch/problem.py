@@ -17,8 +17,6 @@ from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits, startable
 from spinrisk.model.capability import start_min
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.forecast_error import ForecastError
-from spinrisk.risk.kernel.loss_model import Spread
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.runtime import until
 
@@ -68,8 +66,7 @@ class DispatchProblem:
         self.fleet, self.committed, self.must_run, self.present_mw = fleet, committed, must_run, present_mw
         self.real_outages = self.outages = outages.of(fleet)
         if settings.cushion_mw:
-            cushion = ForecastError.normal(0, mean_mw=settings.cushion_mw)
-            self.outages = Outages(fleet, outages.model, Spread(outages.spread.total, cushion))
+            self.outages = Outages(fleet, outages.model, outages.spread.shifted(settings.cushion_mw))
         self._response = self.outages.prepared_response(settings.rtol)
         # The optimal method shows the risk of no dispatch but its last, so a rough figure can dismiss the others.
         rough = settings.method == "optimal" and len(fleet) > _ROUGH_UNITS

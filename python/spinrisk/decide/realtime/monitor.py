@@ -167,13 +167,13 @@ class Monitor:
         loading = states.output_mw
         risk, shortfall, margin = self._risk(loading, states.online, load_mw)
         met = risk.upper <= settings.max_risk
-        now = Advice(risk, met, load_mw, shortfall, margin, "alarm", risk_until_met=risk)
         cushion = self._cushion_mw
         if cushion is None:
             cushion = _CUSHION_SHARE * math.sqrt(capacity**2 @ states.online)
         astray = max(abs(load_mw - float(loading.sum())), float((states.loading_mw - loading).max()))
         if met and astray <= max(self._deadband_mw, cushion * settled) + TIE_MW:
-            return replace(now, action="hold", covered_in_min=0.0, met_in_min=0.0)
+            return Advice(risk, met, load_mw, shortfall, margin, "hold", None, None, 0.0, 0.0, risk)
+        now = Advice(risk, met, load_mw, shortfall, margin, "alarm", risk_until_met=risk)
         present = replace(states, loading_mw=loading)
         orders = Orders(present, load_mw, self.model, settings, deadline, self._subset)
         try:

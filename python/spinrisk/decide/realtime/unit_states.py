@@ -12,6 +12,7 @@ from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, Problems, warn
 from spinrisk.base.printing import listed
+from spinrisk.model.capability import output_mw
 from spinrisk.model.dispatch import check_loadings
 from spinrisk.model.fields import per_unit
 from spinrisk.model.fleet import Fleet
@@ -81,7 +82,8 @@ class UnitStates:
             online[unit], loading[unit] = False, 0.0
 
         silent, measured, fallen = self.silent.copy(), False, np.zeros(len(names), bool)
-        silent[trips + returns + starts + stops] = False
+        for unit in trips + returns + starts + stops:
+            silent[unit] = False
         if loading_mw is not None:
             given = self._read_loadings(loading_mw, loading, problems)
             # Telemetry outranks the record: a loaded unit is running, unless it is known to be out.
@@ -90,8 +92,9 @@ class UnitStates:
                 if tripped[unit] or unit in stops:
                     cause = "it has tripped and was not restored" if tripped[unit] else "this update stops it"
                     problems.add(f"is {loading[unit]:g} MW, but {cause}", unit=names[unit], field="loading_mw")
-            fallen = online & idle & ~is_idle(self.loading_mw, self.rated) & ~is_idle(self.fleet.min_mw, self.rated)
-            fallen &= (self.fleet.min_mw > 0) & self.rated.responds
+            if (fallen := online & idle).any():
+                fallen &= ~is_idle(self.loading_mw, self.rated) & ~is_idle(output_mw(self.fleet.min_mw), self.rated)
+                fallen &= self.rated.responds
             online, silent = (online | ~idle) & ~fallen, (silent & idle) | fallen
             loading[~online] = 0.0
             measured = bool(given[online].all())
@@ -172,5 +175,7 @@ class UnitStates:
 
 def _output_mw(rated: Fleet, derated: Fleet, loading_mw: Floats) -> Floats:
     """Output above a derated capacity counts as lost already."""
+    if derated is rated:
+        return loading_mw
     capacity = derated.capacity_mw
     return np.where(capacity < rated.capacity_mw, np.minimum(loading_mw, capacity), loading_mw)

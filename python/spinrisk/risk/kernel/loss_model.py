@@ -49,8 +49,12 @@ class Spread(Immutable):
 
     total: ForecastError
 
-    def __init__(self, *parts: ForecastError | None) -> None:
-        self._set(total=sum(filter(None, parts), ForecastError.normal(0)))
+    def __init__(self, total: ForecastError) -> None:
+        self._set(total=total)
+
+    def shifted(self, mw: float) -> Spread:
+        """With a loss that is certain."""
+        return Spread(self.total + ForecastError._make(0.0, ((np.array([mw]), np.ones(1)),)))
 
     def __bool__(self) -> bool:
         return bool(self.total.sources or self.total.normal_sd_mw)
@@ -78,7 +82,7 @@ class Spread(Immutable):
         return Levels(*self._native.fine_levels(cells, slack))
 
 
-NO_SPREAD = Spread()
+NO_SPREAD = Spread(ForecastError.normal(0))
 
 
 class Rows(NamedTuple):

@@ -30,7 +30,7 @@ class Beyond(NamedTuple):
 
 
 def beyond(moments: Moments, x: Floats, *, tail_only: bool = False) -> Beyond:
-    return Beyond(*moments.beyond(x.ravel(), tail_only).reshape(5, *x.shape))
+    return Beyond._make(moments.beyond(x.ravel(), tail_only).reshape(5, *x.shape))
 
 
 class Distribution:
@@ -45,7 +45,8 @@ class Distribution:
         room = _LISTED_OUTCOMES
         if losses.spread.total.normal_sd_mw:
             room = min(_LISTED_OUTCOMES_WITH_NORMAL, max(room // shifts, 16))
-        self._moments = losses.listed_moments(room) or _bracketed(losses, rtol, floor)
+        listed = losses.listed_moments(room)
+        self._exact, self._moments = listed is not None, listed or _bracketed(losses, rtol, floor)
         self.most_mw, self.rounding = self._moments.limits()
 
     def beyond(self, x: Floats) -> Beyond:
@@ -54,7 +55,7 @@ class Distribution:
     def tail(self, x: Floats, *, sharp_to: float = math.inf) -> tuple[Floats, Floats]:
         """Bounds on the tail. Down to a tail of `sharp_to` they meet `rtol`, even on a tie."""
         losses, rtol, (lower, upper) = self._losses, self._rtol, beyond(self._moments, x, tail_only=True)[:2]
-        for shared in (True, False) if sharp_to < math.inf else ():
+        for shared in (True, False) if sharp_to < math.inf and not self._exact else ():
             rough = upper - lower > max(rtol, 1e-10) * np.maximum(lower, max(sharp_to, 1e-250))
             thresholds, place = np.unique(x[rough], return_inverse=True)
             if thresholds.size <= (8 if shared else 0):

@@ -10,6 +10,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import HOURS_PER_YEAR, TIE_MW, Flags, Floats
 from spinrisk.base.errors import Problems
+from spinrisk.base.immutable import kept
 from spinrisk.model.capability import Capability
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
@@ -26,10 +27,10 @@ def tie_mw(model: RiskModel) -> float:
     return -TIE_MW if model.ties == "fail" else TIE_MW
 
 
-def response_threshold_mw(model: RiskModel, margin_mw: float, shortfall_mw: float = 0.0) -> float:
-    """The least loss that fails. With no margin and no shortfall, something must still be lost."""
-    threshold = margin_mw - shortfall_mw + tie_mw(model)
-    return threshold if shortfall_mw else max(threshold, TIE_MW)
+@kept
+def trip_rate_per_h(fleet: Fleet) -> Floats:
+    """The rate of the outages that cannot be postponed."""
+    return fleet.failure_rate_per_year * (1 - fleet.postponable_share) / HOURS_PER_YEAR
 
 
 class Outages:
@@ -61,14 +62,18 @@ class Outages:
     def losses(self, weight_mw: Floats, threshold_mw: float = math.inf) -> LossModel:
         return LossModel(weight_mw, self.probability, self.spread, threshold_mw)
 
-    def response(self, loading_mw: Floats, online: Flags | bool = True, shortfall_mw: float = 0.0) -> LossModel:
+    def response(self, loading_mw: Floats, online: Flags | None = None, shortfall_mw: float = 0.0) -> LossModel:
         """The response fails if the margin that survives is no more than the loading that is lost.
 
         That is the same as losing (loading + margin) of at least the total margin. A shortfall is spent from it.
         """
-        margin = float((self.capability.margin_mw(loading_mw) * online).sum())
-        threshold = response_threshold_mw(self.model, margin, shortfall_mw)
-        return self.losses(self.capability.ceiling_mw(loading_mw) * online, threshold)
+        margin = self.capability.margin_mw(loading_mw)
+        weight = self.capability.ceiling_mw(loading_mw, margin)
+        if online is not None:
+            margin, weight = margin * online, weight * online
+        threshold = float(margin.sum()) - shortfall_mw + self.tie_mw
+        # With no margin at all, something must still be lost before the response can fail.
+        return self.losses(weight, threshold if shortfall_mw else max(threshold, TIE_MW))
 
     def single_losses_mw(self, loading_mw: Floats, ramp_left: Floats | None = None) -> Floats:
         """What each unit's trip takes. One that cannot fail takes nothing."""
@@ -82,21 +87,16 @@ class Outages:
         return LossModel(amounts_mw, probability, self.spread, float(amounts_mw.sum()) - needed_mw + self.tie_mw)
 
     @cached_property
-    def rate_per_h(self) -> Floats:
-        """The rate of the outages that cannot be postponed."""
-        return self.fleet.failure_rate_per_year * (1 - self.fleet.postponable_share) / HOURS_PER_YEAR
-
-    @cached_property
     def decay_per_h(self) -> Floats:
         """Each outage probability grows as rate x exp(-decay x time)."""
-        rate, fails = self.rate_per_h, self.rate_per_h > 0
+        rate, fails = trip_rate_per_h(self.fleet), trip_rate_per_h(self.fleet) > 0
         if self.model.outage_model == "repairable":
             repair_h = self.fleet._require("repair_time_h", 'outage_model="repairable"', fails)
             return rate + 1 / np.where(fails, np.maximum(repair_h, 1e-100), np.inf)
         return rate if self.model.outage_model == "exponential" else np.zeros_like(rate)
 
     def probability_at(self, hours: float) -> Floats:
-        rate = self.rate_per_h
+        rate = trip_rate_per_h(self.fleet)
         if self.model.outage_model != "linear":
             decay = self.decay_per_h
             # A unit that is repaired in no time is never out.

@@ -15,7 +15,8 @@ from __future__ import annotations
 
 import heapq
 import math
-from contextlib import closing, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -97,9 +98,15 @@ def search(problem: DispatchProblem, first: Point | None) -> tuple[Point | None,
     if problem.out_of_time():
         return first, bound, False
     job = _Search(problem, first)
-    with closing(job.relaxation), until(problem.deadline):
-        job.explore(bound)
-        return job.outcome()
+    worker = ThreadPoolExecutor(1, "spinrisk-search")
+    try:
+        return worker.submit(job.run, bound).result()
+    except BaseException:
+        # Ctrl-C reaches this thread alone.
+        problem.deadline = job.quantiles.deadline = -math.inf
+        raise
+    finally:
+        worker.shutdown(wait=False)
 
 
 class _Search:
@@ -123,7 +130,12 @@ class _Search:
         """The least `bound` of the boxes that were set aside unsettled."""
         self.nodes = self.repairs = 0
 
-    def explore(self, bound: float) -> None:
+    def run(self, bound: float) -> tuple[Point | None, float, bool]:
+        with until(self.problem.deadline):
+            self._explore(bound)
+        return self._outcome()
+
+    def _explore(self, bound: float) -> None:
         """Expands the box of the least bound, until none is left or the time is up."""
         free = self.free
         if bound == -math.inf:
@@ -142,7 +154,7 @@ class _Search:
         for node in safe + bare:
             self._close(node)
 
-    def outcome(self) -> tuple[Point | None, float, bool]:
+    def _outcome(self) -> tuple[Point | None, float, bool]:
         found = self.best or self.best_bare
         if found is None:
             return self.attempt, self.floor, False

@@ -1,11 +1,13 @@
-"""The cheapest dispatch in a box under linear demands on the margin: a linear program, kept warm in HiGHS."""
+"""The cheapest dispatch in a box under linear demands on the margin: a linear program, kept warm in HiGHS.
+
+Solve it on a thread of its own: the first solve on a thread fixes the thread count of all later ones, the host's too.
+"""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -73,8 +75,6 @@ class Relaxation:
         self._charges = bool((free.root.low_mw < 0).any())
         self._highs = highs = highspy.Highs()
         self._set({"output_flag": False, "threads": 1, **_QUICK})
-        # A thread's first solve fixes the thread count of all its later ones. The caller's must stay theirs to choose.
-        self._solver = ThreadPoolExecutor(1, "spinrisk-highs")
 
         # Without negative loadings the lost loading is the loading, and needs no column or row of its own.
         blocks = [np.ones_like(free.point_mw), free.point_mw, free.point_margin_mw]
@@ -103,9 +103,6 @@ class Relaxation:
         lost = np.arange(count) + (3 if self._charges else 1) * count
         self._in_cut = np.concatenate([np.arange(count) + 2 * count, lost, [sums]]).astype(np.int32)
         self._active: set[Cut] = set()
-
-    def close(self) -> None:
-        self._solver.shutdown(wait=False)
 
     def enter(self, box: Box, clearance_mw: float) -> None:
         low, high = box.low_mw * box.may, box.high_mw * box.may
@@ -157,7 +154,7 @@ class Relaxation:
             raise UnsolvedError
         if left < math.inf:
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left)
-        self._solver.submit(self._highs.run).result()
+        self._highs.run()
         status: highspy.HighsModelStatus = self._highs.getModelStatus()
         return status
 
