@@ -4,28 +4,44 @@ PYTHON ?= python3
 VENV ?= .venv
 DEMO := .venv-demo
 PEERS := .venv-peers
+PANDAPOWER := .venv-pandapower
 BIN := $(VENV)/bin
 CORE := Cargo.toml Cargo.lock $(shell find rust/core/src rust/bindings/src -name '*.rs') rust/core/Cargo.toml rust/bindings/Cargo.toml
 
-.PHONY: demo test lint bench fuzz dist
+UV := $(BIN)/uv pip install --quiet --python
+
+.PHONY: demo quick test test-rust test-python lint lint-rust lint-python bench fuzz dist
 
 demo: $(DEMO)/built
 	$(DEMO)/bin/spinrisk assess rts79 --load 1995
 
-test: $(VENV)/built
-	cargo test --locked
-	$(BIN)/pytest
+quick: $(VENV)/built
+	$(BIN)/pytest --quick --quiet --numprocesses auto
 
-lint: $(VENV)/built
+test: test-rust test-python
+
+test-rust:
+	cargo test --locked
+
+test-python: $(VENV)/built $(PANDAPOWER)/ready
+	$(BIN)/pytest --numprocesses auto --dist worksteal --ignore tests/io/test_pandapower.py
+	PYTHONPATH=python $(PANDAPOWER)/bin/pytest tests/io/test_pandapower.py
+
+lint: lint-python lint-rust
+
+lint-python: $(VENV)/built
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest spinrisk._core --mypy-config-file pyproject.toml
+
+lint-rust: $(VENV)/tools
 	cargo fmt --all --check
 	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --locked --workspace --all-targets -- -D warnings
 
 bench: $(VENV)/built $(PEERS)/ready
-	$(BIN)/pip install --quiet --group bench
+	$(UV) $(VENV) --group bench
 	$(BIN)/pytest benches $(ARGS)
 
 # Needs cargo-fuzz and a nightly toolchain.
@@ -40,10 +56,19 @@ $(DEMO)/built: pyproject.toml $(CORE)
 	$(DEMO)/bin/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/built: pyproject.toml $(CORE)
+$(VENV)/tools:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet 'pip>=25.1'
-	$(BIN)/pip install --quiet --group test --group lint --editable '.[report,pandas,pandapower,pypsa,dask]'
+	$(BIN)/pip install --quiet uv
+	touch $@
+
+$(VENV)/built: $(VENV)/tools pyproject.toml $(CORE)
+	$(UV) $(VENV) --group test --group lint --reinstall-package spinrisk --editable '.[report,pandas,pypsa,dask]' 'pypsa>=1.4; python_version >= "3.11"'
+	touch $@
+
+# pandapower holds pandas and PyPSA back, so it lives apart.
+$(PANDAPOWER)/ready: $(VENV)/tools pyproject.toml
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(PANDAPOWER)
+	$(UV) $(PANDAPOWER) --group test --requirements pyproject.toml --extra pandapower
 	touch $@
 
 # The peers pin old libraries, so they live apart.

@@ -9,7 +9,33 @@ from spinrisk.cli.main import main
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
-settings.load_profile("seeded")
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=10)
+
+ROOT = Path(__file__).parent
+SLOW = """embedding report io/test_pypsa.py io/test_pandapower.py io/test_fuzz.py study/test_dask.py study/test_flow.py
+simulate/test_interval.py simulate/test_recovery.py cli/test_outputs.py release/test_manual.py""".split()  # noqa: SIM905
+QUICK_SEEDS = 4
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out slow tests and public data, and take fewer seeds")
+
+
+def pytest_configure(config):
+    settings.load_profile("quick" if config.getoption("--quick") else "seeded")
+
+
+def pytest_ignore_collect(collection_path, config):
+    return (config.getoption("--quick") and collection_path in [ROOT / name for name in SLOW]) or None
+
+
+def pytest_collection_modifyitems(config, items):
+    def is_quick(item):
+        seed = getattr(item, "callspec", None) and item.callspec.params.get("seed")
+        return not (item.get_closest_marker("slow") or "data" in item.fixturenames or (seed or 0) >= QUICK_SEEDS)
+
+    if config.getoption("--quick"):
+        items[:] = filter(is_quick, items)
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import pytest
 
 import spinrisk as sr
 from commitment.twins import HOT, RAPID, SMELTER
+from support import rts79
 from support.systems import table_5
 
 RBTS = sr.cases.rbts()
@@ -83,13 +84,18 @@ def test_verma_and_vijay_venu_commit_four_units_for_risk_and_five_for_health():
     assert (len(found.fleet), found.reserve_mw, found.meets_criterion) == (5, 49, True)
 
 
-def test_the_rts_79_loses_load_for_9_39418_hours_a_year(data):
+def test_our_rts_79_is_the_published_one(data):
     def columns(name, first_line, places):
         rows = [line.split(",") for line in (data / "ieee-rts79" / name).read_text().splitlines()[first_line:]]
         return np.array([[float(row[i]) for i in places] for row in rows if len(row) > 3 and row[1].strip()]).T
 
-    capacity, forced_outage_rate = columns("G1979.TXT", 7, (0, 2))
-    loads, hours = np.unique(columns("H1979RTS.TXT", 2, (3,)), return_counts=True)
+    assert sorted(columns("G1979.TXT", 7, (0, 2)).T.tolist()) == rts79.units().T.tolist()
+    assert columns("H1979RTS.TXT", 2, (3,))[0] == pytest.approx(rts79.hourly_load_mw(), abs=1.1e-3)
+
+
+def test_the_rts_79_loses_load_for_9_39418_hours_a_year():
+    capacity, forced_outage_rate = rts79.units()
+    loads, hours = np.unique(rts79.hourly_load_mw(), return_counts=True)
     assert (len(capacity), hours.sum()) == (32, 8736)
     # Over a lead time of one year, the linear model makes the yearly rate the outage probability.
     fleet = sr.Fleet(capacity, forced_outage_rate)

@@ -101,7 +101,10 @@ def test_awkward_systems_keep_the_promises(dispatch, random, share):
     transfer = sr.schedule(fleet, committed=present, method="transfer", step_mw=5, **options)
     optimal = sr.schedule(fleet, committed=present, step_mw=5, time_limit_s=1, **options)
     assert optimal.dispatch.load_mw == pytest.approx(present.load_mw, abs=1e-5)
-    assert optimal.meets_criterion == (optimal.status in ("optimal", "feasible"))
+    truth = brute.cgrr_with_error(optimal.dispatch, options["forecast_error"], options["ties"])
+    assert optimal.risk.value == pytest.approx(truth, rel=1e-9, abs=1e-280)
+    assert truth <= options["max_risk"] * (1 + 1e-12) or not optimal.meets_criterion
+    assert optimal.meets_criterion or not transfer.meets_criterion
     if transfer.meets_criterion:
         assert optimal.cost_lower_bound <= optimal.cost_per_h <= transfer.cost_per_h + 1e-9
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import spinrisk as sr
+from spinrisk.base.errors import OutOfTimeError
 from spinrisk.risk.kernel.runtime import until
 from support.systems import response_losses
 
@@ -37,7 +38,7 @@ def test_bounds_that_would_take_too_long_are_left_wider_and_still_hold(decide):
 
 def test_the_core_stops_at_a_deadline_and_is_free_of_it_afterwards():
     losses = response_losses(PRESENT, forecast_error=ENDLESS["forecast_error"])
-    with pytest.raises(TimeoutError), until(time.perf_counter()):
+    with pytest.raises(OutOfTimeError), until(time.perf_counter()):
         losses.risk(1e-6)
     assert losses.risk(0.02).upper < 1
 

@@ -44,6 +44,15 @@ def cgrr(dispatch, **options):
     return math.fsum(chance[fails])
 
 
+def cgrr_with_error(dispatch, error, ties):
+    """For no error, or one discrete one."""
+    _, chance, shortfall, _ = response_states(dispatch)
+    ((amounts, chances),) = error.sources if error else (([0], [1]),)
+    short = np.add.outer(shortfall, amounts)
+    disturbed = short - shortfall[0] >= TIE_MW
+    return math.fsum(np.outer(chance, chances)[disturbed & (short >= -TIE_MW if ties == "fail" else short > TIE_MW)])
+
+
 def assert_holds(risk, truth, rtol=1e-9):
     """The bounds contain the truth, up to the twin's own rounding, and meet the tolerance."""
     assert risk.lower <= risk.value <= risk.upper

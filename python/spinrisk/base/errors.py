@@ -71,6 +71,10 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
+class OutOfTimeError(Exception):
+    """The core stopped a call at its time limit. It never reaches the user."""
+
+
 class Problems:
     """Collects problems, so that one error can list them all."""
 

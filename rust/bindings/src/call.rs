@@ -4,17 +4,18 @@ use std::cell::Cell;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyTimeoutError};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError};
 use pyo3::prelude::*;
 use spinrisk_core::{Control, Error};
 
 pyo3::import_exception!(spinrisk.base.errors, InputError);
+pyo3::import_exception!(spinrisk.base.errors, OutOfTimeError);
 
 thread_local! {
     static DEADLINE: Cell<Option<Instant>> = const { Cell::new(None) };
 }
 
-/// This thread's long jobs raise TimeoutError once that many seconds have passed. Infinity lifts the limit.
+/// This thread's long jobs raise OutOfTimeError once that many seconds have passed. Infinity lifts the limit.
 #[pyfunction]
 pub fn set_time_limit(seconds: f64) {
     let wait = Duration::try_from_secs_f64(seconds.max(0.0)).ok();
@@ -35,7 +36,7 @@ pub fn detached<T: Send>(py: Python<'_>, job: impl FnOnce(&Control) -> spinrisk_
     let poll = || match Python::try_attach(|py| py.check_signals()) {
         Some(Ok(())) => {
             deadline.is_some_and(|deadline| Instant::now() > deadline)
-                && raised.set(PyTimeoutError::new_err(())).is_ok()
+                && raised.set(OutOfTimeError::new_err(())).is_ok()
         }
         Some(Err(error)) => raised.set(error).is_ok(),
         // The interpreter is shutting down.

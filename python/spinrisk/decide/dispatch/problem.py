@@ -11,7 +11,7 @@ import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats
-from spinrisk.base.errors import InputError, bad
+from spinrisk.base.errors import InputError, OutOfTimeError, bad
 from spinrisk.decide.dispatch.economic import cheapest_loading
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits, startable
@@ -108,7 +108,7 @@ class DispatchProblem:
         if self._quick:
             return self._upper(loading_mw, online)
         if not self._hurried:
-            with suppress(TimeoutError), until(self._end_of_slice()):
+            with suppress(OutOfTimeError), until(self._end_of_slice()):
                 return self._upper(loading_mw, online)
             self._hurried = True
         losses, limit = self.outages.response(loading_mw, online), self.settings.max_risk

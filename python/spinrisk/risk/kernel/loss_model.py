@@ -17,7 +17,7 @@ import numpy as np
 from spinrisk import _core
 from spinrisk.base import checks
 from spinrisk.base.checks import Flags, Floats
-from spinrisk.base.errors import bad
+from spinrisk.base.errors import OutOfTimeError, bad
 from spinrisk.base.immutable import Immutable
 from spinrisk.model.capability import Capability
 from spinrisk.model.forecast_error import ForecastError
@@ -133,7 +133,7 @@ class LossModel(NamedTuple):
     def bounds_by(self, deadline: float, rtol: float, enough: Callable[[float, float], bool] | None = None) -> Bounds:
         """As narrow as the time allows, up to `rtol` or until they are `enough`."""
         if enough is None:
-            with suppress(TimeoutError), until((time.perf_counter() + deadline) / 2):
+            with suppress(OutOfTimeError), until((time.perf_counter() + deadline) / 2):
                 return self.bounds(rtol)
         with until(math.inf):
             first = self.curve(NOTHING, 1.0, top_mw=self.threshold_mw).at(np.array([self.threshold_mw]))
@@ -147,7 +147,7 @@ class LossModel(NamedTuple):
             lower, upper = max(lower, found[0]), min(upper, found[1])
             return None, 8.0
 
-        with suppress(TimeoutError), until(deadline):
+        with suppress(OutOfTimeError), until(deadline):
             refine(attempt, max(0.25, rtol), rounds=12, aim=1, finest=rtol)
         return lower, upper
 

@@ -39,7 +39,7 @@ _LIMIT = _Limit()
 
 @contextmanager
 def until(deadline: float) -> Iterator[None]:
-    """In this block a long call of the core raises TimeoutError at that time, as `time.perf_counter` counts it."""
+    """In this block a long call of the core raises OutOfTimeError at that time, as `time.perf_counter` counts it."""
     outer, _LIMIT.deadline = _LIMIT.deadline, deadline
     _core.set_time_limit(deadline - time.perf_counter())
     try:

@@ -15,7 +15,8 @@ from __future__ import annotations
 
 import heapq
 import math
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.base.errors import OutOfTimeError
 from spinrisk.decide.dispatch.optimal.cuts import broken_cuts, split
 from spinrisk.decide.dispatch.optimal.free_units import Box, FreeUnits
 from spinrisk.decide.dispatch.optimal.pricing import Pricing
@@ -39,6 +41,7 @@ _BARE_GAP = 9e-5
 _BARE_NODES = 50
 _ROUNDS = 6
 _FINEST_MW = 2e-7
+_WIND_DOWN_S = 0.25
 
 
 @dataclass(order=True)
@@ -98,15 +101,16 @@ def search(problem: DispatchProblem, first: Point | None) -> tuple[Point | None,
     if problem.out_of_time():
         return first, bound, False
     job = _Search(problem, first)
-    worker = ThreadPoolExecutor(1, "spinrisk-search")
+    outcome = Future[tuple[Point | None, float, bool]]()
+    worker = threading.Thread(target=job.run, args=(bound, outcome), name="spinrisk-search", daemon=True)
+    worker.start()
     try:
-        return worker.submit(job.run, bound).result()
-    except BaseException:
-        # Ctrl-C reaches this thread alone.
-        problem.deadline = job.quantiles.deadline = -math.inf
-        raise
+        return outcome.result()
     finally:
-        worker.shutdown(wait=False)
+        # Ctrl-C reaches this thread alone, and must end the search too.
+        if not outcome.done():
+            problem.deadline = job.quantiles.deadline = -math.inf
+        worker.join(_WIND_DOWN_S)
 
 
 class _Search:
@@ -130,10 +134,13 @@ class _Search:
         """The least `bound` of the boxes that were set aside unsettled."""
         self.nodes = self.repairs = 0
 
-    def run(self, bound: float) -> tuple[Point | None, float, bool]:
-        with until(self.problem.deadline):
-            self._explore(bound)
-        return self._outcome()
+    def run(self, bound: float, outcome: Future[tuple[Point | None, float, bool]]) -> None:
+        try:
+            with until(self.problem.deadline):
+                self._explore(bound)
+            outcome.set_result(self._outcome())
+        except BaseException as error:
+            outcome.set_exception(error)
 
     def _explore(self, bound: float) -> None:
         """Expands the box of the least bound, until none is left or the time is up."""
@@ -146,7 +153,7 @@ class _Search:
             node, earlier = heapq.heappop(heap), self.nodes
             try:
                 children = self._expand(node)
-            except (UnsolvedError, TimeoutError):
+            except (UnsolvedError, OutOfTimeError):
                 children = self._close(node)
             worked[node.bare] += self.nodes - earlier
             for child in children:
@@ -159,7 +166,7 @@ class _Search:
         if found is None:
             return self.attempt, self.floor, False
         settled = self.doubt >= self._cutoffs()[0] if self.best else self.floor >= self._cutoffs()[1] - 1e-9
-        with suppress(TimeoutError), until(self.problem.deadline + self.problem.slice_s):
+        with suppress(OutOfTimeError), until(self.problem.deadline + self.problem.slice_s):
             found = self._tidied(found)
         return found, self.floor, settled
 
