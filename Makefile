@@ -10,7 +10,10 @@ CORE := Cargo.toml Cargo.lock $(shell find rust/core/src rust/bindings/src -name
 
 UV := $(BIN)/uv pip install --quiet --python
 
-.PHONY: demo quick test test-rust test-python lint lint-rust lint-python bench fuzz dist
+# Without cached bytecode, each of the many test processes would compile SciPy and pandas again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo quick test test-rust test-python test-pandapower lint lint-rust lint-python bench fuzz dist
 
 demo: $(DEMO)/built
 	$(DEMO)/bin/spinrisk assess rts79 --load 1995
@@ -18,13 +21,15 @@ demo: $(DEMO)/built
 quick: $(VENV)/built
 	$(BIN)/pytest --quick --quiet --numprocesses auto
 
-test: test-rust test-python
+test: test-rust test-python test-pandapower
 
 test-rust:
 	cargo test --locked
 
-test-python: $(VENV)/built $(PANDAPOWER)/ready
-	$(BIN)/pytest --numprocesses auto --dist worksteal --ignore tests/io/test_pandapower.py
+test-python: $(VENV)/built
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --ignore tests/io/test_pandapower.py
+
+test-pandapower: $(VENV)/built $(PANDAPOWER)/ready
 	PYTHONPATH=python $(PANDAPOWER)/bin/pytest tests/io/test_pandapower.py
 
 lint: lint-python lint-rust

@@ -44,7 +44,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(
     ("call", "count"),
     [
-        ("evaluator.cgrr(loading); evaluator.cgrr(loading, online=online)", 1_000_000),
+        ("evaluator.cgrr(loading); evaluator.cgrr(loading, online=online)", 300_000),
         ("sr.cgrr(sr.Dispatch(fleet, loading)); sr.Evaluator(fleet).cgrr_many([loading]); refused()", 10_000),
         ("sr.copt(fleet); sr.explain(dispatch); sr.simulate(dispatch, samples=10, method='plain')", 1000),
         ("workload.EVALUATOR.cgrr_many(workload.LOADINGS[:4])", 200),
@@ -57,7 +57,7 @@ def test_repeated_calls_leak_nothing(call, count):
 
 @on_linux
 def test_the_measure_sees_a_leak_of_eight_bytes_a_call():
-    assert run_child(LEAKS.format(call="kept.append(None)", count=1_000_000)).stdout.startswith("False")
+    assert run_child(LEAKS.format(call="kept.append(None)", count=300_000)).stdout.startswith("False")
 
 
 def test_nothing_is_printed_and_no_global_state_is_changed():

@@ -5,7 +5,6 @@ import functools
 import numpy as np
 
 import spinrisk as sr
-from spinrisk.risk.kernel.outages import Outages
 
 TABLE_5_MW = [50, 50, 50, 50, 400, 400, 302, 80, 80, 80, 151, 151, 151]
 
@@ -77,4 +76,6 @@ def awkward_dispatches():
 
 def response_losses(dispatch, **assumptions):
     """The loss model behind `cgrr`."""
+    from spinrisk.risk.kernel.outages import Outages  # not before the test has set the environment
+
     return Outages(dispatch.fleet, sr.RiskModel(**assumptions)).response(dispatch.loading_mw)

@@ -1,8 +1,6 @@
 //! Orders, likeliest states, single units and the outage table against brute force.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use proptest::prelude::*;
 use spinrisk_core::{
     Control, Engine, Error, Problem, Spread, Unit, by_order, likeliest, outage_table, tail, without_each,

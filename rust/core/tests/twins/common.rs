@@ -1,8 +1,5 @@
 //! Seeded random fleets, and the slow twin that walks every state of one.
 
-// Each test binary uses its own part of this.
-#![allow(dead_code)]
-
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use spinrisk_core::{Bounds, TIE_MW, Unit};

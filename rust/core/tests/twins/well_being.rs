@@ -1,8 +1,6 @@
 //! Each kind of well-being against a walk over every state.
 
-mod common;
-
-use common::{Term, assert_tight, every_state, fleet, seeded, sum, term, threshold};
+use crate::common::{Term, assert_tight, every_state, fleet, seeded, sum, term, threshold};
 use proptest::prelude::*;
 use spinrisk_core::well_being::{Enhancement, Responder, Revised, Shift, Smear, response_health, unhealthy};
 use spinrisk_core::{Bounds, Control, Error, Spread, Unit};

@@ -1,8 +1,6 @@
 //! Both engines, and the choice between them, against brute force.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use proptest::prelude::*;
 use spinrisk_core::{Bounds, Control, Engine, Error, Problem, Spread, TIE_MW, Unit, curve, tail, tails};
 

@@ -1,12 +1,10 @@
 //! Every vector level gives the bits of the plain loop.
 
-mod common;
-
 use proptest::prelude::*;
 use spinrisk_core::vector::{self, Level};
 
 proptest! {
-    #![proptest_config(common::seeded(500))]
+    #![proptest_config(crate::common::seeded(500))]
 
     #[test]
     fn shift_add_at_every_level(

@@ -1,8 +1,6 @@
 //! The simulation against a walk of every state.
 
-mod common;
-
-use common::{Term, every_state, fleet, seeded, tail_of, term, threshold};
+use crate::common::{Term, every_state, fleet, seeded, tail_of, term, threshold};
 use proptest::prelude::*;
 use spinrisk_core::simulate::{Generator, Method, Question, Simulator, Tally};
 use spinrisk_core::{Control, Error, Unit};

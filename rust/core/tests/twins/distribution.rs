@@ -1,8 +1,6 @@
 //! Moments, levels and quantiles against every state.
 
-mod common;
-
-use common::{every_state, fleet, seeded, sum, tail_of, term};
+use crate::common::{every_state, fleet, seeded, sum, tail_of, term};
 use proptest::prelude::*;
 use spinrisk_core::{Control, Moments, Problem, Spread, curve};
 
