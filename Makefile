@@ -24,7 +24,7 @@ quick: $(VENV)/built
 test: test-rust test-python test-pandapower
 
 test-rust:
-	cargo test --locked
+	MAKEFLAGS= cargo test --locked
 
 test-python: $(VENV)/built
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --ignore tests/io/test_pandapower.py
@@ -37,13 +37,14 @@ lint: lint-python lint-rust
 lint-python: $(VENV)/built
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest spinrisk._core --mypy-config-file pyproject.toml
 
-lint-rust: $(VENV)/tools
+# The release profile shares its macros with the build of the extension.
+lint-rust: $(VENV)/built
 	cargo fmt --all --check
-	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --locked --workspace --all-targets -- -D warnings
+	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
 bench: $(VENV)/built $(PEERS)/ready
 	$(UV) $(VENV) --group bench

@@ -1,3 +1,4 @@
+import gc
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,6 +37,12 @@ def pytest_collection_modifyitems(config, items):
 
     if config.getoption("--quick"):
         items[:] = filter(is_quick, items)
+
+
+def pytest_collection_finish():
+    """The large libraries that are loaded by now would otherwise be walked by every full garbage collection."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")
