@@ -92,6 +92,7 @@ def test_bad_options_are_refused(cli, words, cause):
     assert cause in run.err
 
 
+@pytest.mark.slow
 def test_the_plot_and_the_report_are_written(cli, tmp_path):
     run = cli("assess", "rts79", "--load", 1995, "--plot", tmp_path / "a.png", "--report", tmp_path / "a.html")
     assert run.status == 0

@@ -59,6 +59,7 @@ def test_a_forecast_error_costs_more(cli):
     assert unsure > plain + 100
 
 
+@pytest.mark.slow
 def test_plot(cli, tmp_path):
     pytest.importorskip("matplotlib")
     assert cli(*PAPER, "--plot", tmp_path / "loadings.png").status == 0

@@ -81,6 +81,7 @@ def test_help_has_an_example(cli):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_a_terminal_shows_progress_until_ctrl_c():
     ours, theirs = os.openpty()
     words = [sys.executable, "-c", "from spinrisk.cli.main import main; main()", *map(str, PAPER), "--samples", "1e15"]

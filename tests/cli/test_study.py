@@ -117,6 +117,7 @@ def test_an_input_is_never_overwritten(cli, week, flag, sheet):
     assert "same file as --generation" in run.err
 
 
+@pytest.mark.slow
 def test_a_report_and_a_plot(cli, week, tmp_path):
     pytest.importorskip("matplotlib")
     run = cli("study", "rts79", "--generation", week, "--report", tmp_path / "r.html", "--plot", tmp_path / "p.png")
@@ -127,6 +128,7 @@ def test_a_report_and_a_plot(cli, week, tmp_path):
 
 @posix
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+@pytest.mark.slow
 def test_a_stopped_study_leaves_the_earlier_output(tmp_path, name, status):
     generation = save_generation(tmp_path / "long.csv", random_schedule(20_000, units=32))
     (folder := tmp_path / "out").mkdir()
@@ -146,6 +148,7 @@ def test_a_stopped_study_leaves_the_earlier_output(tmp_path, name, status):
 
 
 @posix
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(week):
     screen, terminal = os.openpty()
     words = [sys.executable, "-m", "spinrisk", "study", "rts79", "--generation", week, "--json"]

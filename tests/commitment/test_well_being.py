@@ -116,6 +116,7 @@ def test_an_error_with_many_outcomes():
 
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("method", METHODS[:2])
+@pytest.mark.slow
 def test_sixty_units_against_sampling(method, whole):
     fleet = random_dispatch(60, whole=whole).fleet
     fleet = fleet.replace(failure_rate_per_year=8 * fleet.failure_rate_per_year)

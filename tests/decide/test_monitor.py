@@ -125,6 +125,7 @@ def test_it_survives_pickling():
     assert pickle.loads(pickle.dumps(loop)).update() == advice
 
 
+@pytest.mark.slow
 def test_the_example_rides_through_its_trip(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "ems_day.py"), run_name="__main__")
     shown = capsys.readouterr().out

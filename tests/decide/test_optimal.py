@@ -3,14 +3,14 @@ from itertools import count
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
 from spinrisk.decide.dispatch.problem import DispatchProblem
 from support import brute
 from support.cheapest import by_every_state, on_a_grid, random_case, unit_cost
-from support.strategies import dispatches
+from support.strategies import dispatches, examples
 from support.systems import rts_copies
 
 RTS = sr.cases.rts79()
@@ -82,7 +82,7 @@ def test_a_normal_error_against_a_fine_grid(seed):
     assert decision.cost_per_h <= cheapest * (1 + 1e-4)
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(dispatches(max_units=5), st.randoms(use_true_random=False), st.sampled_from([0.999, 0.6, 0.01, 0]))
 def test_awkward_systems_keep_the_promises(dispatch, random, share):
     count, pick = len(dispatch.fleet), random.choice
@@ -158,6 +158,7 @@ def test_no_time_at_all_proves_nothing(method):
     assert (decision.status, decision.meets_criterion) == ("not_found", False)
 
 
+@pytest.mark.slow
 def test_a_large_fleet_is_never_dearer_than_by_transfer():
     fleet = rts_copies(8)[np.arange(256) % 32 < 14].replace(failure_rate_per_year=90)
     dispatch = sr.economic_dispatch(fleet, load_mw=17800)

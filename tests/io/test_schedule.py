@@ -4,7 +4,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
@@ -12,6 +12,7 @@ from spinrisk.io.schedule import long as schedule_long
 from spinrisk.io.schedule import wide as schedule_wide
 from spinrisk.io.schedule.wide import WideGrid
 from spinrisk.io.tables.delimited import TextRows
+from support.strategies import examples
 from support.tables import RESAVED, fleet_of, save, whole
 
 FLEET = fleet_of("A", "B", "C c").replace(responds=False)  # So that no small loading is taken as noise.
@@ -51,7 +52,7 @@ def test_resaved_schedules_read_the_same(read, how):
 
 
 @given(order=st.permutations(range(9)))
-@settings(max_examples=20)
+@examples(20)
 def test_long_rows_may_come_in_any_order(read, order):
     with mock.patch.object(schedule_long, "_ROWS_AT_ONCE", 2):
         assert_standard(read(long(lambda rows: [rows[i] for i in order])))
@@ -196,7 +197,7 @@ def outcome(read, *tables):
 
 
 @given(data=st.data())
-@settings(max_examples=300)
+@examples(300)
 def test_the_quick_path_equals_the_careful_one(read, data):
     delimiter = data.draw(st.sampled_from(",;\t"))
     mark = data.draw(st.sampled_from(".," if delimiter != "," else "."))
@@ -224,7 +225,7 @@ def test_the_quick_path_equals_the_careful_one(read, data):
 
 
 @given(data=st.data())
-@settings(max_examples=150)
+@examples(150)
 def test_the_quick_path_of_a_long_table_equals_the_careful_one(read, data):
     delimiter, end = data.draw(st.sampled_from(",;\t")), data.draw(st.sampled_from(["\n", "\r\n", "\r"]))
     mark = data.draw(st.sampled_from(".," if delimiter != "," else "."))

@@ -2,10 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
+from support.strategies import examples
 
 
 @st.composite
@@ -37,7 +38,7 @@ def plain_cost(fleet, index, mw):
     return max(y0 + (y1 - y0) / (x1 - x0) * (mw - x0) for (x0, y0), (x1, y1) in itertools.pairwise(curve))
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(priced_fleets(), st.one_of(st.floats(0, 1), st.sampled_from([0, 1])))
 def test_no_move_between_two_units_saves_money(fleet, share):
     """With convex costs that is the whole condition for the optimum."""

@@ -3,6 +3,7 @@
 import inspect
 import json
 import pickle
+import typing
 from pathlib import Path
 
 import numpy as np
@@ -102,6 +103,11 @@ def test_what_an_index_cannot_honour_is_named():
         sr.copt(RBTS, model=sr.RiskModel(forecast_error=FIELDS["forecast_error"]))
     with pytest.raises(sr.InputError, match=r"outage_model: .* cannot honour 'exponential'"):
         sr.frequency_and_duration(RBTS, load_mw=100, model=sr.RiskModel(outage_model="exponential"))
+
+
+def test_the_keywords_show_as_ordinary_ones():
+    assert inspect.signature(sr.cgrr).parameters["lead_time_h"].default == 1
+    assert typing.get_type_hints(sr.cgrr)["forecast_error"] == sr.ForecastError | None
 
 
 def test_bad_models_and_keywords():

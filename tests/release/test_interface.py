@@ -1,5 +1,6 @@
 """Pins the public interface. Run this file as a script to add to interface.txt. It never takes a line away."""
 
+import ast
 import contextlib
 import dataclasses
 import hashlib
@@ -137,6 +138,14 @@ def test_no_released_line_was_taken_from_the_list():
 
 def test_every_command_has_its_json_pinned():
     assert {line.split()[0] for line in RUNS} == set(COMMANDS)
+
+
+def test_type_checkers_see_the_same_names():
+    imports = [node for node in ast.walk(ast.parse(inspect.getsource(sr))) if isinstance(node, ast.ImportFrom)]
+    seen = {alias.name: node.module for node in imports for alias in node.names if alias.asname}
+    assert seen == {name: f"spinrisk.{home}" for name, home in sr._HOMES.items()} | dict.fromkeys(
+        sr._MODULES, "spinrisk"
+    )
 
 
 def test_the_reference_names_everything():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom
 
@@ -11,6 +11,7 @@ from spinrisk.risk.kernel import moments
 from spinrisk.risk.kernel.loss_model import LossModel
 from support import reserve as twin
 from support.reserve import PRICES, TABLE_2, table_of
+from support.strategies import examples
 from support.systems import random_dispatch
 
 ROUND = st.integers(0, 30).map(lambda tens: 10.0 * tens)
@@ -46,7 +47,7 @@ def systems(draw):
     return sr.ContingencyTable(chances(count), each(AMOUNTS, count) - 20, load_margin_mw=margins), error
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(systems(), AMOUNTS, ALL_PRICES, TIES, st.sampled_from([0.25, 1, 2]))
 def test_every_figure_of_the_index(system, reserve, prices, ties, hours):
     contingencies, error = system
@@ -166,6 +167,7 @@ def test_the_grid_brackets_the_closed_forms(contingencies, error, ties, monkeypa
 
 
 @pytest.mark.parametrize("count", [30, 1000])
+@pytest.mark.slow
 def test_a_large_fleet_of_equal_units_is_binomial(count):
     fleet, out = sr.Fleet([100 / 3] * count, 8.76), np.arange(count + 1)
     states = (out * 100 / 3, np.full(count + 1, np.inf), binom.pmf(out, count, 1e-3))

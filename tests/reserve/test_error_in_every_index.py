@@ -82,6 +82,7 @@ def test_commitment_risk_well_being_and_reserve(error):
 
 
 @pytest.mark.parametrize("method", ["optimal", "transfer"])
+@pytest.mark.slow
 def test_redispatch(error, method):
     max_risk = 0.7 * response_risk(DISPATCH, error)
     decision = sr.redispatch(DISPATCH, max_risk=max_risk, method=method, forecast_error=error)

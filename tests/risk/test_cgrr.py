@@ -2,18 +2,18 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
 from support import brute
-from support.strategies import dispatches
+from support.strategies import dispatches, examples
 from support.systems import random_dispatch, response_losses, table_5
 
 TIES = st.sampled_from(["fail", "pass"])
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(dispatches(), TIES)
 def test_every_route_matches_brute_force(dispatch, ties):
     truth = brute.cgrr(dispatch, ties=ties)

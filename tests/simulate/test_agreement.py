@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
@@ -10,7 +10,7 @@ from spinrisk import _core
 from support import brute
 from support.rare import assert_agrees, backed, hard_cases
 from support.schedules import rts_gmlc_files
-from support.strategies import dispatches
+from support.strategies import dispatches, examples
 from support.systems import random_dispatch, table_5
 
 HARD = hard_cases()
@@ -64,7 +64,7 @@ def test_every_hour_of_rts_gmlc(data):
 
 
 @both_methods
-@settings(max_examples=150)
+@examples(150)
 @given(dispatches(), st.sampled_from(["fail", "pass"]))
 def test_awkward_small_systems_match_brute_force(method, dispatch, ties):
     result = sr.simulate(dispatch, samples=20_000, method=method, ties=ties)

@@ -51,6 +51,7 @@ def test_it_needs_the_length_of_a_step():
         sr.study(climbing(time=None), deduct_ramping=True)
 
 
+@pytest.mark.slow
 def test_reports_and_json_carry_every_warning(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sr.write_fleet(FLEET, "units.csv")

@@ -6,13 +6,13 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import spinrisk as sr
 from support import brute
 from support.schedules import random_schedule, random_steps, read_rows, times
-from support.strategies import dispatches
+from support.strategies import dispatches, examples
 from support.systems import TABLE_5_MW, random_dispatch
 
 ERROR = sr.ForecastError.seven_steps(15) + sr.ForecastError.normal(4)
@@ -44,7 +44,7 @@ def test_every_step_is_the_cgrr_of_its_dispatch(options):
         assert steps["largest_loss_mw"][step] == pytest.approx((dispatch.loading_mw + margin).max())
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(dispatches(max_units=7), st.sampled_from(["fail", "pass"]))
 def test_commitment_risk_is_that_of_every_state(dispatch, ties):
     fleet, loading = dispatch.fleet, dispatch.loading_mw

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from spinrisk.results.timeline import MOST_SINGLE_STEPS, MOST_STRETCHES, Timeline, step_hours
 from support.schedules import times
+from support.strategies import examples
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=8))
 def test_each_stretch_keeps_its_extremes_however_the_steps_arrive(sizes):
     random = np.random.default_rng(sum(sizes))

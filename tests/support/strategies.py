@@ -1,6 +1,7 @@
 """Hypothesis strategies for awkward small systems."""
 
 import numpy as np
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import spinrisk as sr
@@ -31,3 +32,8 @@ def dispatches(draw, max_units=9):
         postponable_share=each(st.sampled_from([0, 0, 0.3])),
     )
     return sr.Dispatch(fleet, capacity * each(st.one_of(st.sampled_from([1, 0.5, 0, -0.5]), st.floats(0.01, 1))))
+
+
+def examples(count):
+    """So many in the full run, and fewer in step with the others in the quick one."""
+    return settings(max_examples=max(count * settings().max_examples // 100, 3))

@@ -16,6 +16,7 @@ from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, plain, show_mw
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+
 MAX_CONTINGENCIES = 100_000
 
 

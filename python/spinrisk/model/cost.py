@@ -100,14 +100,9 @@ class Costs:
 
     def per_unit(self, loading_mw: Floats) -> Floats:
         """Each unit's cost per hour at its loading."""
-        segment = self._segment(loading_mw, rising=True)
+        segment = self._segment(loading_mw)
         past = loading_mw - self.start_mw[segment]
         return self.start_cost_per_h[segment] + (self.slope[segment] + self.curvature[segment] * past) * past
-
-    def incremental(self, loading_mw: Floats, *, rising: bool = True) -> Floats:
-        """Each unit's cost of its next MWh or, if not `rising`, its saving on the last."""
-        segment = self._segment(loading_mw, rising)
-        return self.slope[segment] + 2 * self.curvature[segment] * (loading_mw - self.start_mw[segment])
 
     def require_convex(self) -> None:
         """Refuse curves whose incremental cost falls: equal increments no longer mean least cost there."""
@@ -123,11 +118,11 @@ class Costs:
             )
         problems.raise_any()
 
-    def _segment(self, loading_mw: Floats, rising: bool) -> Indices:
+    def _segment(self, loading_mw: Floats) -> Indices:
         if len(self.unit) == len(self.first):
             return self.first
         at = loading_mw[self.unit]
-        entered = at >= self.start_mw if rising else at > self.start_mw
+        entered = at >= self.start_mw
         passed: Indices = np.add.reduceat(entered, self.first, dtype=np.intp)
         return self.first + np.maximum(passed - 1, 0)
 

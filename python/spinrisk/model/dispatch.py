@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
+
 OVERLOAD_SHARE = 0.5
 """Real meters show units a fifth above their registered capacity. Far more suggests a wrong unit of measure."""
 

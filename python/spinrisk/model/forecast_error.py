@@ -17,6 +17,7 @@ from spinrisk.base.printing import Printable, Table, show_mw
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+
 _SEVEN_STEPS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
 
 

@@ -6,7 +6,7 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from itertools import filterfalse
-from typing import Any, TypedDict, TypeVar, cast
+from typing import Any, TypedDict, TypeVar, cast, get_type_hints
 
 from spinrisk.base import checks
 from spinrisk.base.errors import InputError, Problems
@@ -14,6 +14,7 @@ from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, OutageModel, RiskModel, Ties
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_KINDS = get_type_hints(RiskModel)
 
 
 class MarginKeywords(TypedDict, total=False):
@@ -58,7 +59,7 @@ def takes_model(
     def decorate(function: _Function) -> _Function:
         signature = inspect.signature(function)
         *own, rest = signature.parameters.values()
-        names = [name for name in RiskModel.__annotations__ if name in globals()[rest.annotation[7:-1]].__annotations__]
+        names = [name for name in _KINDS if name in globals()[rest.annotation[7:-1]].__annotations__]
         known = {*names, *(parameter.name for parameter in own)}
 
         @functools.wraps(function)
@@ -80,9 +81,12 @@ def takes_model(
 
         shown = [parameter.replace(default=None) if parameter.name == "model" else parameter for parameter in own]
         for name in names:
-            default, kind = getattr(DEFAULT_MODEL, name), RiskModel.__annotations__[name]
+            default, kind = getattr(DEFAULT_MODEL, name), _KINDS[name]
             shown.append(inspect.Parameter(name, rest.KEYWORD_ONLY, default=default, annotation=kind))
         call.__signature__ = signature.replace(parameters=shown)  # type: ignore[attr-defined]
+        call.__annotations__ = {k: v for k, v in function.__annotations__.items() if k != "_"} | {
+            n: _KINDS[n] for n in names
+        }
         return cast("_Function", call)
 
     return decorate

@@ -19,6 +19,7 @@ from spinrisk.model.fleet import Fleet
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+
 _NOISE_MW, _NOISE_SHARE = 1.0, 0.01
 _STATION_LOAD_SHARE = 0.05
 

@@ -19,6 +19,7 @@ from spinrisk.results.frontier import Frontier
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+
 _DECADES = 4
 _HAIR = 1 + 1e-9
 """Keeps a criterion off the very edge of a step of the risk, where rounding would decide."""

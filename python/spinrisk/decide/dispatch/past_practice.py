@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
+
 _LOADS = 400
 _CELLS_AT_ONCE = 1_000_000
 

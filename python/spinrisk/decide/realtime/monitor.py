@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
+
 _CUSHION_SHARE = 0.015
 """Of the root sum of squares of the running capacities: three deviations, if each unit strays by 0.5% of its own."""
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
+
 _GIVEN = Field("outage_probability", "fraction", "chance that the unit is out", at_most=1, required=True)
 _AUTOMATIC_CELLS = 2e6
 _AUTOMATIC_UPDATES = 4e9

@@ -19,7 +19,6 @@ from spinrisk.results.lead_time import FrequencyDuration
 from spinrisk.risk.commitment.lead_time import Outlook
 from spinrisk.risk.commitment.pjm import risk_of
 from spinrisk.risk.kernel.loss_model import LossModel
-from spinrisk.risk.kernel.outages import trip_rate_per_h
 from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, between, narrowed, refine, relative_width
 
 if TYPE_CHECKING:
@@ -50,7 +49,7 @@ def frequency_and_duration(
         raise bad("outage_model", f"frequency and duration rest on repair, and cannot honour {model.outage_model!r}")
     model = model.replace(outage_model="repairable")
     outlook = Outlook.checked(fleet, load_mw, None, model).running()
-    fleet, rate = outlook.fleet, trip_rate_per_h(outlook.fleet)
+    fleet, rate = outlook.fleet, outlook.outages.rate_per_h
     repair_h = fleet._require("repair_time_h", "frequency and duration", rate > 0)
     probability = risk_of(outlook, rtol)
     edges = _panel_edges(rate, repair_h, hours)

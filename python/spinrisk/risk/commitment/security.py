@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
+
 _INTERVALS = 48
 _TIME_RESOLUTION = 1e-7
 _MAX_SPLITS = 2000

@@ -28,8 +28,7 @@ def tie_mw(model: RiskModel) -> float:
 
 
 @kept
-def trip_rate_per_h(fleet: Fleet) -> Floats:
-    """The rate of the outages that cannot be postponed."""
+def _unpostponed_per_h(fleet: Fleet) -> Floats:
     return fleet.failure_rate_per_year * (1 - fleet.postponable_share) / HOURS_PER_YEAR
 
 
@@ -86,17 +85,22 @@ class Outages:
         """Units that each give an amount, or are out, fail if what is left is no more than is needed."""
         return LossModel(amounts_mw, probability, self.spread, float(amounts_mw.sum()) - needed_mw + self.tie_mw)
 
+    @property
+    def rate_per_h(self) -> Floats:
+        """The rate of the outages that cannot be postponed."""
+        return _unpostponed_per_h(self.fleet)
+
     @cached_property
     def decay_per_h(self) -> Floats:
         """Each outage probability grows as rate x exp(-decay x time)."""
-        rate, fails = trip_rate_per_h(self.fleet), trip_rate_per_h(self.fleet) > 0
+        rate, fails = self.rate_per_h, self.rate_per_h > 0
         if self.model.outage_model == "repairable":
             repair_h = self.fleet._require("repair_time_h", 'outage_model="repairable"', fails)
             return rate + 1 / np.where(fails, np.maximum(repair_h, 1e-100), np.inf)
         return rate if self.model.outage_model == "exponential" else np.zeros_like(rate)
 
     def probability_at(self, hours: float) -> Floats:
-        rate = trip_rate_per_h(self.fleet)
+        rate = self.rate_per_h
         if self.model.outage_model != "linear":
             decay = self.decay_per_h
             # A unit that is repaired in no time is never out.

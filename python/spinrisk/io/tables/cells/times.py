@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice, pairwise
 from statistics import mode
 
@@ -155,7 +155,7 @@ class Clock:
     def stamp(self, cells: Sequence[str]) -> datetime | None:
         """The time that labels the row. It has `fold` set if the row says that it repeats an hour."""
         try:
-            stamp = self._stamp({role: _start_of(cell_text(cells[column])) for role, column in self._at.items()})
+            stamp = self._stamp({role: _part(cells[column]) for role, column in self._at.items()})
         except CellError:
             raise
         except (ValueError, OverflowError):
@@ -321,6 +321,12 @@ class Clock:
         return None
 
 
+@lru_cache(4096)
+def _part(cell: str) -> str:
+    """Years, months, days and periods repeat from row to row."""
+    return _start_of(cell_text(cell))
+
+
 def _start_of(text: str) -> str:
     """'01.03.2025 00:00' of '01.03.2025 00:00 - 01.03.2025 01:00 (CET)'."""
     match = _RANGE.fullmatch(text) if (" - " in text or "\u2013" in text) and len(text) <= 80 else None
@@ -331,6 +337,7 @@ def _numbers(cells: Iterable[str]) -> set[int]:
     return {int(match["number"]) for cell in cells if (match := _COUNT.fullmatch(cell.strip()))}
 
 
+@lru_cache(4096)
 def _whole(text: str) -> int:
     return int(text if text.isdigit() else re.sub(r"\.0*$", "", text))
 
