@@ -19,7 +19,7 @@ demo: $(DEMO)/built
 	$(DEMO)/bin/spinrisk assess rts79 --load 1995
 
 quick: $(VENV)/built
-	$(BIN)/pytest --quick --quiet --numprocesses auto
+	OMP_NUM_THREADS=1 $(BIN)/pytest --quick --quiet --numprocesses auto --dist worksteal
 
 test: test-rust test-python test-pandapower
 

@@ -16,7 +16,7 @@ ROOT = Path(__file__).parent
 SLOW = """embedding report io/test_pypsa.py io/test_pandapower.py io/test_fuzz.py study/test_dask.py study/test_flow.py
 simulate/test_interval.py simulate/test_recovery.py cli/test_outputs.py release/test_manual.py
 decide/test_decision_plots.py commitment/test_commitment_plots.py""".split()  # noqa: SIM905
-QUICK_SEEDS = 4
+QUICK_SEEDS = 3
 
 
 def pytest_addoption(parser):

@@ -100,6 +100,7 @@ def test_the_plot_and_the_report_are_written(cli, tmp_path):
     assert "0.0027" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_copt_prints_and_writes_the_same_table(cli, tmp_path):
     words = ("copt", "rbts", "--units", 5, "--lead-time", 4, "--json")
     printed = json.loads(cli(*words, "--output", tmp_path / "t.csv", "--plot", tmp_path / "t.svg").out)

@@ -104,6 +104,7 @@ def test_the_loadings_of_a_file_are_judged_as_they_are(answer, tmp_path):
 
 
 @pytest.mark.parametrize("flags", [(), ("--security",), ("--max-risk", 0.01), ("--standby",)])
+@pytest.mark.slow
 def test_plots(cli, tmp_path, standby, flags):
     pytest.importorskip("matplotlib")
     flags += (standby,) if flags == ("--standby",) else ()

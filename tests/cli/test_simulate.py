@@ -70,6 +70,7 @@ def test_bad_input(cli, flags, named):
 
 
 @pytest.mark.parametrize("samples", [1, 100_000])
+@pytest.mark.slow
 def test_plot(cli, tmp_path, samples):
     pytest.importorskip("matplotlib")
     assert cli(*PAPER, "--samples", samples, "--plot", tmp_path / "path.png").status == 0

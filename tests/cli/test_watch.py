@@ -125,6 +125,7 @@ def test_any_json_gets_an_answer(messages):
         assert ("error" in answer) != ("action" in answer)
 
 
+@pytest.mark.slow
 def test_each_answer_is_flushed_and_a_reader_may_leave():
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([sys.executable, "-m", "spinrisk", *WORDS], bufsize=0, **pipes) as process:

@@ -90,6 +90,7 @@ def test_equations_35_and_36_as_printed():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_a_continuous_error(seed):
     random = np.random.default_rng(seed)
     fleet = sr.Fleet(random.integers(1, 6, 5) * 10, random.uniform(5, 200, 5))

@@ -63,6 +63,7 @@ def test_matches_it_within_ramp_limits(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_normal_error_against_a_fine_grid(seed):
     random = np.random.default_rng(seed)
     fleet = sr.Fleet(

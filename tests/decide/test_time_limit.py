@@ -59,5 +59,6 @@ for _ in range(2):
 """
 
 
+@pytest.mark.slow
 def test_the_host_may_still_choose_its_threads_for_highs():
     subprocess.run([sys.executable, "-c", HOST], check=True)

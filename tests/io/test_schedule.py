@@ -250,6 +250,7 @@ def test_ordinary_files_take_the_quick_path(read, how):
         assert_standard(read(RESAVED[how](wide(LOADINGS)), RESAVED[how](wide(ONLINE))))
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_length(read):
     def peak(steps):
         schedule = read("time,A,B,C c\n" + f"{TIMES[0]},1.5,2,3\n" * steps)

@@ -173,6 +173,7 @@ def test_a_faulty_workbook_cell_is_not_a_gap(tmp_path, cell, cause):
         sr.read_fleet(save(tmp_path, content, "book.xlsx"))
 
 
+@pytest.mark.slow
 def test_a_history_past_the_limit_is_refused_before_it_is_held(tmp_path, monkeypatch):
     monkeypatch.setattr(table_text, "_CELLS_SOON_READ", 0)
     rows = ["t,x\n", '1,"a\nb"\n\n,\n# remark\n' * 20_000]

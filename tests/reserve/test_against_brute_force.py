@@ -134,6 +134,7 @@ FLEET = random_dispatch(9, seed=3).fleet
         (TABLE_2, history(60, 1) + history(50, 2)),
     ],
 )
+@pytest.mark.slow
 def test_the_grid_brackets_the_closed_forms(contingencies, error, ties, monkeypatch):
     options = {"forecast_error": error, "ties": ties}
     points = [0, 40, 95.5, float(FLEET.capacity_mw.max()), 400, 700]

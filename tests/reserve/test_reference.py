@@ -78,6 +78,7 @@ def integrate(contingencies, error, reserve):
         (sr.Fleet([35.3, 80, 210], [900, 300, 100]), sr.ForecastError.normal(45)),
     ],
 )
+@pytest.mark.slow
 def test_closed_forms_match_numerical_integration(contingencies, error, reserve):
     mean, sd, table = integrate(contingencies, error, reserve)
     risk = sr.reserve_risk(contingencies, reserve_mw=reserve, prices=PRICES, forecast_error=error)

@@ -102,6 +102,7 @@ def test_forecast_error(error, method):
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.slow
 def test_rare_risks_come_within_one_percent_in_a_million_samples(name):
     dispatch, options = HARD[name]
     result = sr.simulate(dispatch, samples=1_000_000, relative_error=0.01, **options)
@@ -111,6 +112,7 @@ def test_rare_risks_come_within_one_percent_in_a_million_samples(name):
     assert_agrees(result, truth)
 
 
+@pytest.mark.slow
 def test_ten_thousand_units():
     dispatch = random_dispatch(10_000, margin_in_largest=7)
     assert_agrees(sr.simulate(dispatch, samples=50_000), sr.cgrr(dispatch).value, relative_error=0.02)

@@ -115,6 +115,7 @@ def test_a_units_share_is_what_goes_if_it_cannot_fail(count):
 @pytest.mark.parametrize("error", [None, ERROR])
 @pytest.mark.parametrize("margin_in_largest", [0.3, 1.0, 1.7, 3.5])
 @pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.slow
 def test_the_shares_of_a_larger_fleet_are_those_of_explain(margin_in_largest, whole, error):
     some = random_dispatch(24, seed=int(10 * margin_in_largest), margin_in_largest=margin_in_largest, whole=whole)
     twice = np.r_[:24, np.argsort(-some.loading_mw)[:3]]
@@ -149,6 +150,7 @@ def test_a_study_of_nothing_but_bad_steps():
     assert study.meets_criterion is False
 
 
+@pytest.mark.slow
 def test_an_overloaded_unit_warns_once():
     fleet, loading, online = random_steps(2100)
     loading[:, 0] = 51
