@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -144,9 +145,9 @@ def _settle_response(draft: Draft) -> None:
     """Wind and sun cannot be called on, so capacity above their output is margin only if the user says so."""
     unsaid = ~draft.has("responds")
     classes = [" ".join(labels) for labels in draft.classes]
-    stated = unsaid & _matching(_WEATHER, classes)
+    stated = _matching([_WEATHER], classes, unsaid)
     hints = [labels or name for labels, name in zip(classes, draft.names, strict=True)]
-    guessed = unsaid & ~stated & (_matching(_WEATHER, hints) | _matching(_WEATHER_CODE, hints))
+    guessed = _matching([_WEATHER, _WEATHER_CODE], hints, unsaid & ~stated)
     outcome = "so spare capacity is no margin unless a 'responds' column says yes"
     if stated.any():
         draft.notes.append(f"Wind or sun sets the output of {draft.listed(stated)}, {outcome}.")
@@ -154,8 +155,10 @@ def _settle_response(draft: Draft) -> None:
     draft.fill("responds", ~(stated | guessed))
 
 
-def _matching(pattern: re.Pattern[str], texts: list[str]) -> Flags:
-    return np.array([pattern.search(re.sub(r"[\d_]", " ", text.casefold())) is not None for text in texts])
+def _matching(patterns: list[re.Pattern[str]], texts: list[str], among: Flags) -> Flags:
+    words = {text: re.sub(r"[\d_]", " ", text.casefold()) for text in set(compress(texts, among))}
+    found = {each for each in set(words.values()) if any(pattern.search(each) for pattern in patterns)}
+    return np.array([asked and words[text] in found for text, asked in zip(texts, among, strict=True)], dtype=bool)
 
 
 def _fleet(draft: Draft) -> Fleet:

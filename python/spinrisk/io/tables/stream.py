@@ -105,7 +105,8 @@ class TableStream:
             if summary and content[0] not in self.unit_names:
                 self.leave_out_summary(row.line, content[0])
                 return None
-        if self.delimiter and row.fault is None and any(map(self._holds_rows, cells)):
+        breaks = self.delimiter and row.fault is None and not "".join(cells).isprintable()
+        if breaks and any(map(self._holds_rows, cells)):
             row = row._replace(fault="has a stray quote, which joins the next rows to it")
         if len(cells) == width:
             return row

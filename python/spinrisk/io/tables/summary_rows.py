@@ -32,13 +32,18 @@ _MOST_WORK = 20_000_000
 """Candidates times rows."""
 
 
+def _label(cell: str) -> re.Match[str] | None:
+    # Most names end in a digit, and no label does.
+    return None if cell[:80][-1:].isdigit() else _LABEL.fullmatch(_words(cell))
+
+
 def is_summary_label(cell: str) -> bool:
-    return _LABEL.fullmatch(_words(cell)) is not None
+    return _label(cell) is not None
 
 
 def is_never_a_name(cell: str) -> bool:
     """'Average' is no unit's name, though 'Peak' may be."""
-    match = _LABEL.fullmatch(_words(cell))
+    match = _label(cell)
     return match is not None and match["sure"] is not None
 
 
@@ -101,7 +106,7 @@ def _candidates(rows: Sequence[Sequence[str]], step_column: int | None) -> dict[
 
 def suggests_summary(cell: str) -> bool:
     words = _words(cell)
-    labelled = _LABEL.fullmatch(words) and words.casefold() != "peak"
+    labelled = _label(cell) and words.casefold() != "peak"
     return not cell.startswith("'") and bool(labelled or TOTAL_WORD.search(words) or _AVERAGE_WORD.search(words))
 
 

@@ -18,6 +18,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import timezone
 from functools import cache, cached_property
 from typing import Any
@@ -271,6 +272,13 @@ class InputTable:
                 raise CellError("is missing")
             return value
 
+        # A column of plain, sound cells, as most are, needs no record of rows.
+        written = [row[column] for row in self.rows]
+        if set(map(type, written)) == {str}:
+            with suppress(CellError):
+                values = np.array(list(map(read_once, written)), dtype=np.float64)
+                if not (required and np.isnan(values).any()):
+                    return values
         return np.array(self.read_rows(read_row, math.nan, self.headings[column], problems), dtype=np.float64)
 
     def read_rows(self, read: Callable[[Sequence[str]], Any], gap: Any, field: str, problems: Problems) -> list[Any]:
