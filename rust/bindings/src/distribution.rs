@@ -4,8 +4,8 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use spinrisk_core::{self as core, Problem};
 
+use crate::arrays::{Column, Floats, column, pairs, units};
 use crate::call::{detached, to_python};
-use crate::kernel::{Column, Floats, column, pairs, units};
 
 type Levels<'py> = (Column<'py>, Column<'py>, f64, f64);
 

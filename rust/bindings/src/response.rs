@@ -5,9 +5,9 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use spinrisk_core::{self as core, Control, Snapshot};
 
+use crate::arrays::{Column, Floats, column};
 use crate::call::{detached, to_python};
 use crate::distribution::Spread;
-use crate::kernel::{Column, Floats, column};
 
 #[pyclass(frozen, module = "spinrisk._core")]
 struct Response(core::Response);

@@ -4,8 +4,8 @@ use pyo3::prelude::*;
 use spinrisk_core::Error;
 use spinrisk_core::simulate::{self as core, Generator, Method, Question};
 
+use crate::arrays::Floats;
 use crate::call::{detached, to_python};
-use crate::kernel::Floats;
 
 fn invalid(cause: &str) -> PyErr {
     to_python(Error::Invalid(cause.into()))

@@ -5,9 +5,9 @@ use pyo3::prelude::*;
 use spinrisk_core::Error;
 use spinrisk_core::well_being::{self as core, Enhancement, Responder, Revised, Shift, Smear};
 
+use crate::arrays::{Column, Floats, column, units};
 use crate::call::{detached, to_python};
 use crate::distribution::Spread;
-use crate::kernel::{Column, Floats, column, units};
 
 type Pair = (f64, f64);
 
