@@ -5,18 +5,11 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from spinrisk.base.errors import bad
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike as ArrayLike
-    from typing_extensions import Unpack as Unpack
-else:
-    # Only annotations use these, and loading them would slow the import.
-    ArrayLike = Unpack = Any
 
 Floats: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"
 Flags: TypeAlias = "np.ndarray[Any, np.dtype[np.bool_]]"
