@@ -122,8 +122,7 @@ def shown(cell: str) -> str:
 
 def some_of(names: Iterable[str]) -> str:
     """The first few names, for a message."""
-    given = list(names)
-    return ", ".join(map(shown, given[:5])) + (f" and {len(given) - 5:,} more" if len(given) > 5 else "")
+    return listed(tuple(map(shown, names)), most=5)
 
 
 def counted(count: int, noun: str) -> str:

@@ -38,7 +38,7 @@ def transfer_present(problem: DispatchProblem, *, record: bool) -> Walk:
 def commit_in_order(problem: DispatchProblem, *, record: bool) -> Walk:
     """The loop of Figure 4. `steps` are those that follow the economic dispatch of the chosen commitment."""
     walk, online = Walk(), problem.must_run.copy()
-    started = [problem.fleet.names[unit] for unit in np.flatnonzero(online & ~problem.committed)]
+    started = list(problem.fleet._names_of(online & ~problem.committed))
     for unit in [None, *np.flatnonzero(~online).tolist()]:
         if unit is not None:
             if problem.low_mw[online].sum() + problem.low_mw[unit] > problem.load_mw + TIE_MW:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -89,11 +90,16 @@ def megawatts(table: InputTable, column: int, problems: Problems, *, required: b
     return values
 
 
+def commonest_step(time: np.ndarray[Any, Any]) -> Any:
+    """The commonest distance between times, so that a missing row does not stretch the one before it. None for one."""
+    steps, counts = np.unique(np.diff(time), return_counts=True)
+    return steps[counts.argmax()] if steps.size else None
+
+
 def _step_h(table: InputTable, heading: str, problems: Problems) -> float:
     times = table.times(Problems()) if table.time_columns else np.array([], dtype="datetime64[s]")
-    steps, counts = np.unique(np.diff(np.unique(times[~np.isnat(times)])), return_counts=True)
-    if steps.size:
-        return float(steps[counts.argmax()] / np.timedelta64(1, "h"))
+    if (step := commonest_step(np.unique(times[~np.isnat(times)]))) is not None:
+        return float(step / np.timedelta64(1, "h"))
     problems.add("is energy, and no dates and times give the length of a step: give it in MW", field=heading)
     return 1.0
 

@@ -15,7 +15,7 @@ from spinrisk.io.tables.cells.clock_change import repeated_hours
 from spinrisk.io.tables.cells.time_headings import marks_end
 from spinrisk.io.tables.cells.times import is_time_heading
 from spinrisk.io.tables.column_map import ColumnMap
-from spinrisk.io.tables.column_roles import megawatts, stem
+from spinrisk.io.tables.column_roles import commonest_step, megawatts, stem
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.table import read_table
 
@@ -127,6 +127,5 @@ def _read(path: FilePath, role: str, table_format: TableFormat, mapping: ColumnM
 
 
 def _step(time: np.ndarray[Any, Any]) -> Any:
-    """The commonest distance between times, so that a missing row does not stretch the one before it."""
-    steps, counts = np.unique(np.diff(time), return_counts=True)
-    return steps[counts.argmax()] if steps.size else np.timedelta64(1, "s")
+    step = commonest_step(time)
+    return np.timedelta64(1, "s") if step is None else step
