@@ -53,4 +53,6 @@ def doubt_room(running: Fleet, load_mw: float) -> None:
 
 def _no_room(running: Fleet, load_mw: float) -> str:
     least = float(running.min_mw.sum())
-    return f"{load_mw:.10g} MW is less than the units' minimum output of {least:.10g} MW" * (load_mw < least - TIE_MW)
+    if load_mw < least - TIE_MW:
+        return f"{load_mw:.10g} MW is less than the units' minimum output of {least:.10g} MW"
+    return ""

@@ -92,10 +92,7 @@ def _candidates(rows: Sequence[Sequence[str]], step_column: int | None) -> dict[
         here = {p: labels[row[column]] for p, row in enumerate(rows) if row[column] in labels} if labels else {}
         if len(here) <= min(1000, max(_MOST_WORK // len(rows), 10), len(rows) - 2):
             for place, label in here.items():
-                if (
-                    label
-                    or sum(not (is_gap(cell) or looks_like_number(cell)) for cell in rows[place][column + 1 :]) == 0
-                ):
+                if label or all(is_gap(cell) or looks_like_number(cell) for cell in rows[place][column + 1 :]):
                     found[place] = column + 1, label
     # In a table of nothing but numbers, a total has no label at all.
     bare = step_column is None and all(looks_like_number(rows[-1][column]) for column in used)
