@@ -263,3 +263,22 @@ def test_paths_that_cannot_be_read(tmp_path):
 def test_a_bad_option_is_named(option):
     with pytest.raises(sr.InputError, match=f"^{next(iter(option))}:"):
         TableFormat(**option)
+
+
+class Careful(str):
+    """Text that is not plain `str` is read a row at a time."""
+
+
+@given(st.lists(st.sampled_from(["1", "2.5", "-0", "1e3", "", "n/a", "x", "inf", "3 kW"]), min_size=1), st.booleans())
+def test_a_column_read_at_once_equals_one_read_by_rows(tmp_path_factory, written, required):
+    path = tmp_path_factory.mktemp("column") / "table.csv"
+    path.write_text("name,value\n" + "".join(f"U{row},1\n" for row in range(len(written))))
+    table, outcomes = read_table(path), []
+    for kind in (str, Careful):
+        for row, cell in zip(table.rows, written, strict=True):
+            row[1] = kind(cell)
+        problems = Problems()
+        outcomes.append((table.numbers(1, problems, required=required), problems.found))
+    (quick, quick_problems), (careful, careful_problems) = outcomes
+    np.testing.assert_array_equal(quick, careful)
+    assert quick_problems == careful_problems
