@@ -43,6 +43,10 @@ if _typing.TYPE_CHECKING:
     from spinrisk.model.dispatch import Dispatch as Dispatch
     from spinrisk.model.fleet import Fleet as Fleet
     from spinrisk.model.forecast_error import ForecastError as ForecastError
+    from spinrisk.model.network import Network as Network
+    from spinrisk.model.network_parts import Branches as Branches
+    from spinrisk.model.network_parts import Buses as Buses
+    from spinrisk.model.network_parts import Links as Links
     from spinrisk.model.reserve_prices import ReservePrices as ReservePrices
     from spinrisk.model.risk_model import RiskModel as RiskModel
     from spinrisk.model.schedule import Schedule as Schedule
@@ -113,6 +117,8 @@ else:
         "model.dispatch": "Dispatch",
         "model.fleet": "Fleet",
         "model.forecast_error": "ForecastError",
+        "model.network": "Network",
+        "model.network_parts": "Branches Buses Links",
         "model.reserve_prices": "ReservePrices",
         "model.risk_model": "RiskModel",
         "model.schedule": "Schedule",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,6 +94,32 @@ def read_flags(field: str, values: object, names: Sequence[str], problems: Probl
     for index in np.flatnonzero((array != 0) & (array != 1)).tolist():
         problems.add(f"must be true or false, not {array[index]:g}", unit=names[index], field=field)
     return np.asarray(array == 1)
+
+
+def read_labels(
+    field: str, values: object, names: Sequence[str], problems: Problems, *, required: bool = False
+) -> tuple[str | None, ...] | None:
+    """Text for each unit; one text serves for all. A whole number counts as its digits, and None as missing."""
+    given = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values] * len(names)
+    if len(given) != len(names):
+        problems.add(f"has {len(given)} values for {len(names)} units", field=field)
+        return None
+    for name, value in zip(names, given, strict=True):
+        if value is None:
+            if required:
+                problems.add("is missing", unit=name, field=field)
+        elif not isinstance(value, (str, int, np.integer)) or isinstance(value, bool) or not str(value).strip():
+            problems.add(f"must be text that is not blank, or a whole number, not {value!r}", unit=name, field=field)
+    labels = tuple(None if value is None else str(value) for value in given)
+    return labels if required or any(labels) else None
+
+
+def keeping_gaps(old: object, new: object) -> object:
+    """What was missing stays missing through arithmetic such as 2 * fleet.ramp_mw_per_min."""
+    if isinstance(new, np.ndarray) and isinstance(old, np.ndarray) and old.shape == new.shape:
+        gaps = np.isnan(old) & (new != new)
+        return np.where(gaps, np.array(None), new) if gaps.any() else new
+    return new
 
 
 def _out_of_range(field: Field, value: float) -> str:

@@ -15,7 +15,7 @@ from spinrisk.base.errors import InputError, Problem, Problems, bad
 from spinrisk.base.immutable import Immutable
 from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, plain
 from spinrisk.model.cost import QUADRATIC_FIELDS, Costs, read_curves
-from spinrisk.model.fields import FIELDS, read_field, read_flags
+from spinrisk.model.fields import FIELDS, keeping_gaps, read_field, read_flags, read_labels
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -31,7 +31,7 @@ class Fleet(Immutable, Printable):
     Each field takes a value for each unit, or one value for all. An optional field may hold None for some
     units, and reads as NaN there. A unit's cost is quadratic (`cost_per_h`, `cost_per_mwh`, `cost_per_mw2h`)
     or piecewise linear (`cost_curve`, a list of (MW, money per hour) points). A unit whose `responds` is
-    false can trip but holds no margin.
+    false can trip but holds no margin. `bus` places a unit in a `Network`.
 
     Select units with a slice, a mask, or a list of names or positions: `fleet[:13]`.
     """
@@ -50,6 +50,7 @@ class Fleet(Immutable, Printable):
     cost_per_mwh: Floats | None
     cost_per_mw2h: Floats | None
     cost_curve: tuple[Floats | None, ...] | None
+    bus: tuple[str | None, ...] | None
 
     def __init__(
         self,
@@ -68,6 +69,7 @@ class Fleet(Immutable, Printable):
         cost_per_mwh: Optional = None,
         cost_per_mw2h: Optional = None,
         cost_curve: Sequence[ArrayLike | None] | None = None,
+        bus: Iterable[str | int | None] | str | None = None,
     ) -> None:
         given = locals()
         problems = Problems()
@@ -75,6 +77,7 @@ class Fleet(Immutable, Printable):
         columns = {name: read_field(field, given[name], labels, problems) for name, field in FIELDS.items()}
         flags = read_flags("responds", True if responds is None else responds, labels, problems)
         curves = read_curves(cost_curve, [columns[name] for name in QUADRATIC_FIELDS], labels, problems)
+        buses = None if bus is None else read_labels("bus", bus, labels, problems)
         least, most = columns["min_mw"], columns["capacity_mw"]
         if least is not None and most is not None:
             for index in np.flatnonzero((least > most + TIE_MW) & (most >= 0)):
@@ -82,7 +85,10 @@ class Fleet(Immutable, Printable):
                 problems.add(cause, unit=labels[index], field="min_mw")
             columns["min_mw"] = np.minimum(least, most)
         problems.raise_any()
-        self._set(names=labels, **columns, responds=flags, cost_curve=curves)
+        self._set(names=labels, **columns, responds=flags, cost_curve=curves, bus=buses)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"bus": None} | state)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -107,14 +113,8 @@ class Fleet(Immutable, Printable):
         unknown = [name for name in changes if name not in fields]
         if unknown:
             raise InputError(Problem("is not a field of Fleet", field=name) for name in unknown)
-        for name, old in fields.items():
-            new = changes.get(name, old)
-            # What was missing stays missing through arithmetic such as 2 * fleet.ramp_mw_per_min.
-            if name in FIELDS and isinstance(new, np.ndarray) and np.shape(old) == new.shape != ():
-                gaps = np.isnan(old) & (new != new)
-                new = np.where(gaps, np.array(None), new) if gaps.any() else new
-            fields[name] = new
-        return Fleet(**fields)
+        changed: dict[str, Any] = {name: keeping_gaps(old, changes.get(name, old)) for name, old in fields.items()}
+        return Fleet(**changed)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that are present, as lists; `Fleet(**fleet.to_dict())` is the same fleet."""

@@ -13,6 +13,7 @@ from spinrisk.base import checks
 from spinrisk.base.errors import InputError, Problem, Problems
 from spinrisk.base.printing import Printable, Table, plain, show_mw
 from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.network import Network
 
 OutageModel: TypeAlias = Literal["linear", "exponential", "repairable"]
 Ties: TypeAlias = Literal["fail", "pass"]
@@ -24,6 +25,7 @@ class Index(enum.Flag):
     MARGIN = enum.auto()
     CGRR = enum.auto()
     SIMULATION = enum.auto()
+    MONITOR = enum.auto()
     DECISION = enum.auto()
     COMMITMENT_RISK = enum.auto()
     OUTAGE_TABLE = enum.auto()
@@ -33,6 +35,7 @@ class Index(enum.Flag):
 
 
 _ALL = ~Index(0)
+_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR
 
 
 class _Assumption(NamedTuple):
@@ -41,6 +44,8 @@ class _Assumption(NamedTuple):
     words: Callable[[Any], str]
     allowed: Index
     """The indices that honour it, or on which it has no bearing by their definition. Any other refuses it."""
+    always_stated: bool = True
+    """If not, results and files leave it out while it is at its default."""
 
 
 def _assumed(default: Any, *about: Any) -> Any:
@@ -54,6 +59,10 @@ class RiskModel(Printable):
     `lead_time_h` is the time until help can arrive, and `response_time_min` the time that the running units have to
     make up a loss. `outage_model` turns a failure rate into a probability. `ties` says whether a loss that uses up
     the reserve exactly fails. The `forecast_error` adds to the loss.
+
+    With a `network`, a state also fails if no corrective dispatch can deliver the load without shedding more than
+    `min_shed_mw`. Where its bounds stay wide and the rest is sampled, a `confidence` such as 0.99 judges criteria on
+    that one-sided confidence limit, in place of the proven upper bound.
     """
 
     lead_time_h: float = _assumed(1.0, checks.duration, "lead time", "{:g} h".format, _ALL)
@@ -83,6 +92,25 @@ class RiskModel(Printable):
         lambda error: f"mean {show_mw(error.mean_mw)} MW, deviation {show_mw(error.sd_mw)} MW" if error else "none",
         ~Index.OUTAGE_TABLE,
     )
+    network: Network | None = _assumed(
+        None,
+        lambda name, network: None if network is None else checks.instance(name, network, Network),
+        "network",
+        Network._words,
+        _ON_THE_NETWORK,
+        False,
+    )
+    min_shed_mw: float = _assumed(
+        0.0, checks.megawatts, "a shed on the network fails above", "{:g} MW".format, _ALL, False
+    )
+    confidence: float | None = _assumed(
+        None,
+        lambda name, level: None if level is None else checks.number(name, level, at_least=0.5, at_most=1 - 1e-9),
+        "a sampled risk is judged at",
+        lambda level: f"{100 * level:.10g}% confidence",
+        _ALL,
+        False,
+    )
 
     def __post_init__(self) -> None:
         problems = Problems()
@@ -100,17 +128,20 @@ class RiskModel(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """The assumptions, with a forecast error by its moments. `write_model` stores them whole."""
-        return {name: plain(value) for name, value in self._fields().items()}
+        return {name: plain(value) for name, value in self._stated().items()}
 
     def __repr__(self) -> str:
         shown = (
             f"{name}={f'<{ASSUMPTIONS[name].words(value)}>' if isinstance(value, Printable) else repr(value)}"
-            for name, value in self._fields().items()
+            for name, value in self._stated().items()
         )
         return f"RiskModel({', '.join(shown)})"
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ASSUMPTIONS}
+
+    def _stated(self) -> dict[str, Any]:
+        return {n: getattr(self, n) for n, about in ASSUMPTIONS.items() if about.always_stated or n in self._changed}
 
     def _require(self, index: Index) -> None:
         """Refuse each assumption that is not at its default and that the index cannot honour."""
@@ -123,7 +154,7 @@ class RiskModel(Printable):
         return [name for name, value in self._fields().items() if value != getattr(RiskModel, name)]
 
     def _tables(self) -> list[Table]:
-        rows = [(about.label, about.words(getattr(self, name))) for name, about in ASSUMPTIONS.items()]
+        rows = [(ASSUMPTIONS[name].label, ASSUMPTIONS[name].words(value)) for name, value in self._stated().items()]
         return [Table("Risk model", (), rows, text_columns=(0, 1))]
 
 

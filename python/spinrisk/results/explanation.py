@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from spinrisk.base.printing import Table, show_mw
+from spinrisk.results.network import NetworkExplanation
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
@@ -42,6 +43,8 @@ class Explanation(Result):
     `contingencies` are the likeliest failing states, or every state if that was asked for. `risk_by_order[k]`
     comes from exactly k units out, and `risk_of_higher_orders` from more than the list covers. `units` has the
     greatest reduction first. `expected_shortfall_mw` is the mean over all outcomes, the good ones too.
+
+    With a network, `risk` includes it and `network` tells what it adds. The other fields are of the one-bus part.
     """
 
     risk: Risk
@@ -53,6 +56,7 @@ class Explanation(Result):
     expected_shortfall_mw: float
     expected_shortfall_lower_mw: float
     expected_shortfall_upper_mw: float
+    network: NetworkExplanation | None = None
 
     def _share(self, part: float) -> str:
         share = part / self.risk.value if self.risk.value > 0 else 0.0

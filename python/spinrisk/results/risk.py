@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from spinrisk.base import checks
 from spinrisk.base.printing import Table
 from spinrisk.results.result import Result
 
@@ -16,12 +17,20 @@ _DIGITS = 10
 class Risk(Result):
     """A probability, `value`, with the truth certain to lie from `lower` to `upper`.
 
-    Judge a criterion on `upper`.
+    Judge a criterion on `upper`. `std_error` is None unless `value` is an estimate from a sample.
     """
 
     value: float
     lower: float
     upper: float
+
+    @property
+    def std_error(self) -> float | None:
+        return None
+
+    def upper_at(self, confidence: float | None) -> float:
+        """A limit that the truth is below with that confidence. For None, or with no sample, it is `upper`."""
+        return self.upper
 
     def __float__(self) -> float:
         return self.value
@@ -46,3 +55,38 @@ class Risk(Result):
     def _tables(self) -> list[Table]:
         cells = [f"{figure:.{_DIGITS}g}" for figure in (self.value, self.lower, self.upper)]
         return [Table("Risk", ("value", "lower", "upper"), [cells], text_columns=())]
+
+
+@dataclass(frozen=True, repr=False)
+class SampledRisk(Risk):
+    """`value` adds a sample of the states that the proof did not reach. The bounds are still proven."""
+
+    _std_error: float
+    _per_hit: float
+    """What one more failure in the sample would add to the value."""
+
+    @property
+    def std_error(self) -> float:
+        return self._std_error
+
+    def upper_at(self, confidence: float | None) -> float:
+        if confidence is None:
+            return self.upper
+        from statistics import NormalDist
+
+        z = NormalDist().inv_cdf(checks.number("confidence", confidence, at_least=0.5, at_most=1 - 1e-9))
+        # The second term allows for the skew of a small count.
+        return min(self.value + z * self._std_error + (z * z + 2) / 3 * self._per_hit, self.upper)
+
+    def __str__(self) -> str:
+        return f"{self.value:.3g} +/- {self._std_error:.2g} (proven: from {self.lower:.3g} to {self.upper:.3g})"
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, std_error={self._std_error!r})"
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"std_error": self._std_error}
+
+    def _tables(self) -> list[Table]:
+        (table,) = super()._tables()
+        return [Table("Risk", (*table.headers, "std_error"), [[*table.rows[0], f"{self._std_error:.2g}"]], ())]

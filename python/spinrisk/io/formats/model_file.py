@@ -39,7 +39,7 @@ def read_model(path: FilePath) -> RiskModel:
 
 def write_model(model: RiskModel, path: FilePath) -> None:
     """Write a file from which `read_model` gives the same model."""
-    fields = checks.instance("model", model, RiskModel)._fields()
+    fields = checks.instance("model", model, RiskModel)._stated()
     if (error := fields.pop("forecast_error")) is not None:
         sources = [dict(zip(_SOURCE_KEYS, plain(source), strict=True)) for source in error.sources]
         fields["forecast_error"] = {"normal_sd_mw": error.normal_sd_mw, "source": sources}

@@ -8,11 +8,18 @@ from typing import TypeAlias, TypeVar
 
 from spinrisk.base import checks
 from spinrisk.base.errors import warn
+from spinrisk.model.risk_model import RiskModel
 from spinrisk.results.risk import Risk
 
 Bounds: TypeAlias = tuple[float, float]
 
-RTOL = 1e-3
+
+class _Default(float):
+    """A tolerance that the user did not choose."""
+
+
+RTOL: float = _Default(1e-3)
+NETWORK_RTOL = 1e-2
 LEAST_RTOL = 1e-9
 """Rounding alone can leave a difference of tails this wide."""
 NO_USE = math.nan
@@ -65,6 +72,11 @@ def narrowed(attempt: Callable[[float], tuple[_T, float]], rtol: float, rounds: 
 
 def check_rtol(rtol: object) -> float:
     return checks.number("rtol", rtol, at_least=0, at_most=1)
+
+
+def rtol_under(model: RiskModel, rtol: object) -> float:
+    """The tolerance, checked. Left at its default, it is wider with a network."""
+    return NETWORK_RTOL if model.network is not None and isinstance(rtol, _Default) else check_rtol(rtol)
 
 
 def relative_width(lower: float, upper: float, floor: float = 0.0) -> float:
