@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -15,6 +16,7 @@ from spinrisk.cli.options.tables import TableOptions
 from spinrisk.io.fleet.completion import Additions, FleetState, complete
 from spinrisk.io.fleet.draft import Draft
 from spinrisk.io.fleet.reader import draft_of, read_draft
+from spinrisk.model.network import Network
 
 __all__ = ["FleetSource", "FleetState", "column_meanings"]
 
@@ -36,7 +38,12 @@ class FleetSource:
         typer.Option("--failure-rate", metavar="PER_YEAR", help="For the units that have no failure data."),
     ] = None
     ramp_mw_per_min: Annotated[
-        float | None, typer.Option("--ramp", metavar="MW_PER_MIN", help="For the units that have no ramp rate.")
+        str | None,
+        typer.Option(
+            "--ramp",
+            metavar="MW_PER_MIN",
+            help="For the units that have no ramp rate. 2% is that share of capacity a minute.",
+        ),
     ] = None
     fleet_columns: Annotated[
         list[str] | None,
@@ -48,15 +55,16 @@ class FleetSource:
     ] = None
     table: TableOptions = TableOptions()  # noqa: RUF009
 
-    def read(self) -> FleetState:
-        additions = self.additions()
+    def read(self, network: Network | None = None) -> FleetState:
+        additions = self.additions(network)
         return complete(self.draft(additions), additions)
 
-    def additions(self) -> Additions:
+    def additions(self, network: Network | None = None) -> Additions:
         columns = column_meanings("--column", self.fleet_columns)
-        return Additions(
-            self.supplement, self.failure_rate_per_year, self.ramp_mw_per_min, columns, self.table.format()
-        )
+        ramp: float | str | None = self.ramp_mw_per_min
+        with suppress(ValueError):
+            ramp = None if ramp is None else float(ramp)
+        return Additions(self.supplement, self.failure_rate_per_year, ramp, columns, self.table.format(), network)
 
     def draft(self, additions: Additions) -> Draft:
         name = self.fleet_name

@@ -11,8 +11,9 @@ import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats
-from spinrisk.base.errors import InputError, Problem
+from spinrisk.base.errors import InputError, Problem, bad
 from spinrisk.base.printing import some_of
+from spinrisk.io.fleet.buses import check_buses
 from spinrisk.io.fleet.draft import CAP_HOLDS_MIN, Draft
 from spinrisk.io.fleet.failure_data import SUPPLY, disagree, note_fallback, settle_failure_rate
 from spinrisk.io.fleet.supplement import apply_supplement
@@ -25,6 +26,7 @@ from spinrisk.io.tables.table import InputTable
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS, Fleet
+from spinrisk.model.network import Network
 from spinrisk.model.schedule import is_idle
 
 _WEATHER = re.compile(r"\b((on|off)(shore)?)?wind(farm|park|power)?\b|\b(solar|photovoltaics?|rtpv)\b")
@@ -57,11 +59,17 @@ class Additions:
         self,
         supplement: Any = None,
         failure_rate_per_year: float | None = None,
-        ramp_mw_per_min: float | None = None,
+        ramp_mw_per_min: float | str | None = None,
         columns: Any = None,
         table_format: TableFormat | None = None,
+        network: Network | None = None,
     ) -> None:
         self.supplement = supplement
+        self.network = None if network is None else checks.instance("network", network, Network)
+        self.ramp_share = None
+        """Of capacity, each minute."""
+        if isinstance(ramp_mw_per_min, str):
+            self.ramp_share, ramp_mw_per_min = _percentage("ramp_mw_per_min", ramp_mw_per_min), None
         self.failure_rate, self.ramp = (
             None if value is None else checks.number(name, value, at_least=0, at_most=FIELDS[name].at_most)
             for name, value in (
@@ -73,6 +81,13 @@ class Additions:
         self.format = table_format or TableFormat()
         self.second: Draft | None = None
         """The supplement, once it is read."""
+
+
+def _percentage(field: str, text: str) -> float:
+    match = re.fullmatch(r"\s*([0-9]{1,9}(?:\.[0-9]*)?|\.[0-9]+)\s*%(?:/min)?\s*", text)
+    if match is None:
+        raise bad(field, f"must be a number, or a share of capacity a minute such as '2%', not {text!r}")
+    return float(match[1]) / 100
 
 
 def frame_table(frame: Any, label: str, table_format: TableFormat) -> InputTable:
@@ -108,13 +123,16 @@ def complete(draft: Draft, additions: Additions) -> FleetState:
             draft.warn_for(apart, f"{field} disagrees with the same given as a share of capacity; the {word} is used")
             draft.fill(field, from_share)
             draft[field] = np.where(apart, warier(draft[field], from_share), draft[field])
-    if additions.ramp is not None:
+    ramp = additions.ramp if additions.ramp_share is None else additions.ramp_share * np.maximum(capacity, 0)
+    if ramp is not None:
         note_fallback(draft, ~draft.has("ramp_mw_per_min"), "ramp rate")
-        draft.fill("ramp_mw_per_min", additions.ramp)
+        draft.fill("ramp_mw_per_min", ramp)
     if "reserve_cap_mw" in draft.values:
         most = draft["reserve_cap_mw"] / CAP_HOLDS_MIN
         draft["ramp_mw_per_min"] = np.where(draft["ramp_mw_per_min"] > most, most, draft["ramp_mw_per_min"])
     _settle_response(draft)
+    if additions.network is not None:
+        check_buses(draft, additions.network)
     return _with_state(draft, _fleet(draft))
 
 
@@ -174,7 +192,7 @@ def _fleet(draft: Draft) -> Fleet:
             draft.add("is missing", index, "name")
     names = [name if name.strip() else f"(row {index + 1})" for index, name in enumerate(draft.names)]
     try:
-        fleet = Fleet(**fields, names=names, responds=draft["responds"] != 0, cost_curve=draft.curves)
+        fleet = Fleet(**fields, names=names, responds=draft["responds"] != 0, cost_curve=draft.curves, bus=draft.buses)
     except InputError as error:
         lines = dict(zip(names, draft.lines, strict=True))
         draft.problems += [replace(p, file=draft.file, row=lines.get(p.unit or "")) for p in error.problems]

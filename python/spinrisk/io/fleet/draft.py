@@ -44,11 +44,13 @@ class Draft:
     """The gaps that already have a problem to their name."""
     no_dispatch: str = ""
     """Why the source's loadings cannot be used, if they cannot."""
+    buses: list[str | None] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.lines = self.lines or [None] * len(self)
         self.classes = self.classes or [[] for _ in self.names]
         self.curves = self.curves or [None] * len(self)
+        self.buses = self.buses or [None] * len(self)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -102,6 +104,7 @@ class Draft:
         self.lines = [self.lines[index] for index in indices]
         self.classes = [self.classes[index] for index in indices]
         self.curves = [self.curves[index] for index in indices]
+        self.buses = [self.buses[index] for index in indices]
         self.values = {name: column[indices] for name, column in self.values.items()}
         self.spoiled = {name: column[indices] for name, column in self.spoiled.items()}
 

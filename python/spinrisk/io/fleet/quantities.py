@@ -9,7 +9,9 @@ from spinrisk.io.tables.cells.measures import Unit, unit
 from spinrisk.model.fields import FIELDS
 
 FORMAT_COLUMN = "spinrisk_format"
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = {"bus": 2}
+"""The first version to have a column, where that is not 1. A file is written as the lowest that holds its columns."""
+FORMAT_VERSION = max(FORMAT_VERSIONS.values())
 
 BARE_OUTAGE_RATE = "bare_outage_rate"
 """A forced outage rate that may be a percentage or a fraction."""

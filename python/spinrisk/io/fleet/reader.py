@@ -15,6 +15,7 @@ from spinrisk.io.tables.options import TableFormat
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.network import Network
 
 
 def read_fleet(
@@ -22,7 +23,8 @@ def read_fleet(
     *,
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
-    ramp_mw_per_min: float | None = None,
+    ramp_mw_per_min: float | str | None = None,
+    network: Network | None = None,
     columns: Mapping[str, str | None] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -38,7 +40,7 @@ def read_fleet(
     The other options settle what a file leaves ambiguous.
     """
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format)
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network)
     return complete(read_draft(path, additions, state=False), additions).fleet
 
 
@@ -47,7 +49,8 @@ def read_dispatch(
     *,
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
-    ramp_mw_per_min: float | None = None,
+    ramp_mw_per_min: float | str | None = None,
+    network: Network | None = None,
     columns: Mapping[str, str | None] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -57,7 +60,7 @@ def read_dispatch(
 ) -> Dispatch:
     """The units that a file has online, at its loadings. The options are those of `read_fleet`."""
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format)
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network)
     draft = read_draft(path, additions, state=True)
     return as_dispatch(complete(draft, additions), draft.file)
 
@@ -89,7 +92,7 @@ def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
 
 def draft_of(fleet: Fleet, label: str) -> Draft:
     """A fleet that is already made, so that a supplement can change it."""
-    draft = Draft(label, list(fleet.names), curves=list(fleet.cost_curve or ()))
+    draft = Draft(label, list(fleet.names), curves=list(fleet.cost_curve or ()), buses=list(fleet.bus or ()))
     for name in (*FIELDS, "responds"):
         if getattr(fleet, name) is not None:
             draft[name] = getattr(fleet, name)

@@ -31,14 +31,16 @@ def apply_supplement(draft: Draft, extra: Draft) -> None:
     extra.values.pop("count", None)
     if not (any(extra.names) or any(extra.classes)):
         extra.add("needs a column of unit names or of classes (type, fuel, carrier)")
-    elif not (extra.values or extra.spoiled or any(extra.curves)):
+    elif not (extra.values or extra.spoiled or any(extra.curves) or any(extra.buses)):
         extra.add(f"has no column that spinrisk can use, among {some_of(c.heading for c in extra.columns)}")
     else:
         matches = _match(draft, extra)
         for (rank, units), labels in zip(matches, extra.classes, strict=True):
             for index in units if rank == _BY_NAME else ():
                 draft.classes[index] = [*draft.classes[index], *labels]
-        # Curves take part as the number of the row that holds them.
+        # Curves and buses take part as the number of a row that holds them.
+        rows = {bus: row for row, bus in enumerate(extra.buses) if bus is not None}
+        extra["bus"] = [np.nan if bus is None else rows[bus] for bus in extra.buses]
         extra["cost_curve"] = [np.nan if curve is None else row for row, curve in enumerate(extra.curves)]
         grouped = {name for group in _GROUPS for name in group}
         for group in (*_GROUPS, *((name,) for name in extra.values if name not in grouped)):
@@ -94,5 +96,8 @@ def _apply(draft: Draft, extra: Draft, matches: list[tuple[int, list[int]]], gro
         if name == "cost_curve":
             for index in np.flatnonzero(taken).tolist():
                 draft.curves[index] = extra.curves[chosen[index]]
+        elif name == "bus":
+            for index in np.flatnonzero(taken).tolist():
+                draft.buses[index] = extra.buses[chosen[index]]
         else:
             draft[name] = np.where(taken, given[chosen, place], draft[name])

@@ -14,6 +14,7 @@ from spinrisk.base.checks import Floats
 from spinrisk.base.errors import InputError, Problem, Problems, bad, warn
 from spinrisk.base.printing import shown, some_of
 from spinrisk.io.fleet import heat_rates
+from spinrisk.io.fleet.buses import bus_rank
 from spinrisk.io.fleet.draft import ColumnUse, Draft
 from spinrisk.io.fleet.headings import DATED, OWN_NAME, WEAK, Meaning, has_strange_unit, understand
 from spinrisk.io.fleet.misreadings import doubt_columns, doubt_rows
@@ -21,6 +22,7 @@ from spinrisk.io.fleet.quantities import BARE_OUTAGE_RATE, FORMAT_COLUMN, FORMAT
 from spinrisk.io.fleet.stations import find_make_up, repeat_counted, split_stations
 from spinrisk.io.source import Source
 from spinrisk.io.tables.cells import numbers
+from spinrisk.io.tables.cells.labels import read_label
 from spinrisk.io.tables.cells.measures import MW, Unit, is_percent, split_brackets, squash, unit
 from spinrisk.io.tables.column_map import MAP_OPTION, ColumnMap
 from spinrisk.io.tables.opening import open_table
@@ -97,6 +99,7 @@ class _Reader:
         if (line := self.table.first_short_line) is not None:
             warn(f"{self.table.file}: row {line} has fewer cells than the header; its last are taken as empty")
         named = self._read_names(self.claims.pop("name", []))
+        self._read_buses(self.claims.pop("bus", []), own_format)
         for column, _ in self.claims.pop("class", ()):
             self._use(column, "class", "a second table can refer to it")
             for labels, text in zip(self.draft.classes, self.table.text(column), strict=True):
@@ -145,6 +148,9 @@ class _Reader:
         if text is None:
             self._use(column, None, "as asked")
             return None
+        # Only a table that is already found is searched for buses, so a sheet of buses is not taken for the fleet.
+        if (rank := bus_rank(text)) is not None:
+            return Meaning("bus", _MAPPED if mapped else rank)
         meaning = understand(text)
         if meaning is not None and not meaning.written and (in_cells := self._unit_in_cells(column)):
             meaning = meaning if in_cells == meaning.unit else understand(text, in_cells) or meaning
@@ -175,7 +181,7 @@ class _Reader:
     def _check_version(self, column: int) -> None:
         self._use(column, FORMAT_COLUMN, "the version of spinrisk's table format")
         for line, text in zip(self.table.lines, self.table.text(column), strict=True):
-            if text and not re.fullmatch(rf"{FORMAT_VERSION}([.,]0*)?([eE]\+?0+)?", text):
+            if text and not re.fullmatch(rf"[1-{FORMAT_VERSION}]([.,]0*)?([eE]\+?0+)?", text):
                 cause = f"is {shown(text)}, but this spinrisk reads up to version {FORMAT_VERSION}: upgrade it"
                 raise InputError(Problem(cause, self.table.file, line, field=FORMAT_COLUMN))
 
@@ -205,6 +211,27 @@ class _Reader:
         draft.names = table.text(column)
         table.names = draft.names
         return column
+
+    def _read_buses(self, claims: list[tuple[int, Meaning]], own_format: bool) -> None:
+        """Nothing here is a problem, since only a network needs the buses."""
+        table = self.table
+        read = {
+            column: [text or None for text in table.text(column)]
+            if own_format
+            else [read_label(row[column]) for row in table.rows]
+            for column, _ in claims
+        }
+        claims = sorted((claim for claim in claims if any(read[claim[0]])), key=lambda claim: claim[1].rank)
+        if not claims:
+            return
+        column, best = claims[0]
+        rivalled = any(rival.rank == best.rank and read[other] != read[column] for other, rival in claims)
+        remark = "several columns give the bus, and differ" if rivalled else f"{shown(table.headings[column])} is used"
+        for other, _ in claims:
+            self._use(other, None, remark)
+        if not rivalled:
+            self._use(column, "bus")
+            self.draft.buses = [bus if bus and bus.strip() else None for bus in read[column]]
 
     def _read_quantity(self, quantity: str, claims: list[tuple[int, Meaning]]) -> None:
         table, draft = self.table, self.draft

@@ -10,7 +10,7 @@ from typing import Any
 from spinrisk.base import checks
 from spinrisk.base.errors import InputError, Problem, bad
 from spinrisk.base.files import atomic_path
-from spinrisk.io.fleet.quantities import FORMAT_COLUMN, FORMAT_VERSION
+from spinrisk.io.fleet.quantities import FORMAT_COLUMN, FORMAT_VERSIONS
 from spinrisk.io.source import FilePath
 from spinrisk.io.tables.cells.text import CONTROL, text_cell
 from spinrisk.model.dispatch import Dispatch
@@ -29,7 +29,7 @@ def write_dispatch(dispatch: Dispatch, path: FilePath) -> None:
 
 
 def table_columns(model: Fleet | Dispatch) -> dict[str, list[Any]]:
-    """The columns that have a value for some unit. A gap is NaN, or None among cost curves."""
+    """The columns that have a value for some unit. A gap is NaN, or None among cost curves and buses."""
     fleet = model.fleet if isinstance(model, Dispatch) else model
     columns: dict[str, list[Any]] = {"name": list(fleet.names)}
     if isinstance(model, Dispatch):
@@ -39,6 +39,8 @@ def table_columns(model: Fleet | Dispatch) -> dict[str, list[Any]]:
             columns[name] = values.tolist()
     if any(curve is not None for curve in fleet.cost_curve or ()):
         columns["cost_curve"] = [None if curve is None else curve.tolist() for curve in fleet.cost_curve or ()]
+    if any(fleet.bus or ()):
+        columns["bus"] = list(fleet.bus or ())
     return columns
 
 
@@ -48,15 +50,18 @@ def _write(columns: dict[str, list[Any]], path: FilePath) -> None:
     if os.fspath(path).lower().endswith((".xlsx", ".xls", ".json", ".m")):
         raise InputError(Problem("would be written as CSV: give it the extension .csv", os.fspath(path)))
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
-    encoding = "utf-8" if all(name.isascii() for name in columns["name"]) else "utf-8-sig"
+    texts = [*columns["name"], *filter(None, columns.get("bus", ()))]
+    encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
+    version = max(FORMAT_VERSIONS.get(name, 1) for name in columns)
     with atomic_path(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
         writer = csv.writer(file)
         writer.writerow([*columns, FORMAT_COLUMN])
         for row in zip(*columns.values(), strict=True):
             try:
-                if control := CONTROL.search(row[0]):
-                    raise csv.Error(f"its name holds the control character {control[0]!r}; rename it")
-                cells = [*map(_cell, row), str(FORMAT_VERSION)]
+                for name, value in zip(columns, row, strict=True):
+                    if isinstance(value, str) and (control := CONTROL.search(value)):
+                        raise csv.Error(f"its {name} holds the control character {control[0]!r}; rename it")
+                cells = [*map(_cell, row), str(version)]
                 if max(map(len, cells)) > csv.field_size_limit():
                     raise csv.Error("its name or its cost curve is too long for a cell")
                 writer.writerow(cells)

@@ -72,6 +72,7 @@ def add_infeeds(draft: Draft, infeeds: Sequence[tuple[str, str, float]]) -> None
             draft.spoiled = {key: np.append(flags, False) for key, flags in draft.spoiled.items()}
             draft.names, draft.lines = [*draft.names, name], [*draft.lines, None]
             draft.classes, draft.curves = [*draft.classes, [kind]], [*draft.curves, None]
+            draft.buses = [*draft.buses, None]
 
 
 def name_injections(file: str, names: Sequence[str]) -> None:

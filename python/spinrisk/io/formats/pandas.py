@@ -15,6 +15,7 @@ from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.summary_rows import suggests_summary
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.network import Network
 
 
 @overload
@@ -27,7 +28,8 @@ def from_pandas(  # type: ignore[misc]
     kind: str = "fleet",
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
-    ramp_mw_per_min: float | None = None,
+    ramp_mw_per_min: float | str | None = None,
+    network: Network | None = None,
     columns: Mapping[str, str | None] | None = None,
     decimal: str | None = None,
 ) -> Fleet | Dispatch:
@@ -40,7 +42,7 @@ def from_pandas(  # type: ignore[misc]
     if not is_frame(frame):
         raise bad("frame", f"must be a pandas DataFrame, not a {type(frame).__name__}")
     table_format = TableFormat(decimal=decimal)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format)
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network)
     draft = read_units(frame_table(frame, "the frame", table_format), additions.mapping, state=kind != "fleet")
     state = complete(draft, additions)
     return state.fleet if kind == "fleet" else as_dispatch(state, draft.file)
