@@ -27,10 +27,10 @@ test-rust:
 	MAKEFLAGS= cargo test --locked
 
 test-python: $(VENV)/built
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --ignore tests/io/test_pandapower.py
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --ignore tests/with_pandapower
 
 test-pandapower: $(VENV)/built $(PANDAPOWER)/ready
-	PYTHONPATH=python $(PANDAPOWER)/bin/pytest tests/io/test_pandapower.py
+	PYTHONPATH=python $(PANDAPOWER)/bin/pytest tests/with_pandapower
 
 lint: lint-python lint-rust
 

@@ -31,9 +31,11 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.fleet.writer import write_fleet as write_fleet
     from spinrisk.io.formats.model_file import read_model as read_model
     from spinrisk.io.formats.model_file import write_model as write_model
-    from spinrisk.io.formats.pandapower import from_pandapower as from_pandapower
+    from spinrisk.io.formats.pandapower.network import network_from_pandapower as network_from_pandapower
+    from spinrisk.io.formats.pandapower.reader import from_pandapower as from_pandapower
     from spinrisk.io.formats.pandas import from_pandas as from_pandas
     from spinrisk.io.formats.pandas import to_pandas as to_pandas
+    from spinrisk.io.formats.pypsa.network import network_from_pypsa as network_from_pypsa
     from spinrisk.io.formats.pypsa.reader import from_pypsa as from_pypsa
     from spinrisk.io.formats.standby import read_standby as read_standby
     from spinrisk.io.schedule.reader import read_schedule as read_schedule
@@ -106,8 +108,10 @@ else:
         "io.fleet.reader": "read_dispatch read_fleet",
         "io.fleet.writer": "write_dispatch write_fleet",
         "io.formats.model_file": "read_model write_model",
-        "io.formats.pandapower": "from_pandapower",
+        "io.formats.pandapower.network": "network_from_pandapower",
+        "io.formats.pandapower.reader": "from_pandapower",
         "io.formats.pandas": "from_pandas to_pandas",
+        "io.formats.pypsa.network": "network_from_pypsa",
         "io.formats.pypsa.reader": "from_pypsa",
         "io.formats.standby": "read_standby",
         "io.schedule.reader": "read_schedule",

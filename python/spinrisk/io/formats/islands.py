@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from spinrisk.base.checks import TIE_MW, Flags, Indices
 from spinrisk.base.errors import bad, warn
 from spinrisk.base.printing import some_of
 from spinrisk.io.fleet.draft import Draft
+from spinrisk.model.network import Network
 
 CHOOSE = "To read another island, or several as one, name a bus of each in buses=[...]"
 
@@ -21,6 +22,7 @@ class Island:
     buses: frozenset[Hashable]
     load_outside_mw: float = 0.0
     asked_for: bool = False
+    is_network: bool = False
 
     def holds(self, buses: Iterable[Hashable]) -> Flags:
         return np.array([bus in self.buses for bus in buses], dtype=bool)
@@ -29,7 +31,9 @@ class Island:
         """Warn of the units and the load that are not in the island, unless the user chose it."""
         rest = [some_of(units)] if units else []
         rest += [f"{self.load_outside_mw:,.6g} MW of load"] if self.load_outside_mw > TIE_MW else []
-        if rest and not self.asked_for:
+        if rest and self.is_network:
+            warn(f"{file}: the Network lacks the bus of {rest[0]}: left out")
+        elif rest and not self.asked_for:
             warn(
                 f"{file}: only the AC island with the most load is read, and the risk elsewhere is not assessed. "
                 f"Left out: {', and '.join(rest)}. {way_out}"
@@ -61,6 +65,16 @@ def find_island(
         kept = np.unique(labels[[places[bus] for bus in _known(chosen, places)]])
     inside = frozenset(bus for bus, within in zip(places, np.isin(labels, kept), strict=True) if within)
     return Island(inside, float(np.delete(load[:-1], kept).sum()), chosen is not None)
+
+
+def island_of(network: Network, bus_names: Mapping[Any, str], *, chosen: Any) -> Island:
+    """The buses that a Network has, whatever joins them. `bus_names` gives its name for each of the source's."""
+    if chosen is not None:
+        raise bad("buses", "does not go with a Network, which says itself which buses are read")
+    inside = frozenset(bus for bus, name in bus_names.items() if name in network._bus_positions)
+    if not inside:
+        raise bad("network", f"has none of the buses {some_of(bus_names.values())}")
+    return Island(inside, is_network=True)
 
 
 def add_infeeds(draft: Draft, infeeds: Sequence[tuple[str, str, float]]) -> None:

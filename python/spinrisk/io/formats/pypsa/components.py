@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,13 @@ from spinrisk.base.checks import Flags, Floats
 class Components:
     """The active components of some kinds, one kind after another. A kind that this PyPSA lacks has none."""
 
-    def __init__(self, network: Any, *kinds: str) -> None:
+    def __init__(self, network: Any, *kinds: str, inactive: bool = False) -> None:
         self.network = network
         # network.generators and the like mean another thing under PyPSA's option new_components_api.
         tables = [network.components[kind] for kind in kinds if kind in network.all_components]
         self._parts = [
-            (c, c.static[c.static["active"].astype(bool)] if "active" in c.static else c.static) for c in tables
+            (c, c.static[c.static["active"].astype(bool)] if "active" in c.static and not inactive else c.static)
+            for c in tables
         ]
 
     def __len__(self) -> int:
@@ -44,6 +45,14 @@ class Components:
         """What follows 'bus' in the attributes that name a bus: '' for a generator, '0', '1' and so on for a link."""
         found = (re.fullmatch(r"bus(\d*)", str(column)) for _, static in self._parts for column in static.columns)
         return sorted({match[1] for match in found if match})
+
+    def unique_names(self, taken: Iterable[str] = ()) -> list[str]:
+        """PyPSA's names are unique only within a kind, so one that is taken gets its kind in front."""
+        seen, names = set(taken), []
+        for name, kind in zip(self.names, self.kinds, strict=True):
+            names.append(f"{kind} {name}" if name in seen else name)
+            seen.add(name)
+        return names
 
     def are(self, kind: str) -> Flags:
         return np.array([own == kind for own in self.kinds], dtype=bool)

@@ -1,25 +1,25 @@
-"""One electric island of a PyPSA network, as a fleet, a dispatch or a schedule."""
+"""The units of a PyPSA network, as a fleet, a dispatch or a schedule."""
 
 from __future__ import annotations
 
-import re
 from typing import Any, Literal, overload
 
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Floats
-from spinrisk.base.errors import bad, import_extra, warn
+from spinrisk.base.errors import bad, warn
 from spinrisk.base.printing import some_of
 from spinrisk.io.fleet.completion import Additions, FleetState, as_dispatch, complete
-from spinrisk.io.formats.islands import CHOOSE, Island, find_island, name_injections
+from spinrisk.io.formats.islands import CHOOSE, Island, find_island, island_of, name_injections
 from spinrisk.io.formats.pypsa.components import Components
+from spinrisk.io.formats.pypsa.selection import check_network, electric_buses, steps_of
 from spinrisk.io.formats.pypsa.units import FILE, SOURCES, Units, is_optimised
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.network import Network
 from spinrisk.model.schedule import Schedule
 
-_ELECTRIC = re.compile(r"^(?:|el|power|grid)$|(?<![a-z])(?:(?:hv)?[ad]c|e?[hml]v|kv)(?![a-z])|elec(?!trol)|voltage")
 _SOLVER_SLACK = 1e-3
 """The share of the load by which the results may miss it."""
 
@@ -36,9 +36,10 @@ def from_pypsa(  # type: ignore[misc]
     kind: str = "fleet",
     snapshot: Any = None,
     buses: Any = None,
+    on_network: Network | None = None,
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
-    ramp_mw_per_min: float | None = None,
+    ramp_mw_per_min: float | str | None = None,
 ) -> Fleet | Dispatch | Schedule:
     """The active units; or, of a solved network, the `"dispatch"` at a snapshot or the whole `"schedule"`.
 
@@ -46,16 +47,19 @@ def from_pypsa(  # type: ignore[misc]
     are its carrier and its component. With `snapshot`, limits and costs are those of that snapshot.
 
     The units are those of the electric island with the most load, or of the islands that `buses` lie in.
-    A link that feeds the island is a unit, and what lies beyond it is left out.
+    A link that feeds the island is a unit, and what lies beyond it is left out. With `on_network`, a Network from
+    `network_from_pypsa`, the units are those of all its islands, and its links are no units.
     """
     checks.choice("kind", kind, ("fleet", "dispatch", "schedule"))
-    checks.instance("network", network, import_extra("pypsa", "pypsa").Network)
-    if getattr(network, "has_scenarios", False):
-        raise bad("network", "is stochastic: pass one scenario, from network.get_scenario(name)")
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min)
-    steps = _steps(network, kind, snapshot)
-    island, load = _island(network, steps, buses)
-    units = Units(network, island)
+    check_network(network)
+    if on_network is not None:
+        checks.instance("on_network", on_network, Network)
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, network=on_network)
+    if kind == "schedule" and snapshot is not None:
+        raise bad("snapshot", "does not apply to a schedule, which has them all")
+    steps = steps_of(network, snapshot, needed_for="a dispatch" if kind == "dispatch" else "")
+    island, load = _island(network, steps, buses, on_network)
+    units = Units(network, island, () if on_network is None else _links_in(network, on_network))
     if kind != "fleet" and not units.solved:
         raise bad("network", "has no results: solve it first, with network.optimize()")
     draft = units.draft(steps, as_run=kind != "fleet")
@@ -79,27 +83,16 @@ def from_pypsa(  # type: ignore[misc]
     return Schedule.from_arrays(fleet, loading, online=online, time=time)
 
 
-def _steps(network: Any, kind: str, snapshot: Any) -> slice:
-    if snapshot is None:
-        if kind == "dispatch" and len(network.snapshots) > 1:
-            raise bad("snapshot", f"is needed for a dispatch: the network has {len(network.snapshots):,}")
-        return slice(None)
-    if kind == "schedule":
-        raise bad("snapshot", "does not apply to a schedule, which has them all")
-    try:
-        places = np.atleast_1d(np.arange(len(network.snapshots))[network.snapshots.get_loc(snapshot)])
-    except Exception:
-        # pandas raises errors of several types, some its own, for a key that is not there.
-        places = np.arange(0)
-    if len(places) != 1:
-        raise bad("snapshot", f"{snapshot!r} is not one of the network's snapshots")
-    return slice(places[0], places[0] + 1)
+def _links_in(network: Any, on_network: Network) -> set[str]:
+    links = Components(network, "Link", inactive=True)
+    known = zip(links.names, links.unique_names(on_network.branches.names), strict=True)
+    return {own for own, name in known if name in on_network.links.names}
 
 
-def _island(network: Any, steps: slice, chosen: Any) -> tuple[Island, Floats]:
+def _island(network: Any, steps: slice, chosen: Any, on_network: Network | None) -> tuple[Island, Floats]:
     """The island, and its load at each snapshot. Lines and transformers join buses, as in PyPSA's sub-networks."""
     buses, sources, loads = (Components(network, *kinds) for kinds in (["Bus"], SOURCES, ["Load"]))
-    electric = _electric(buses, required=chosen is None)
+    electric = electric_buses(buses, required=chosen is None and on_network is None)
     branches = Components(network, "Line", "Transformer")
     closed = branches.exist()
     if is_optimised(network):
@@ -107,12 +100,18 @@ def _island(network: Any, steps: slice, chosen: Any) -> tuple[Island, Floats]:
         closed &= (branches.nominal("s_nom", True) > TIE_MW) & (branches.series("s_max_pu") > 0)
     branches = branches[np.asarray(closed[steps].all(axis=0))]
     demand = np.nan_to_num(loads.series("p_set") * -loads.static("sign")) * loads.exist()
-    island = find_island(
-        buses.names,
-        zip(branches.text("bus0"), branches.text("bus1"), strict=True),
-        sources=[bus for port in sources.ports for bus in sources.text(f"bus{port}") if bus in electric],
-        loads_mw=[(bus, mw) for bus, mw in zip(loads.text("bus"), demand.mean(axis=0), strict=True) if bus in electric],
-        chosen=chosen,
+    island = (
+        find_island(
+            buses.names,
+            zip(branches.text("bus0"), branches.text("bus1"), strict=True),
+            sources=[bus for port in sources.ports for bus in sources.text(f"bus{port}") if bus in electric],
+            loads_mw=[
+                (bus, mw) for bus, mw in zip(loads.text("bus"), demand.mean(axis=0), strict=True) if bus in electric
+            ],
+            chosen=chosen,
+        )
+        if on_network is None
+        else island_of(on_network, {bus: bus for bus in buses.names}, chosen=chosen)
     )
     if island.buses & electric and (foreign := sorted(map(str, island.buses - electric))):
         warn(f"{FILE}: the carrier of bus {some_of(foreign)} does not seem to be electricity, yet is read as such")
@@ -126,12 +125,3 @@ def _island(network: Any, steps: slice, chosen: Any) -> tuple[Island, Floats]:
     inside = island.holds(loads.text("bus"))
     name_injections(FILE, [f"Load {name}" for name in loads[inside & (demand[steps] < -TIE_MW).any(axis=0)].names])
     return island, demand[:, inside].sum(axis=1)
-
-
-def _electric(buses: Components, *, required: bool) -> set[str]:
-    """Where no carrier is known as electricity and there is only one, it must be that."""
-    carriers = buses.text("carrier")
-    found = {name for name, own in zip(buses.names, carriers, strict=True) if _ELECTRIC.search(own.casefold())}
-    if required and not found and len(set(carriers)) > 1:
-        raise bad("buses", f"is needed to say which of the carriers {some_of(sorted(set(carriers)))} is electricity")
-    return found or set(buses.names)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,8 @@ def is_optimised(network: Any) -> bool:
 class Units:
     """The components that can feed the island. Arrays are snapshots x units, in MW as the island sees them."""
 
-    def __init__(self, network: Any, island: Island) -> None:
+    def __init__(self, network: Any, island: Island, links: Collection[str] = ()) -> None:
+        """`links` are those that a Network has."""
         self._network, self._island, self._optimised = network, island, is_optimised(network)
         parts = Components(network, *SOURCES)
         self.solved = any(not np.isnan(parts.over(np.nan, name)).all() for name in ("p", "p0"))
@@ -44,6 +46,7 @@ class Units:
         inside = np.sum([island.holds(buses) for buses in ends], axis=0)
         # A link with every end in the island is a branch like any other.
         branches = (inside > 1) & (inside == np.sum([np.array(buses) != "" for buses in ends], axis=0))
+        branches |= parts.are("Link") & np.array([name in links for name in parts.names], dtype=bool)
         self._read(parts[(inside > 0) & ~branches])
         plant = (self._parts.are("Generator") | self._parts.are("StorageUnit")) & (self._gain > 0).all(axis=0)
         self._read(self._parts[plant | (np.fmax(self._most, self.loading) > TIE_MW).any(axis=0)])
@@ -53,9 +56,17 @@ class Units:
         self._gain: Floats = np.zeros((len(self._network.snapshots), len(parts)))
         self.loading: Floats = np.zeros_like(self._gain)
         top = parts.series("p_max_pu", 1)
+        self.places = list(zip(parts.kinds, parts.names, strict=True))
+        self.buses = [""] * len(parts)
+        """Of its buses in the island, the one to which each unit brings the most."""
+        greatest = np.full(len(parts), -np.inf)
         for port in parts.ports:
             if (inside := self._island.holds(parts.text(f"bus{port}"))).any():
                 gain = self._port_gain(port)
+                share = np.nan_to_num(gain).max(axis=0)
+                better = inside & (share > greatest)
+                self.buses = np.where(better, parts.text(f"bus{port}"), self.buses).tolist()
+                greatest = np.where(better, share, greatest)
                 self._gain += np.where(inside, gain, 0)
                 self.loading += np.where(inside, parts.over(0, f"p{port}") * (-1 if port else gain), 0)
         self._steady: Flags = np.asarray((top == top[0]).all(axis=0))
@@ -120,13 +131,9 @@ class Units:
         return draft
 
     def _named(self) -> Draft:
-        parts, seen = self._parts, set()
-        names = []
-        for name, kind in zip(parts.names, parts.kinds, strict=True):
-            names.append(f"{kind} {name}" if name in seen else name)
-            seen.add(name)
+        parts = self._parts
         classes = [list(filter(None, pair)) for pair in zip(parts.text("carrier"), parts.kinds, strict=True)]
-        return Draft(FILE, names, classes=classes)
+        return Draft(FILE, parts.unique_names(), classes=classes, buses=list(self.buses))
 
     def _held(self, draft: Draft, steps: slice) -> Flags:
         """The units that the optimiser may not move up. To a power flow alone, p_set is just the loading."""
