@@ -36,6 +36,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.formats.pandas import to_pandas as to_pandas
     from spinrisk.io.formats.pypsa.reader import from_pypsa as from_pypsa
     from spinrisk.io.formats.standby import read_standby as read_standby
+    from spinrisk.io.network.reader import read_network as read_network
     from spinrisk.io.schedule.reader import read_schedule as read_schedule
     from spinrisk.io.uncertainty.contingencies import read_contingencies as read_contingencies
     from spinrisk.io.uncertainty.forecast_error import read_forecast_error as read_forecast_error
@@ -110,6 +111,7 @@ else:
         "io.formats.pandas": "from_pandas to_pandas",
         "io.formats.pypsa.reader": "from_pypsa",
         "io.formats.standby": "read_standby",
+        "io.network.reader": "read_network",
         "io.schedule.reader": "read_schedule",
         "io.uncertainty.contingencies": "read_contingencies",
         "io.uncertainty.forecast_error": "read_forecast_error",

@@ -107,8 +107,8 @@ def test_version_1_stays_readable():
 
 
 def test_a_later_version_is_refused(tmp_path):
-    with pytest.raises(sr.InputError, match=r"spinrisk_format: is '2', but .* up to version 1"):
-        sr.read_fleet(save(tmp_path, VERSION_1.read_text().replace(",1\n", ",2\n")))
+    with pytest.raises(sr.InputError, match=r"spinrisk_format: is '3', but .* up to version 2"):
+        sr.read_fleet(save(tmp_path, VERSION_1.read_text().replace(",1\n", ",3\n")))
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import Literal
 
 _EXPORT = "export its units as a table (CSV or xlsx)"
 _CASE = f"which spinrisk does not read: {_EXPORT}, or convert it to a MATPOWER .m case"
@@ -16,9 +17,12 @@ _BINARY = {
     rb"SQLite format 3\x00": "is an SQLite database: export the table as CSV",
     rb"\x80[\x02-\x05]": "is a Python pickle, which spinrisk never loads: save the table as CSV",
 }
-_FOREIGN = {
+_RAW = (
     r"\A@!IC,|^ *0 */ *END OF (BUS|SYSTEM-WIDE) DATA"
-    r"|\A *[01][ ,]+\d[\d.]*[ ,\d.]*(/.*)?\r?\n.*\n.*\n *\d+[ ,]+'": f"is a PSS/E RAW case, {_CASE}",
+    r"|\A *[01][ ,]+\d[\d.]*[ ,\d.]*(/.*)?\r?\n.*\n.*\n *\d+[ ,]+'"
+)
+_MATPOWER = r"^(function mpc\b|mpc\.\w+ *=)"
+_FOREIGN = {
     r'\A\s*\{[\s\S]*"caseid"\s*:\s*\{\s*"fields"': f"is a PSS/E RAWX case, {_CASE}",
     r"^BUS DATA FOLLOWS": f"is a case in the IEEE common format, {_CASE}",
     r"\Atitle\s[\s\S]*^solution parameters": f"is a PSLF EPC case, {_CASE}",
@@ -32,7 +36,8 @@ _FOREIGN = {
     r"\Aversion https://git-lfs": "is a Git LFS pointer, not the data: fetch the file with git lfs pull",
 }
 _FLEETS_ONLY = {
-    r"^(function mpc\b|mpc\.\w+ *=)": "is a MATPOWER case, but a table (CSV or xlsx) is needed here",
+    _MATPOWER: "is a MATPOWER case, but a table (CSV or xlsx) is needed here",
+    _RAW: "is a PSS/E RAW case, but a table (CSV or xlsx) is needed here",
     r'\A\s*(\[\s*)?\{\s*"': "is JSON, but a table (CSV or xlsx) is needed here",
 }
 
@@ -41,7 +46,17 @@ def binary_format(head: bytes) -> str | None:
     return next((cause for start, cause in _BINARY.items() if re.match(start, head)), None)
 
 
+def case_format(name: str, start: str) -> Literal["matpower", "psse"] | None:
+    """By the file's first lines, or by its extension unless those show another tool's format."""
+    if not start or text_format(start, table_needed=False):
+        return None
+    if name.lower().endswith(".m") or re.search(_MATPOWER, start, re.MULTILINE):
+        return "matpower"
+    header = name.lower().endswith(".raw") and re.match(r" *[01][ ,]+\d", start)
+    return "psse" if header or re.search(_RAW, start[:4000], re.MULTILINE) else None
+
+
 def text_format(start: str, *, table_needed: bool) -> str | None:
-    """A fleet may be a MATPOWER case or a pglib-uc file, so those are named only if `table_needed`."""
+    """A fleet may be a MATPOWER or PSS/E case or a pglib-uc file, so those are named only if `table_needed`."""
     signs = _FOREIGN | _FLEETS_ONLY if table_needed else _FOREIGN
     return next((cause for sign, cause in signs.items() if re.search(sign, start[:4000], re.MULTILINE)), None)

@@ -27,7 +27,7 @@ _BUILT_IN = {"rts79": cases.rts79, "rbts": cases.rbts}
 class FleetSource:
     fleet_name: Annotated[
         str,
-        typer.Argument(metavar="FLEET", help="A file (CSV, xlsx, MATPOWER .m, pglib-uc .json), rts79 or rbts."),
+        typer.Argument(metavar="FLEET", help="A file (CSV, xlsx, MATPOWER, PSS/E RAW, pglib-uc), rts79 or rbts."),
     ]
     supplement: Annotated[
         Path | None,

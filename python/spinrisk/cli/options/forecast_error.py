@@ -7,15 +7,18 @@ import operator
 import os
 from dataclasses import dataclass
 from functools import reduce
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from spinrisk.base import checks
-from spinrisk.base.errors import bad
+from spinrisk.base.errors import Problems, bad
 from spinrisk.cli.options.fleet import column_meanings
 from spinrisk.cli.options.tables import TableOptions
 from spinrisk.model.forecast_error import ForecastError
+
+if TYPE_CHECKING:
+    from spinrisk.io.uncertainty.forecast_error import ErrorReader
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,8 @@ class ErrorSource:
     ] = None
     table: TableOptions = TableOptions()  # noqa: RUF009
 
-    def read(self) -> ForecastError | None:
-        parts = [*self._normal(), *self._from_files()]
+    def read(self, reader: ErrorReader | None = None) -> ForecastError | None:
+        parts = [*self._normal(), *self._from_files(reader)]
         return reduce(operator.add, parts) if parts else None
 
     def _normal(self) -> list[ForecastError]:
@@ -79,17 +82,21 @@ class ErrorSource:
             raise bad("--error-steps", f"must be classic or an odd number below 100,000, not {steps!r}")
         return [ForecastError.normal(sd_mw, steps=None if steps is None else int(steps))]
 
-    def _from_files(self) -> list[ForecastError]:
+    def reader(self) -> ErrorReader:
+        from spinrisk.io.uncertainty.forecast_error import ErrorReader
+
+        return ErrorReader(self.table.format(), column_meanings("--error-column", self.error_columns))
+
+    def _from_files(self, reader: ErrorReader | None) -> list[ForecastError]:
         if not (self.error_tables or self.load_histories or self.generation_histories):
             if self.error_columns:
                 raise bad("--error-column", "needs --error-table, --load-history or --generation-history")
             return []
-        from spinrisk.io.uncertainty.forecast_error import ErrorReader
-
-        reader = ErrorReader(self.table.format(), column_meanings("--error-column", self.error_columns))
-        parts = [reader.table(path) for path in self.error_tables or ()]
-        parts += [reader.history(*_paths(text), "load") for text in self.load_histories or ()]
-        parts += [reader.history(*_paths(text), "generation") for text in self.generation_histories or ()]
+        reader, problems = reader or self.reader(), Problems()
+        parts = [problems.take(reader.table, path) for path in self.error_tables or ()]
+        for kind, texts in (("load", self.load_histories), ("generation", self.generation_histories)):
+            parts += [problems.take(reader.history, *_paths(text), kind) for text in texts or ()]
+        problems.raise_any()
         reader.finish()
         return parts
 

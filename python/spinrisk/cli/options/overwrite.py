@@ -19,13 +19,27 @@ class Writes:
 
 def refuse_overwriting(inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> None:
     """Both map an option's name to its value."""
-    read = [(flag, path) for flag, value in inputs.items() for name in _names(value) for path in files_named(name)]
+    read = [(flag, path) for flag, value in inputs.items() for name in _names(value) for path in _files(flag, name)]
     check_distinct(outputs, read)
     with suppress(OSError):
         shown = os.fstat(sys.stdout.fileno())
         for flag, path in read:
             if stat.S_ISREG(shown.st_mode) and os.path.samestat(shown, os.stat(path)):
                 raise bad("standard output", f"goes to the same file as {flag}, which would be spoiled")
+
+
+def _files(flag: str, name: str) -> Iterator[str]:
+    """A folder stands for its tables, and a model file for the network that it names as well."""
+    yield from files_named(name)
+    if os.path.isdir(name):
+        from spinrisk.io.network.layout import files_read_in
+
+        yield from filter(os.path.isfile, files_read_in(name))
+    elif flag == "--model" and os.path.isfile(name):
+        from spinrisk.io.formats.model_file import paths_named_by
+
+        for path in paths_named_by(name):
+            yield from _files("--network", path)
 
 
 def _names(value: Any) -> Iterator[str]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
 
-from spinrisk.io.file_kinds import text_format
+from spinrisk.base.errors import InputError, Problem
+from spinrisk.io.file_kinds import case_format, text_format
 from spinrisk.io.fleet.completion import Additions, as_dispatch, complete
 from spinrisk.io.fleet.draft import Draft
 from spinrisk.io.fleet.table import STATE, open_fleet_table, read_units
+from spinrisk.io.network.layout import data_folder
 from spinrisk.io.source import FilePath, Source
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.model.dispatch import Dispatch
@@ -32,10 +35,12 @@ def read_fleet(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> Fleet:
-    """Every unit of a table (CSV, TSV or xlsx), a MATPOWER case or a pglib-uc file.
+    """Every unit of a table (CSV, TSV or xlsx), a MATPOWER or PSS/E RAW case, a pglib-uc file or the RTS-GMLC folder.
 
     `supplement` is a second table, as a path or a pandas frame, with values by unit name or class; they
-    replace the file's. `failure_rate_per_year` and `ramp_mw_per_min` serve the units that still have none.
+    replace the file's. `failure_rate_per_year` and `ramp_mw_per_min` serve the units that still have none;
+    a ramp of "2%" is that share of capacity a minute. With a `network`, each unit's bus is checked against it, and
+    a case keeps all its islands and makes no units of its DC lines.
     `columns` says what a heading means, as in `{"Size": "capacity_mw", "RR": "ramp MW/h", "Cost": None}`.
     The other options settle what a file leaves ambiguous.
     """
@@ -67,7 +72,7 @@ def read_dispatch(
 
 def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
     """The file's extension tells the format, or failing that its first lines."""
-    source = Source(path)
+    source = Source(_units_in(path) if isinstance(path, (str, os.PathLike)) and os.path.isdir(path) else path)
     source.require_small()
     suffix, start = source.name.lower().rpartition(".")[2], ""
     if not source.is_workbook and suffix not in ("csv", "tsv"):
@@ -79,15 +84,24 @@ def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
         from spinrisk.io.formats.pglib_uc import read_pglib_uc
 
         return read_pglib_uc(source, additions.format.encoding)
-    if (start and suffix == "m") or re.search(r"^(function mpc\b|mpc\.\w+ *=)", start, re.MULTILINE):
+    if kind := case_format(source.name, start):
         from spinrisk.io.formats.matpower.generators import read_matpower
+        from spinrisk.io.formats.psse.generators import read_psse
 
-        draft = read_matpower(source, additions.format.encoding)
+        read_case = read_matpower if kind == "matpower" else read_psse
+        draft = read_case(source, additions.format.encoding, every_island=additions.network is not None)
         for name in () if state else STATE:
             del draft.values[name]
         return draft
     table = open_fleet_table(source, additions.format, additions.mapping)
     return read_units(table, additions.mapping, state=state)
+
+
+def _units_in(folder: FilePath) -> str:
+    path = os.path.join(data_folder(os.fsdecode(folder)), "gen.csv")
+    if not os.path.isfile(path):
+        raise InputError(Problem("cannot be read: it is a directory with no gen.csv in it", os.fsdecode(folder)))
+    return path
 
 
 def draft_of(fleet: Fleet, label: str) -> Draft:

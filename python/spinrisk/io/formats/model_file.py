@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import tomli_w
 
 from spinrisk.base import checks
-from spinrisk.base.errors import InputError, Problem, Problems, bad
+from spinrisk.base.errors import InputError, Problems, bad
 from spinrisk.base.files import atomic_path
 from spinrisk.base.printing import plain
-from spinrisk.io.formats.toml import read_toml, unknown_key
+from spinrisk.io.formats.model_network import network_table, paths_in, read_network_table
+from spinrisk.io.formats.toml import known_keys, read_toml
 from spinrisk.io.limits import MAX_FILE_BYTES
 from spinrisk.io.source import FilePath, Source
 from spinrisk.model.forecast_error import ForecastError
@@ -28,12 +29,16 @@ def read_model(path: FilePath) -> RiskModel:
     source = Source(path)
     problems = Problems(source.name)
     document = read_toml(source, VERSION, MAX_FILE_BYTES, problems)
-    fields = problems.take(_known, document, [*ASSUMPTIONS]) or {k: v for k, v in document.items() if k in ASSUMPTIONS}
+    fields = problems.take(known_keys, document, [*ASSUMPTIONS]) or {
+        k: v for k, v in document.items() if k in ASSUMPTIONS
+    }
     if "forecast_error" in fields:
         fields["forecast_error"] = problems.take(_read_error, fields["forecast_error"])
+    if "network" in fields:
+        fields["network"] = problems.take(read_network_table, fields["network"], os.path.dirname(source.name))
     model: RiskModel = problems.take(RiskModel, **fields)
     if problems.found:
-        raise InputError(replace(problem, file=source.name) for problem in problems.found)
+        raise InputError(replace(problem, file=problem.file or source.name) for problem in problems.found)
     return model
 
 
@@ -43,25 +48,28 @@ def write_model(model: RiskModel, path: FilePath) -> None:
     if (error := fields.pop("forecast_error")) is not None:
         sources = [dict(zip(_SOURCE_KEYS, plain(source), strict=True)) for source in error.sources]
         fields["forecast_error"] = {"normal_sd_mw": error.normal_sd_mw, "source": sources}
+    if model.network is not None:
+        fields["network"] = network_table(model.network)
     with atomic_path(path) as draft, draft.open("wb") as file:
         tomli_w.dump({"version": VERSION} | fields, file)
 
 
-def _known(table: object, keys: list[str], within: str = "") -> dict[str, Any]:
-    if not isinstance(table, dict):
-        raise bad(within, f"must be a table of {' and '.join(keys)}")
-    if unknown := [key for key in table if key not in keys]:
-        raise InputError(Problem(unknown_key(key, keys), field=f"{within}.{key}".lstrip(".")) for key in unknown)
-    return table
+def paths_named_by(path: str) -> list[str]:
+    """The files and folders that reading a model file reads too. None if it cannot be read."""
+    try:
+        document = read_toml(Source(path), VERSION, MAX_FILE_BYTES, Problems())
+    except InputError:
+        return []
+    return paths_in(document.get("network"), os.path.dirname(path))
 
 
 def _read_error(given: object) -> ForecastError:
-    table, sources = _known(given, _ERROR_KEYS, "forecast_error"), []
+    table, sources = known_keys(given, _ERROR_KEYS, "forecast_error"), []
     if not table or not isinstance(table.get("source", []), list):
         raise bad("forecast_error", "needs normal_sd_mw, or a [[forecast_error.source]] for each discrete error")
     for place, entry in enumerate(table.get("source", []), 1):
         within = f"forecast_error.source {place}"
-        if missing := [key for key in _SOURCE_KEYS if key not in _known(entry, _SOURCE_KEYS, within)]:
+        if missing := [key for key in _SOURCE_KEYS if key not in known_keys(entry, _SOURCE_KEYS, within)]:
             raise bad(f"{within}.{missing[0]}", "is missing")
         try:
             ((errors, chances),) = ForecastError.discrete(**entry).sources

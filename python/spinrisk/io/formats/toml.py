@@ -6,7 +6,7 @@ import sys
 from difflib import get_close_matches
 from typing import Any
 
-from spinrisk.base.errors import Problems
+from spinrisk.base.errors import InputError, Problem, Problems, bad
 from spinrisk.io.source import Source
 
 
@@ -36,6 +36,15 @@ def read_toml(source: Source, version: int, max_bytes: int, problems: Problems) 
         problems.add(f"is {found!r}, but this spinrisk reads only version {version}", field="version")
         problems.raise_any()
     return document
+
+
+def known_keys(table: object, keys: list[str], within: str = "") -> dict[str, Any]:
+    """A table that has no other keys than these."""
+    if not isinstance(table, dict):
+        raise bad(within, f"must be a table of {' and '.join(keys)}")
+    if unknown := [key for key in table if key not in keys]:
+        raise InputError(Problem(unknown_key(key, keys), field=f"{within}.{key}".lstrip(".")) for key in unknown)
+    return table
 
 
 def unknown_key(key: str, known: list[str]) -> str:

@@ -8,7 +8,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from spinrisk.base import checks
-from spinrisk.base.checks import Floats
+from spinrisk.base.checks import Flags, Floats, Indices
 from spinrisk.base.errors import Problems, bad, warn
 from spinrisk.base.printing import some_of
 from spinrisk.io.tables.cells.text import loose
@@ -18,7 +18,7 @@ from spinrisk.model.network_parts import Branches, Links
 Rates: TypeAlias = "float | Mapping[str, float] | None"
 
 LINK_KIND = "link"
-_BY_NAME, _FOR_ALL, _NO_MATCH = 1_000_000, 0, -1
+BY_NAME, _FOR_ALL, _NO_MATCH = 1_000_000, 0, -1
 _Part = TypeVar("_Part", Branches, Links)
 
 
@@ -45,7 +45,7 @@ def complete_network(
     rates = np.where(gaps, np.where(by_length, per_km * length_km, yearly), own)
     if not gaps.any():
         warn(f"{file}: every branch and link has a failure rate already, so the one that was given is not used")
-    elif (passed := ~gaps & (np.maximum(yearly_rank, per_km_rank) == _BY_NAME)).any():
+    elif (passed := ~gaps & (np.maximum(yearly_rank, per_km_rank) == BY_NAME)).any():
         warn(f"{file}: the failure rate given for {_listed(network, passed)} is not used, as the file has one")
     meant = (per_km_rank > yearly_rank) & (np.arange(len(own)) < len(network.branches))
     if (unmeasured := gaps & meant & ~by_length).any():
@@ -56,15 +56,18 @@ def complete_network(
     )
 
 
-def ranks_of(network: Network, key: str) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
+def ranks_of(network: Network, key: str) -> Indices:
     """How specifically a name or a kind points to each branch and link; negative where it does not.
 
     A kind may be shortened: "line" and "345 kV" both point to a "345 kV line", and count by their words.
+    "*" points to all.
     """
     ranks = np.full(len(network._names), _NO_MATCH, dtype=np.intp)
     if key in network._positions:
-        ranks[network._positions[key]] = _BY_NAME
+        ranks[network._positions[key]] = BY_NAME
         return ranks
+    if key == "*":
+        return np.full_like(ranks, _FOR_ALL)
     words = _words(key)
     kinds = (network.branches.kind or (None,) * len(network.branches)) + (LINK_KIND,) * len(network.links)
     fitting = {kind for kind in set(kinds) if kind and words and f" {words} " in f" {_words(kind)} "}
@@ -108,5 +111,5 @@ def _with_rates(part: _Part, rates: Floats) -> _Part:
     return part.replace(failure_rate_per_year=[None if np.isnan(rate) else rate for rate in rates.tolist()])
 
 
-def _listed(network: Network, which: checks.Flags) -> str:
+def _listed(network: Network, which: Flags) -> str:
     return some_of(network._names[index] for index in np.flatnonzero(which))

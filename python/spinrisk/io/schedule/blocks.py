@@ -15,6 +15,7 @@ import numpy as np
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import Problem
 from spinrisk.base.printing import shown
+from spinrisk.io.fleet.draft import ColumnUse
 from spinrisk.io.tables.cells import numbers
 from spinrisk.io.tables.cells.measures import MW, Unit
 from spinrisk.io.tables.cells.numbers import CellError
@@ -40,6 +41,10 @@ class Grid(ABC):
     file: str
     present: Flags
     """The fleet's units that it has values for."""
+
+    @abstractmethod
+    def how_read(self) -> tuple[list[ColumnUse], list[str]]:
+        """The use of its columns, and notes on the whole."""
 
     @abstractmethod
     def blocks(self, steps: int) -> Iterator[Block]:

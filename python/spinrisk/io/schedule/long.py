@@ -20,6 +20,7 @@ import numpy as np
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import InputError, Problem, Problems, warn
 from spinrisk.base.printing import shown
+from spinrisk.io.fleet.draft import ColumnUse
 from spinrisk.io.limits import MAX_PROBLEMS
 from spinrisk.io.schedule.blocks import Block, Grid, UnitFinder, plain_numbers, read_value
 from spinrisk.io.schedule.long_columns import LongColumns
@@ -58,6 +59,13 @@ class LongRows:
         self._read()
         self._sort()
         self._announce()
+
+    def how_read(self) -> tuple[list[ColumnUse], list[str]]:
+        columns = self._columns
+        roles = dict.fromkeys(columns.clock.columns, "time") | {column: name for name, column in self.fields.items()}
+        roles |= {columns.name: "unit"} | ({} if columns.measure is None else {columns.measure: "unit of measure"})
+        uses = [ColumnUse(heading, roles.get(column)) for column, heading in enumerate(self._stream.headings)]
+        return uses, [*self._stream.notes, f"A long table, with rows for {self.present.sum():,} units."]
 
     def _read(self) -> None:
         problems = Problems(self.file)
@@ -226,6 +234,9 @@ class LongGrid(Grid):
     def __post_init__(self) -> None:
         self.file: str = self.rows.file
         self.present: Flags = self.rows.present
+
+    def how_read(self) -> tuple[list[ColumnUse], list[str]]:
+        return self.rows.how_read()
 
     def blocks(self, steps: int) -> Iterator[Block]:
         count = len(self.rows.time)

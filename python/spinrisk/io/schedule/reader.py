@@ -14,6 +14,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.errors import InputError, Problem, warn
 from spinrisk.base.printing import some_of
+from spinrisk.io.fleet.draft import ColumnUse
 from spinrisk.io.schedule.blocks import Block, Grid, UnitFinder
 from spinrisk.io.schedule.long import LongGrid, LongRows
 from spinrisk.io.schedule.long_columns import find_roles, is_long_heading
@@ -72,6 +73,12 @@ def read_schedule(
         absent = some_of(compress(fleet.names, loadings.present & ~flags.present))
         warn(f"{flags.file} lacks these units, which are taken as online whenever they are loaded: {absent}")
     return schedule
+
+
+def how_read(schedule: Schedule) -> list[tuple[str, list[ColumnUse], list[str]]]:
+    """Each file of a schedule, with the use of its columns and notes on the whole."""
+    grids = (schedule._loadings, schedule._flags) if isinstance(schedule, _TableSchedule) else ()
+    return list({grid.file: (grid.file, *grid.how_read()) for grid in reversed(grids) if grid}.values())[::-1]
 
 
 def _open(

@@ -10,6 +10,7 @@ import numpy as np
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import InputError, Problem, Problems
 from spinrisk.base.printing import shown, some_of
+from spinrisk.io.fleet.draft import ColumnUse
 from spinrisk.io.schedule.blocks import Block, Grid, UnitFinder, plain_mark, read_value
 from spinrisk.io.schedule.unknown_units import SKIP_OPTION, UnknownUnits, readable
 from spinrisk.io.tables.cells.measures import MW, Unit, find_unit, split_brackets, split_power, squash
@@ -97,6 +98,18 @@ class WideGrid(Grid):
         self._place_of = np.zeros(len(find.names), dtype=np.intp)
         self._place_of[self._units] = range(len(self._units))
         self._at_once = max(1, _CELLS_AT_ONCE // len(headings))
+
+    def how_read(self) -> tuple[list[ColumnUse], list[str]]:
+        units = set(self._columns)
+        uses = [
+            ColumnUse(heading, "time" if column in self._clock.columns else None)
+            for column, heading in enumerate(self._stream.headings)
+            if column not in units
+        ]
+        values = "whether it is online" if self._flags else "its loading"
+        note = f"A wide table: each of {len(units):,} units has a column with {values}."
+        scaled = [f"{len(self._scaled):,} of them are converted to MW."] if self._scaled else []
+        return uses, [*self._stream.notes, note, *scaled]
 
     def _leave_out(self, headings: dict[int, str]) -> None:
         """Reads the table once, to say how much output goes with these columns."""

@@ -32,6 +32,12 @@ class ColumnMap:
         self._used.add(key)
         return self.meanings[key]
 
+    def over(self, presets: Mapping[str, str | None]) -> ColumnMap:
+        """These meanings, and the presets for the headings that they leave out. What it uses counts as used here."""
+        both = ColumnMap({key: value for key, value in presets.items() if key not in self} | self.meanings)
+        both._used = self._used
+        return both
+
     def unused(self) -> list[str]:
         return [heading for heading in self.meanings if heading not in self._used]
 

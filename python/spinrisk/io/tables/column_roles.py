@@ -42,6 +42,8 @@ class ColumnRoles:
     def __init__(self, table: InputTable, mapping: ColumnMap, guess: Callable[[str], str | None], flag: str) -> None:
         self.table = table
         self._flag = flag
+        self.used: dict[int, str] = {}
+        """The role that each column has been taken for."""
         self._named: dict[str | None, list[int]] = {}
         self._guessed: dict[str | None, list[int]] = {}
         table.dismissed = {column for column, heading in enumerate(table.headings) if heading in mapping}
@@ -69,6 +71,7 @@ class ColumnRoles:
 
     def only(self, columns: Sequence[int], role: str) -> int:
         if len(columns) == 1:
+            self.used[columns[0]] = role
             return columns[0]
         headings = [self.table.headings[column] for column in columns]
         if headings:

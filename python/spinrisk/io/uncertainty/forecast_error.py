@@ -12,6 +12,8 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import InputError, Problem, Problems, warn
+from spinrisk.base.printing import counted
+from spinrisk.io.fleet.draft import ColumnUse
 from spinrisk.io.source import FilePath
 from spinrisk.io.tables.cells.measures import squash
 from spinrisk.io.tables.cells.times import is_time_heading
@@ -20,7 +22,7 @@ from spinrisk.io.tables.column_roles import ColumnRoles, check_all_used, check_m
 from spinrisk.io.tables.ignored_columns import Doubt, Hint, if_numbers
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.table import InputTable, read_table
-from spinrisk.io.uncertainty.history_pair import read_pair
+from spinrisk.io.uncertainty.history_pair import Opened, read_pair
 from spinrisk.model.forecast_error import ForecastError
 
 Kind: TypeAlias = Literal["load", "generation"]
@@ -69,6 +71,7 @@ class ErrorReader:
         self._format = table_format
         self._mapping = ColumnMap(columns)
         check_meanings(self._mapping, _ROLES)
+        self._opened: Opened = []
 
     def table(self, path: FilePath) -> ForecastError:
         return _discrete(self._open(path))
@@ -76,7 +79,7 @@ class ErrorReader:
     def history(self, path: FilePath, actual_path: FilePath | None, kind: Kind) -> ForecastError:
         if actual_path is None:
             return _history(self._open(path), kind)
-        return _empirical(*read_pair(path, actual_path, self._format, self._mapping), kind)
+        return _empirical(*read_pair(path, actual_path, self._format, self._mapping, self._opened), kind)
 
     def either(self, path: FilePath, kind: Kind) -> ForecastError:
         roles = self._open(path)
@@ -90,11 +93,24 @@ class ErrorReader:
     def finish(self) -> None:
         check_all_used(self._mapping)
 
+    def how_read(self) -> list[tuple[str, list[ColumnUse], list[str]]]:
+        """Each file so far, with the use of its columns and notes on the whole."""
+        return [
+            (
+                table.file,
+                [ColumnUse(heading, roles.get(column)) for column, heading in enumerate(table.headings)],
+                [*table.notes, f"It has {counted(len(table), 'row')}."],
+            )
+            for table, roles in self._opened
+        ]
+
     def _open(self, path: FilePath) -> ColumnRoles:
         def known(heading: str) -> bool:
             return heading in self._mapping or is_time_heading(heading) or _guess(heading) is not None
 
-        return ColumnRoles(read_table(path, self._format, known=known), self._mapping, _guess, "--error-column")
+        roles = ColumnRoles(read_table(path, self._format, known=known), self._mapping, _guess, "--error-column")
+        self._opened.append((roles.table, roles.used))
+        return roles
 
 
 def _guess(heading: str) -> str | None:

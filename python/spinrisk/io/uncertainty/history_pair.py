@@ -17,7 +17,7 @@ from spinrisk.io.tables.cells.times import is_time_heading
 from spinrisk.io.tables.column_map import ColumnMap
 from spinrisk.io.tables.column_roles import commonest_step, megawatts, stem
 from spinrisk.io.tables.options import TableFormat
-from spinrisk.io.tables.table import read_table
+from spinrisk.io.tables.table import InputTable, read_table
 
 
 class _Series(NamedTuple):
@@ -32,12 +32,16 @@ class _Series(NamedTuple):
     """Whether the file marks the end of each interval. `time` is the start even so."""
 
 
+Opened = list[tuple[InputTable, dict[int, str]]]
+"""Tables, each with the role that its columns were taken for."""
+
+
 def read_pair(
-    forecast_path: FilePath, actual_path: FilePath, table_format: TableFormat, mapping: ColumnMap
+    forecast_path: FilePath, actual_path: FilePath, table_format: TableFormat, mapping: ColumnMap, opened: Opened
 ) -> tuple[str, Floats, Floats]:
     """A name for the pair, and each outcome with the forecast for the interval that it falls in. NaN is a gap."""
-    forecast = _read(forecast_path, "forecast_mw", table_format, mapping)
-    actual = _read(actual_path, "actual_mw", table_format, mapping)
+    forecast = _read(forecast_path, "forecast_mw", table_format, mapping, opened)
+    actual = _read(actual_path, "actual_mw", table_format, mapping, opened)
     name = f"{forecast.file} and {actual.file}"
 
     def misaligned(cause: str) -> InputError:
@@ -95,7 +99,7 @@ def _unfolded(series: _Series, time: np.ndarray[Any, Any], nights: set[date]) ->
     return steady[kept][order], series.total_mw[kept][order]
 
 
-def _read(path: FilePath, role: str, table_format: TableFormat, mapping: ColumnMap) -> _Series:
+def _read(path: FilePath, role: str, table_format: TableFormat, mapping: ColumnMap, opened: Opened) -> _Series:
     table = read_table(path, table_format, known=lambda heading: heading in mapping or is_time_heading(heading))
     problems = Problems(table.file)
     others = [
@@ -104,6 +108,7 @@ def _read(path: FilePath, role: str, table_format: TableFormat, mapping: ColumnM
     named = {c: mapping.meaning(table.headings[c], table.headings) for c in others if table.headings[c] in mapping}
     chosen = [column for column, meaning in named.items() if meaning == role]
     columns = chosen or [c for c in others if c not in named and (table.headings[c] or not table.is_empty(c))]
+    opened.append((table, dict.fromkeys(table.time_columns, "time") | dict.fromkeys(columns, role)))
     if not columns:
         raise InputError(Problem("has no column of megawatts", table.file))
     total = np.sum([megawatts(table, column, problems) for column in columns], axis=0)

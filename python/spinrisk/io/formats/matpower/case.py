@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,7 @@ from spinrisk.io.source import Source
 from spinrisk.io.tables.cells.numbers import CellError
 
 LABELS = ("gen_name", "gentype", "genfuel")
+ISOLATED = 4
 SAVE = "load the case in MATPOWER and write it out with savecase"
 
 _SUBJECTS = {"gen": "generator", "gencost": "generator", "bus": "bus", "branch": "branch", "dcline": "DC line"}
@@ -41,9 +43,18 @@ class Case:
     by_code: dict[str, int] = field(default_factory=dict)
     """The line at which code changes a label, the reserves, or PD."""
     load_factor: float = 1.0
+    changed: dict[tuple[str, str], int] = field(default_factory=dict)
+    """The line at which code changes a column of the buses or branches, by the name or number that the code uses."""
+    unread: dict[str, Assignment] = field(default_factory=dict)
+    """The last assignment to each of the other fields."""
 
-    def matrix(self, name: str, columns: dict[str, int] | None = None, *, needed: int = 0) -> Floats:
-        """Some columns, counted from 1, or all. Those beyond the `needed` are 0 where the rows are short."""
+    def matrix(
+        self, name: str, columns: dict[str, int] | None = None, *, needed: int = 0, endless: Collection[str] = ()
+    ) -> Floats:
+        """Some columns, counted from 1, or all. Those beyond the `needed` are 0 where the rows are short.
+
+        The `endless` ones may hold Inf.
+        """
         rows: list[list[float]] = []
         width = None
         for line, entries in matrix_rows(self.fields[name]) if name in self.fields else ():
@@ -51,13 +62,15 @@ class Case:
             if len(entries) != width:
                 raise self.source.error(f"this row of {name} has {len(entries)} entries; it needs {width}", row=line)
             places = columns or {f"column {place}": place for place in range(1, width + 1)}
-            rows.append([self._number(entries, place, line, name, label) for label, place in places.items()])
+            rows.append(
+                [self._number(entries, at, line, name, label, label in endless) for label, at in places.items()]
+            )
         return np.array(rows) if rows else np.zeros((0, len(columns or ())))
 
-    def _number(self, entries: list[str], place: int, line: int, name: str, label: str) -> float:
+    def _number(self, entries: list[str], place: int, line: int, name: str, label: str, endless: bool) -> float:
         try:
             value = evaluate(entries[place - 1]) if place <= len(entries) else 0.0
-            if np.isnan(value) or (np.isinf(value) and name != "reserves.qty"):
+            if np.isnan(value) or (np.isinf(value) and not endless and name != "reserves.qty"):
                 raise CellError(f"must be a finite number, not {entries[place - 1]}")
         except CellError as error:
             raise self.source.error(f"{label} of {name}: {error}", row=line) from None
@@ -78,6 +91,8 @@ def read_case(source: Source, encoding: str | None) -> Case:
         target = statement.target
         if target.startswith(struct) and (match := _FIELD.match(target, len(struct))) and match[1]:
             name, index = match.groups()
+            if name not in _READ:
+                case.unread[name] = statement
             if name in _READ:
                 _take(case, name, index, statement)
             elif name == "reserves":
@@ -112,6 +127,7 @@ def _take(case: Case, name: str, index: str, statement: Assignment) -> None:
         columns = set(re.findall(r"\w+", match[1] or match[2])) if match else set()
         if not columns or not columns <= _FREE.get(name, set()) or re.fullmatch(r"\[\s*\]", value):
             raise _by_code(case.source, name, statement)
+        case.changed |= {(name, column): statement.line for column in columns}
         if name == "bus" and columns & {"PD", "3"}:
             _scale_load(case, statement)
 

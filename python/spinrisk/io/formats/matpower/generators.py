@@ -10,9 +10,10 @@ import numpy as np
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import warn
 from spinrisk.io.fleet.draft import ColumnUse, Draft
+from spinrisk.io.formats.case_islands import leave_out_loads
 from spinrisk.io.formats.matpower.case import LABELS, SAVE, Case, read_case
+from spinrisk.io.formats.matpower.islands import place_units
 from spinrisk.io.formats.matpower.matlab_text import Assignment, evaluate, matrix_rows, text_rows
-from spinrisk.io.formats.matpower.network import keep_one_island
 from spinrisk.io.formats.matpower.reserve import read_ramp, read_reserves
 from spinrisk.io.formats.pglib_uc import distinct_points
 from spinrisk.io.source import Source
@@ -32,7 +33,7 @@ _COLUMNS = {
 _PIECEWISE, _POLYNOMIAL = 1, 2
 
 
-def read_matpower(source: Source, encoding: str | None) -> Draft:
+def read_matpower(source: Source, encoding: str | None, *, every_island: bool) -> Draft:
     case = read_case(source, encoding)
     found = case.fields
     rows = list(islice(matrix_rows(found["gen"]), MAX_UNITS + 1))
@@ -68,9 +69,9 @@ def read_matpower(source: Source, encoding: str | None) -> Draft:
     if "gencost" in found:
         _read_costs(draft, found["gencost"])
     buses = [_number(draft, entries[0], index, "GEN_BUS") for index, (_, entries) in enumerate(rows)]
-    keep_one_island(draft, case, np.array(buses))
-    loads = ~(draft["min_mw"] >= 0) & (draft["capacity_mw"] <= 0)
-    draft.leave_out(loads, "PMIN is below 0 and PMAX not above, as for a load")
+    draft.columns.append(ColumnUse("GEN_BUS", "bus"))
+    place_units(draft, case, np.array(buses), every_island=every_island)
+    leave_out_loads(draft)
     return draft
 
 

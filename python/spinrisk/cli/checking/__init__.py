@@ -1,0 +1,1 @@
+"""What `spinrisk check` finds out, and how it shows it."""

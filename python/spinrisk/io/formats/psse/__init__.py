@@ -1,0 +1,1 @@
+"""PSS/E RAW cases, which powerio parses."""
