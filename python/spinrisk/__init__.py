@@ -38,6 +38,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.formats.pypsa.network import network_from_pypsa as network_from_pypsa
     from spinrisk.io.formats.pypsa.reader import from_pypsa as from_pypsa
     from spinrisk.io.formats.standby import read_standby as read_standby
+    from spinrisk.io.network.reader import read_network as read_network
     from spinrisk.io.schedule.reader import read_schedule as read_schedule
     from spinrisk.io.uncertainty.contingencies import read_contingencies as read_contingencies
     from spinrisk.io.uncertainty.forecast_error import read_forecast_error as read_forecast_error
@@ -114,6 +115,7 @@ else:
         "io.formats.pypsa.network": "network_from_pypsa",
         "io.formats.pypsa.reader": "from_pypsa",
         "io.formats.standby": "read_standby",
+        "io.network.reader": "read_network",
         "io.schedule.reader": "read_schedule",
         "io.uncertainty.contingencies": "read_contingencies",
         "io.uncertainty.forecast_error": "read_forecast_error",
