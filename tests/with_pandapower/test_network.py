@@ -194,6 +194,8 @@ def test_places_zones_lengths_and_gaps(net):
     assert [buses[key][-2:] for key in ("x", "y", "area")] == [[None, 7.5], [None, 51], [None, "Ruhr"]]
     assert network.branches.to_dict()["failure_rate_per_year"] == pytest.approx([0.1, 0.1, 0.1, None])
     assert "for 'line 1', there is no rating" in said
+    second = pytest.importorskip("pandas").DataFrame({"name": ["trafo 0"], "failure_rate_per_year": [0.02]})
+    assert by_name(read(net, supplement=second)[0].branches, "failure_rate_per_year")["trafo 0"] == 0.02
 
 
 def test_the_net_is_left_as_it_was(net):

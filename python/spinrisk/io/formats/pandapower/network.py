@@ -15,7 +15,9 @@ from spinrisk.io.formats.pandapower.branches import BranchRows, star_point
 from spinrisk.io.formats.pandapower.buses import at_buses, bus_rows
 from spinrisk.io.formats.pandapower.per_unit import per_unit
 from spinrisk.io.formats.pandapower.tables import CONNECTIONS, FILE, INFEEDS, UNITS, column, in_service
-from spinrisk.io.network.completion import Rates, complete_network
+from spinrisk.io.network.completion import Rates
+from spinrisk.io.network.reader import NetworkReader
+from spinrisk.io.tables.options import TableFormat
 from spinrisk.model.network import Network, Rating
 from spinrisk.model.network_parts import Branches, Buses, Links
 
@@ -34,6 +36,7 @@ def network_from_pandapower(
     rating: Rating = "long",
     branch_failure_rate_per_year: Rates = None,
     branch_failure_rate_per_km_year: Rates = None,
+    supplement: Any = None,
 ) -> Network:
     """Every bus, line, transformer, impedance and bus-bus switch, and each DC line as a link.
 
@@ -61,12 +64,8 @@ def network_from_pandapower(
         rating=rating,
         base_mva=net.sn_mva,
     )
-    return complete_network(
-        read,
-        FILE,
-        branch_failure_rate_per_year=branch_failure_rate_per_year,
-        branch_failure_rate_per_km_year=branch_failure_rate_per_km_year,
-    )
+    rates = branch_failure_rate_per_year, branch_failure_rate_per_km_year
+    return NetworkReader(TableFormat(), None).complete(read, FILE, supplement, *rates)
 
 
 def _check_buses(net: Any) -> None:

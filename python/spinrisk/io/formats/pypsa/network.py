@@ -15,7 +15,9 @@ from spinrisk.io.formats.pypsa.components import Components
 from spinrisk.io.formats.pypsa.links import link_rows
 from spinrisk.io.formats.pypsa.selection import check_network, electric_buses, steps_of
 from spinrisk.io.formats.pypsa.units import FILE, SOURCES, Units
-from spinrisk.io.network.completion import Rates, complete_network
+from spinrisk.io.network.completion import Rates
+from spinrisk.io.network.reader import NetworkReader
+from spinrisk.io.tables.options import TableFormat
 from spinrisk.model.network import Network, Rating
 from spinrisk.model.network_parts import Branches, Buses, Links
 
@@ -27,6 +29,7 @@ def network_from_pypsa(
     rating: Rating = "long",
     branch_failure_rate_per_year: Rates = None,
     branch_failure_rate_per_km_year: Rates = None,
+    supplement: Any = None,
 ) -> Network:
     """The electric buses with their loads at `snapshot`, and the lines, transformers and links between them.
 
@@ -69,12 +72,8 @@ def network_from_pypsa(
         rating=rating,
         base_mva=BASE_MVA,
     )
-    return complete_network(
-        read,
-        FILE,
-        branch_failure_rate_per_year=branch_failure_rate_per_year,
-        branch_failure_rate_per_km_year=branch_failure_rate_per_km_year,
-    )
+    rates = branch_failure_rate_per_year, branch_failure_rate_per_km_year
+    return NetworkReader(TableFormat(), None).complete(read, FILE, supplement, *rates)
 
 
 class _Sums:
