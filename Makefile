@@ -6,7 +6,7 @@ DEMO := .venv-demo
 PEERS := .venv-peers
 PANDAPOWER := .venv-pandapower
 BIN := $(VENV)/bin
-CORE := Cargo.toml Cargo.lock $(shell find rust/core/src rust/bindings/src -name '*.rs') rust/core/Cargo.toml rust/bindings/Cargo.toml
+CORE := Cargo.toml Cargo.lock $(shell find rust/*/src -name '*.rs') $(wildcard rust/*/Cargo.toml)
 
 UV := $(BIN)/uv pip install --quiet --python
 

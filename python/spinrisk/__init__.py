@@ -63,6 +63,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.results.lead_time import FrequencyDuration as FrequencyDuration
     from spinrisk.results.lead_time import SecurityFunction as SecurityFunction
     from spinrisk.results.outage_table import OutageTable as OutageTable
+    from spinrisk.results.power_flow import PowerFlow as PowerFlow
     from spinrisk.results.reserve import ReserveRisk as ReserveRisk
     from spinrisk.results.reserve import ReserveSize as ReserveSize
     from spinrisk.results.reserve_curves import ReserveCurve as ReserveCurve
@@ -80,6 +81,8 @@ if _typing.TYPE_CHECKING:
     from spinrisk.risk.kernel.runtime import __version__ as __version__
     from spinrisk.risk.kernel.runtime import get_threads as get_threads
     from spinrisk.risk.kernel.runtime import set_threads as set_threads
+    from spinrisk.risk.network.contingencies import network_contingencies as network_contingencies
+    from spinrisk.risk.network.flow import power_flow as power_flow
     from spinrisk.risk.reserve.curves import reserve_curve as reserve_curve
     from spinrisk.risk.reserve.curves import reserve_demand_curve as reserve_demand_curve
     from spinrisk.risk.reserve.curves import reserve_risk as reserve_risk
@@ -130,6 +133,7 @@ else:
         "results.frontier": "Frontier RiskAcrossLoad",
         "results.lead_time": "AreaRisk FrequencyDuration SecurityFunction",
         "results.outage_table": "OutageTable",
+        "results.power_flow": "PowerFlow",
         "results.reserve": "ReserveRisk ReserveSize",
         "results.reserve_curves": "ReserveCurve ReserveDemandCurve",
         "results.risk": "Risk",
@@ -141,6 +145,8 @@ else:
         "risk.commitment.pjm": "area_risk commitment_risk greatest_load_mw",
         "risk.commitment.security": "security_function",
         "risk.kernel.runtime": "__version__ get_threads set_threads",
+        "risk.network.contingencies": "network_contingencies",
+        "risk.network.flow": "power_flow",
         "risk.reserve.curves": "reserve_curve reserve_demand_curve reserve_risk",
         "risk.response.cgrr": "cgrr",
         "risk.response.evaluator": "Evaluator",

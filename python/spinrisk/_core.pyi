@@ -4,12 +4,15 @@ from typing import Any, TypeAlias, final
 import numpy as np
 from typing_extensions import Self
 
-from spinrisk.base.checks import Floats
+from spinrisk.base.checks import Floats, Indices
 
 __all__ = [
     "DEBUG_BUILD",
     "VERSION",
     "Curve",
+    "ErrorLevels",
+    "Grid",
+    "Judge",
     "Moments",
     "Response",
     "Simulator",
@@ -150,3 +153,51 @@ class Simulator:
     @property
     def scale(self) -> float: ...
     def advance(self, most_runs: int) -> tuple[int, int, float, float]: ...
+
+_Out: TypeAlias = tuple[Sequence[int], Sequence[int]]
+_Columns: TypeAlias = tuple[Indices, Indices, Floats]
+_Shedding: TypeAlias = tuple[
+    int, tuple[float, float], list[tuple[int, float]], list[int], tuple[list[float], list[float]] | None
+]
+
+@final
+class ErrorLevels:
+    def __new__(cls, mw: Floats, probability: Floats, radius_mw: float, left_out: float) -> Self: ...
+
+@final
+class Grid:
+    def __new__(
+        cls,
+        triangles: tuple[_Columns, _Columns],
+        orders: tuple[Indices, Indices],
+        reference: Indices,
+        lines: tuple[Indices, Indices, Indices, Floats],
+        irregular: Sequence[int],
+        ties: Sequence[tuple[Any, ...]],
+        rating_mw: Floats,
+        shift_flow_mw: Floats,
+    ) -> Self: ...
+    def flow(self, injection_mw: Floats) -> Floats: ...
+    def fill_after_each(self, flow_mw: Floats, rows: Floats) -> None: ...
+
+@final
+class Judge:
+    @staticmethod
+    def make(
+        grid: Grid,
+        out: Sequence[int],
+        units: tuple[Indices, Floats, Floats, Floats],
+        connections: tuple[Floats, Floats],
+        load_share: Floats,
+        amounts_mw: tuple[float, float, float],
+        error: ErrorLevels,
+        library: object,
+    ) -> Judge | None: ...
+    def programs(self) -> int: ...
+    def walk(
+        self, one_bus: tuple[float, float], rtol: float, walk_ns: float, sample_ns: float, listed: bool
+    ) -> tuple[tuple[float, float], bool, tuple[float, float, float] | None, list[_Out]]: ...
+    def sheddings(self, given: Sequence[_Out], above_mw: float, work_ns: float) -> list[_Shedding]: ...
+    def load_margins(self, given: Sequence[_Out]) -> list[float]: ...
+    def simulate(self, seed: int, batch: int, count: int, plain: bool) -> tuple[int, float]: ...
+    def draw_others(self, listed: Sequence[_Out], count: int) -> tuple[list[_Out], float]: ...

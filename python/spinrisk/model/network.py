@@ -122,12 +122,12 @@ class Network(Immutable, Printable):
         if len(lacking) > 3 and len(lacking) == np.count_nonzero(where):
             raise bad(f"network {field}", f"no branch or link has one; {way_out}")
         if lacking:
-            parts = [self.branches if index < len(self.branches) else self.links for index in lacking]
-            raise InputError(
-                part._problem(f"is missing; {way_out}", self._names[index], field)
-                for part, index in zip(parts, lacking, strict=True)
-            )
+            raise InputError(self._problem(f"is missing; {way_out}", index, field) for index in lacking)
         return column
+
+    def _problem(self, message: str, index: int, field: str) -> Problem:
+        part = self.branches if index < len(self.branches) else self.links
+        return part._problem(message, self._names[index], field)
 
     def _ratings_mw(self, rating: Rating | None = None) -> Floats:
         """Each branch's limit, or infinity."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.results.network import NetworkExplanation
@@ -58,6 +59,10 @@ class Explanation(Result):
     expected_shortfall_upper_mw: float
     network: NetworkExplanation | None = None
 
+    def to_dict(self) -> dict[str, Any]:
+        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. Only a network adds `network`."""
+        return {key: value for key, value in super().to_dict().items() if key != "network" or value}
+
     def _share(self, part: float) -> str:
         share = part / self.risk.value if self.risk.value > 0 else 0.0
         return "<0.1%" if 0 < share < 0.0005 else f"{min(share, 1):.1%}"
@@ -66,8 +71,13 @@ class Explanation(Result):
         summary = [
             ("CGRR", str(self.risk)),
             ("margin, MW", show_mw(self.margin_mw)),
-            ("expected shortfall, MW", f"{self.expected_shortfall_mw:.4g}"),
+            (
+                "expected shortfall, MW" if self.network is None else "expected shortfall on one bus, MW",
+                f"{self.expected_shortfall_mw:.4g}",
+            ),
         ]
+        if self.network is not None:
+            summary[1:1] = self.network._summary()
         return [Table("Response risk", (), summary), *self._causes()]
 
     def _causes(self) -> list[Table]:
@@ -110,4 +120,6 @@ class Explanation(Result):
                 rows_left_out=max(len(units) - _UNITS_SHOWN, 0),
             ),
         ]
+        if self.network is not None:
+            tables = self.network._tables() + [replace(table, title=f"{table.title}, on one bus") for table in tables]
         return [table for table in tables if table.rows]

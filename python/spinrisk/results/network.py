@@ -64,6 +64,12 @@ class NetworkExplanation(Result):
     buses: tuple[BusShed, ...]
     branches: tuple[BranchRisk, ...]
 
+    def _summary(self) -> list[tuple[str, str]]:
+        rows = [("on one bus", str(self.one_bus)), ("expected shed, MW", f"{self.expected_shed_mw:.4g}")]
+        if self.intact is not None:
+            rows.insert(0, ("SHED WITH NOTHING OUT, MW", show_mw(self.intact.shed_mw)))
+        return rows
+
     def _tables(self) -> list[Table]:
         outages = [
             (

@@ -5,7 +5,9 @@
 mod arrays;
 mod call;
 mod distribution;
+mod grid;
 mod kernel;
+mod network;
 mod response;
 mod runtime;
 mod simulate;
@@ -17,6 +19,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     distribution::register(module)?;
     kernel::register(module)?;
+    network::register(module)?;
     response::register(module)?;
     simulate::register(module)?;
     well_being::register(module)?;

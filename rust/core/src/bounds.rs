@@ -34,7 +34,7 @@ impl Bounds {
     }
 
     /// Widened for that many roundings of sums and products of positive numbers, and for underflow.
-    pub(crate) fn padded(self, roundings: usize) -> Self {
+    pub fn padded(self, roundings: usize) -> Self {
         let error = (roundings + 8) as f64 * 0.5 * f64::EPSILON;
         let lower = if self.lower < NEGLIGIBLE { 0.0 } else { self.lower.min(1.0) * (1.0 - error) };
         Self { lower, upper: (self.upper * (1.0 + error) + NEGLIGIBLE).min(1.0) }

@@ -30,6 +30,14 @@ impl<'a> Control<'a> {
         if self.stopped.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }
 
+    /// For a job of many short steps, which never waits long enough on the pool to be asked. Call it between them.
+    pub fn poll(&self) -> Result<()> {
+        if rayon::current_thread_index().is_none() && self.check().is_ok() && self.poll.is_some_and(|stop| stop()) {
+            self.stopped.store(true, Ordering::Relaxed);
+        }
+        self.check()
+    }
+
     /// Runs a job in the pool, where rayon's parallel iterators may be used. It should call [`Self::check`].
     pub fn in_pool<T: Send>(&self, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         if rayon::current_thread_index().is_some() {
@@ -44,11 +52,7 @@ impl<'a> Control<'a> {
                         Ok(result) => return self.check().and(result),
                         // The job panicked, and the scope passes that on as it ends.
                         Err(RecvTimeoutError::Disconnected) => return Err(Error::Interrupted),
-                        Err(RecvTimeoutError::Timeout) => {
-                            if self.check().is_ok() && self.poll.is_some_and(|stop| stop()) {
-                                self.stopped.store(true, Ordering::Relaxed);
-                            }
-                        }
+                        Err(RecvTimeoutError::Timeout) => drop(self.poll()),
                     }
                 }
             })
@@ -72,12 +76,7 @@ impl<'a> Control<'a> {
     }
 
     /// `job` of each index below `count`, in order, side by side if the work is large.
-    pub(crate) fn each<T: Send>(
-        &self,
-        cost_ns: f64,
-        count: usize,
-        job: impl Fn(usize) -> Result<T> + Sync,
-    ) -> Result<Vec<T>> {
+    pub fn each<T: Send>(&self, cost_ns: f64, count: usize, job: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
         use rayon::prelude::*;
         let checked = |index| self.check().and_then(|()| job(index));
         if cost_ns < LARGE_NS {

@@ -13,6 +13,6 @@ pub enum Error {
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-pub(crate) fn require(holds: bool, cause: &str) -> Result<()> {
+pub fn require(holds: bool, cause: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::Invalid(cause.to_owned())) }
 }

@@ -30,7 +30,7 @@ pub use control::Control;
 pub use convolve::curve::{Curve, curve};
 pub use enumerate::likeliest::{Contingency, likeliest};
 pub use enumerate::order::{ByOrder, by_order};
-pub use error::{Error, Result};
+pub use error::{Error, Result, require};
 pub use levels::Levels;
 pub use moments::{Beyond, Moments};
 pub use outage_table::{OutageTable, outage_table};

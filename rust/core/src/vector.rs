@@ -22,6 +22,7 @@ pub fn set_ceiling(level: Level) {
 }
 
 /// The widest level that the processor has and the ceiling allows.
+#[inline]
 pub fn level() -> Level {
     #[cfg(target_arch = "x86_64")]
     {
@@ -37,24 +38,26 @@ pub fn level() -> Level {
 }
 
 /// A body may use `BLOCK`: how many cells its level updates fastest at once.
+#[macro_export]
 macro_rules! dispatched {
-    ($(#[$doc:meta])* $visible:vis fn $name:ident($($argument:ident: $kind:ty),*) $body:block) => {
+    ($(#[$doc:meta])* $visible:vis fn $name:ident($($argument:ident: $kind:ty),*) $(-> $result:ty)? $body:block) => {
         $(#[$doc])*
         #[allow(unsafe_code)]
-        $visible fn $name($($argument: $kind),*) {
+        $visible fn $name($($argument: $kind),*) $(-> $result)? {
             #[inline(always)]
-            fn portable<const BLOCK: usize>($($argument: $kind),*) $body
+            fn portable<const BLOCK: usize>($($argument: $kind),*) $(-> $result)? $body
 
             #[cfg(target_arch = "x86_64")]
             {
                 #[target_feature(enable = "avx2")]
-                fn avx2($($argument: $kind),*) {
+                fn avx2($($argument: $kind),*) $(-> $result)? {
                     portable::<32>($($argument),*)
                 }
                 #[target_feature(enable = "avx512f")]
-                fn avx512($($argument: $kind),*) {
+                fn avx512($($argument: $kind),*) $(-> $result)? {
                     portable::<64>($($argument),*)
                 }
+                use $crate::vector::{Level, level};
                 // SAFETY: the functions are safe code; calling one is unsafe only on a processor without its
                 // instructions, and `level` has just detected them.
                 match level() {
@@ -94,7 +97,7 @@ dispatched! {
 }
 
 dispatched! {
-    pub(crate) fn add_scaled(cells: &mut [f64], source: &[f64], factor: f64) {
+    pub fn add_scaled(cells: &mut [f64], source: &[f64], factor: f64) {
         for (cell, other) in cells.iter_mut().zip(source) {
             *cell += factor * other;
         }

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import HOURS_PER_YEAR, TIE_MW, Flags, Floats
-from spinrisk.base.errors import Problems
+from spinrisk.base.errors import InputError, Problem
 from spinrisk.base.immutable import kept
 from spinrisk.model.capability import Capability
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
 from spinrisk.risk.kernel.loss_model import NO_SPREAD, LossModel, PreparedResponse, Spread
+
+NO_SHED_MW = 1e-4
+"""To shed less than this is to shed nothing."""
 
 
 def spread_of(model: RiskModel) -> Spread:
@@ -25,6 +29,35 @@ def spread_of(model: RiskModel) -> Spread:
 def tie_mw(model: RiskModel) -> float:
     """A loss fails from the reserve plus this."""
     return -TIE_MW if model.ties == "fail" else TIE_MW
+
+
+def allowed_shed_mw(model: RiskModel) -> float:
+    """A state fails on the network if it must shed more."""
+    return max(model.min_shed_mw, NO_SHED_MW)
+
+
+def _decay_per_h(model: RiskModel, rate_per_h: Floats, repair_h: Callable[[Flags], Floats]) -> Floats:
+    if model.outage_model == "repairable":
+        fails = rate_per_h > 0
+        return rate_per_h + 1 / np.where(fails, np.maximum(repair_h(fails), 1e-100), np.inf)
+    return rate_per_h if model.outage_model == "exponential" else np.zeros_like(rate_per_h)
+
+
+def _grown(rate_per_h: Floats, decay_per_h: Floats, hours: float) -> Floats:
+    # What is repaired in no time is never out.
+    lasting = (rate_per_h > 0) & (decay_per_h < 1e100)
+    settled = np.divide(rate_per_h, decay_per_h, out=np.zeros_like(rate_per_h), where=lasting)
+    return np.asarray(settled * -np.expm1(-decay_per_h * hours))
+
+
+def _linear(rate_per_h: Floats, hours: float, problem: Callable[[str, int], Problem]) -> Floats:
+    linear = rate_per_h * hours
+    if linear.max(initial=0) <= 1:
+        return linear
+    cause = 'rate x time is {:.4g} over {:g} h, which is no probability; use outage_model="exponential"'
+    if problems := [problem(cause.format(linear[i], hours), i) for i in np.flatnonzero(linear > 1 + 1e-12).tolist()]:
+        raise InputError(problems)
+    return np.minimum(linear, 1.0)
 
 
 @kept
@@ -61,12 +94,18 @@ class Outages:
     def losses(self, weight_mw: Floats, threshold_mw: float = math.inf) -> LossModel:
         return LossModel(weight_mw, self.probability, self.spread, threshold_mw)
 
-    def response(self, loading_mw: Floats, online: Flags | None = None, shortfall_mw: float = 0.0) -> LossModel:
+    def response(
+        self,
+        loading_mw: Floats,
+        online: Flags | None = None,
+        shortfall_mw: float = 0.0,
+        ramp_left: Floats | None = None,
+    ) -> LossModel:
         """The response fails if the margin that survives is no more than the loading that is lost.
 
         That is the same as losing (loading + margin) of at least the total margin. A shortfall is spent from it.
         """
-        margin = self.capability.margin_mw(loading_mw)
+        margin = self.capability.with_ramp_left(ramp_left).margin_mw(loading_mw)
         weight = self.capability.ceiling_mw(loading_mw, margin)
         if online is not None:
             margin, weight = margin * online, weight * online
@@ -93,27 +132,24 @@ class Outages:
     @cached_property
     def decay_per_h(self) -> Floats:
         """Each outage probability grows as rate x exp(-decay x time)."""
-        rate, fails = self.rate_per_h, self.rate_per_h > 0
-        if self.model.outage_model == "repairable":
-            repair_h = self.fleet._require("repair_time_h", 'outage_model="repairable"', fails)
-            return rate + 1 / np.where(fails, np.maximum(repair_h, 1e-100), np.inf)
-        return rate if self.model.outage_model == "exponential" else np.zeros_like(rate)
+        repair_h = partial(self.fleet._require, "repair_time_h", 'outage_model="repairable"')
+        return _decay_per_h(self.model, self.rate_per_h, repair_h)
 
     def probability_at(self, hours: float) -> Floats:
-        rate = self.rate_per_h
         if self.model.outage_model != "linear":
-            decay = self.decay_per_h
-            # A unit that is repaired in no time is never out.
-            settled = np.divide(rate, decay, out=np.zeros_like(rate), where=(rate > 0) & (decay < 1e100))
-            return np.asarray(settled * -np.expm1(-decay * hours))
-        linear = rate * hours
-        if linear.max() <= 1:
-            return linear
-        problems = Problems()
-        for index in np.flatnonzero(linear > 1 + 1e-12):
-            cause = f"rate x time is {linear[index]:.4g} over {hours:g} h, which is no probability"
-            problems.add(
-                f'{cause}; use outage_model="exponential"', unit=self.fleet.names[index], field="failure_rate_per_year"
-            )
-        problems.raise_any()
-        return np.minimum(linear, 1.0)
+            return _grown(self.rate_per_h, self.decay_per_h, hours)
+        names = self.fleet.names
+        return _linear(
+            self.rate_per_h, hours, lambda why, i: Problem(why, unit=names[i], field="failure_rate_per_year")
+        )
+
+    def connection_probability(self, in_service: Flags) -> Floats:
+        """The chance that each branch and link, if in service now, is out at the end of the lead time."""
+        model, network, field = self.model, self.model.network, "failure_rate_per_year"
+        assert network is not None
+        way_out = "give branch_failure_rate_per_year (--branch-failure-rate), which may be 0"
+        rate = np.where(in_service, network._require(field, way_out, in_service), 0.0) / HOURS_PER_YEAR
+        if model.outage_model == "linear":
+            return _linear(rate, model.lead_time_h, lambda why, index: network._problem(why, index, field))
+        repair_h = partial(network._require, "repair_time_h", 'outage_model="repairable" needs it')
+        return _grown(rate, _decay_per_h(model, rate, repair_h), model.lead_time_h)

@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.keywords import ResponseKeywords, takes_model
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.outages import Outages
-from spinrisk.risk.kernel.refine import RTOL, check_rtol
+from spinrisk.risk.kernel.refine import RTOL, rtol_under
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -29,9 +30,18 @@ def cgrr(
 
     The bounds are at most `rtol` apart, relative to the lower. With `max_order`, `value` is the sum over
     contingencies of up to that many units, and `upper` allows for all the rest.
+
+    With a network in the model, `rtol` is 0.01 unless it is given. If the limit on work leaves the bounds wider,
+    `value` comes from a sample of the states that were not settled, and has a `std_error`.
     """
-    losses = Outages(checks.instance("dispatch", dispatch, Dispatch).fleet, model).response(dispatch.loading_mw)
-    check_rtol(rtol)
+    outages, rtol = Outages(checks.instance("dispatch", dispatch, Dispatch).fleet, model), rtol_under(model, rtol)
+    if model.network is not None:
+        from spinrisk.risk.network.response import NetworkResponse
+
+        if max_order is not None:
+            raise bad("max_order", "cannot be combined with a network; a greater rtol saves work there")
+        return NetworkResponse(outages).at(dispatch.loading_mw).risk(rtol).reported(rtol)
+    losses = outages.response(dispatch.loading_mw)
     if max_order is None or checks.whole("max_order", max_order) >= len(dispatch.fleet):
         return losses.risk(rtol)
     return losses.by_order(max_order)[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +16,13 @@ from spinrisk.model.fleet import Fleet
 from spinrisk.model.keywords import ResponseKeywords, takes_model
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.risk.kernel.outages import Outages
-from spinrisk.risk.kernel.refine import RTOL, check_rtol, warn_wide
+from spinrisk.risk.kernel.refine import RTOL, rtol_under, warn_wide
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
+
+    from spinrisk.risk.network.response import NetworkResponse
 
 
 _BAD_ROWS_LISTED = 100
@@ -28,7 +31,7 @@ _BAD_ROWS_LISTED = 100
 class Evaluator:
     """The upper bound of `spinrisk.cgrr` for any loadings of one fleet. The options are those of `cgrr`.
 
-    It never changes, so threads may share one.
+    It never changes, so threads may share one. With a `confidence` in the model, a sampled risk gives that limit.
     """
 
     @takes_model(Index.CGRR)
@@ -40,8 +43,15 @@ class Evaluator:
         model: RiskModel = DEFAULT_MODEL,
         **_: Unpack[ResponseKeywords],
     ) -> None:
-        self._fleet, self._model, self._rtol = fleet, model, check_rtol(rtol)
-        self._response = Outages(fleet, model).prepared_response(self._rtol)
+        self._fleet, self._model, self._rtol = fleet, model, rtol_under(model, rtol)
+        outages = Outages(fleet, model)
+        self._response = outages.prepared_response(self._rtol)
+        self._network: NetworkResponse | None = None
+        if model.network is not None:
+            from spinrisk.risk.network import response
+
+            self._network = response.NetworkResponse(outages)
+            self._network.prepare()
 
     @property
     def model(self) -> RiskModel:
@@ -51,33 +61,57 @@ class Evaluator:
     def fleet(self) -> Fleet:
         return self._fleet
 
-    def cgrr(self, loading_mw: ArrayLike, *, online: ArrayLike | None = None) -> float:
+    def cgrr(
+        self,
+        loading_mw: ArrayLike,
+        *,
+        online: ArrayLike | None = None,
+        bus_load_mw: ArrayLike | None = None,
+        out: Iterable[str] | None = None,
+    ) -> float:
         """The risk of one loading for each unit. A unit that is not `online` is left out, with its loading.
 
-        A contiguous float64 array, and a bool array for `online`, are read in place.
+        A contiguous float64 array, and a bool array for `online`, are read in place. With a network, `bus_load_mw`
+        takes the place of its loads, and `out` names branches and links that are out of service besides its own.
         """
-        upper = self._response.upper(loading_mw, online)
-        if type(upper) is float:
-            return upper
-        if isinstance(upper, tuple):
-            warn_wide(self._rtol, *upper)
-            return upper[1]
+        if self._network is None and bus_load_mw is None and out is None:
+            upper = self._response.upper(loading_mw, online)
+            if type(upper) is float:
+                return upper
+            if isinstance(upper, tuple):
+                warn_wide(self._rtol, *upper)
+                return upper[1]
         loading = checks.floats("loading_mw", loading_mw)
         if loading.shape != (len(self._fleet),):
             raise bad(
                 "loading_mw",
                 f"has shape {loading.shape}, but needs a value for each of {len(self._fleet)} units",
             )
-        return float(self._checked(loading[np.newaxis], online, numbered=False)[0])
+        return float(self._checked(loading[np.newaxis], online, bus_load_mw, out, numbered=False)[0])
 
-    def cgrr_many(self, loadings_mw: ArrayLike, *, online: ArrayLike | None = None) -> Floats:
-        """The risk of each row of snapshots x units, in parallel. `online` is one mask, or one for each row."""
+    def cgrr_many(
+        self,
+        loadings_mw: ArrayLike,
+        *,
+        online: ArrayLike | None = None,
+        bus_load_mw: ArrayLike | None = None,
+        out: Iterable[str] | None = None,
+    ) -> Floats:
+        """The risk of each row of snapshots x units, in parallel. `online` and `bus_load_mw` may be one row."""
         loadings = checks.floats("loadings_mw", loadings_mw)
         if loadings.ndim != 2 or loadings.shape[1] != len(self._fleet):
             raise bad("loadings_mw", f"has shape {loadings.shape}, but must be snapshots x {len(self._fleet)} units")
-        return self._checked(loadings, online, numbered=True)
+        return self._checked(loadings, online, bus_load_mw, out, numbered=True)
 
-    def _checked(self, loadings: Floats, online: ArrayLike | None, *, numbered: bool) -> Floats:
+    def _checked(
+        self,
+        loadings: Floats,
+        online: ArrayLike | None,
+        bus_load_mw: ArrayLike | None,
+        out: Iterable[str] | None,
+        *,
+        numbered: bool,
+    ) -> Floats:
         mask = None if online is None else _mask(online, loadings.shape)
         rows = self._response.rows(loadings, mask)
         bad_rows = np.flatnonzero(np.isnan(rows.upper))
@@ -88,9 +122,37 @@ class Evaluator:
                 check_loadings(self._fleet, running[row], problems, row=row + 1 if numbered else None)
             problems.raise_any()
             warn_overloaded(self._fleet, check_loadings(self._fleet, running.max(axis=0), problems))
+        if self._network is not None:
+            return self._on_network(self._network, loadings, mask, bus_load_mw, out)
+        for name, given in (("bus_load_mw", bus_load_mw), ("out", out)):
+            if given is not None:
+                raise bad(name, "needs a network in the model")
         if not rows.converged:
             warn_wide(self._rtol)
         return rows.upper
+
+    def _on_network(
+        self,
+        response: NetworkResponse,
+        loadings: Floats,
+        mask: Flags | None,
+        bus_load_mw: ArrayLike | None,
+        out: Iterable[str] | None,
+    ) -> Floats:
+        network = response.network
+        in_service, shape = network._in_service, (len(loadings), len(network.buses))
+        in_service[network._select(() if out is None else out, "out")] = False
+        loads = network.buses.load_mw if bus_load_mw is None else checks.floats("bus_load_mw", bus_load_mw)
+        if loads.shape not in (shape, shape[1:]):
+            raise bad("bus_load_mw", f"has shape {loads.shape}, but needs a load for each of {shape[1]} buses")
+        if not (np.abs(loads) <= checks.MAX_MW).all():
+            raise bad("bus_load_mw", f"must hold finite numbers up to {checks.MAX_MW:g}")
+        risks = np.empty(len(loadings))
+        for row, load in enumerate(np.broadcast_to(loads, shape)):
+            online = None if mask is None else mask[row]
+            snapshot = response.at(loadings[row], online, bus_load_mw=load, in_service=in_service)
+            risks[row] = snapshot.risk(self._rtol).reported(self._rtol).upper_at(self._model.confidence)
+        return risks
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Evaluator, model=self._model, rtol=self._rtol), (self._fleet,)

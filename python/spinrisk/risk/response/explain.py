@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +20,7 @@ from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.moments import beyond
 from spinrisk.risk.kernel.outages import Outages
-from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, refine
+from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, refine, rtol_under
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -46,17 +47,35 @@ def explain(
 
     `all_states` lists every possible state instead, by rising outage, for up to 16 units. With a forecast
     error, the contingencies are those that fail even if the forecast is right, and only order 0 (the error
-    alone) is told apart.
+    alone) is told apart. With a network, the result's `network` tells what that adds.
     """
     outages = Outages(checks.instance("dispatch", dispatch, Dispatch).fleet, model)
-    losses = outages.response(dispatch.loading_mw)
     top = checks.whole("top", top, at_most=100_000)
     count = len(dispatch.fleet)
     if all_states and count > _MOST_UNITS_FOR_ALL_STATES:
         raise bad("all_states", f"lists up to {_MOST_UNITS_FOR_ALL_STATES} units, not {count}; use top instead")
+    if model.network is not None:
+        if all_states:
+            raise bad("all_states", "cannot be combined with a network; use top instead")
+        return _on_network(dispatch, outages, rtol_under(model, rtol), top)
+    return _on_one_bus(dispatch, outages, rtol, None if all_states else top)
+
+
+def _on_network(dispatch: Dispatch, outages: Outages, rtol: float, top: int) -> Explanation:
+    from spinrisk.risk.network.explain import explain_network
+    from spinrisk.risk.network.response import NetworkResponse
+
+    snapshot = NetworkResponse(outages).at(dispatch.loading_mw)
+    found, one_bus = snapshot.risk(rtol, listed=True), _on_one_bus(dispatch, outages, min(rtol, RTOL), top)
+    network = explain_network(snapshot, found, top, one_bus.expected_shortfall_mw)
+    return replace(one_bus, risk=found.reported(rtol), network=network)
+
+
+def _on_one_bus(dispatch: Dispatch, outages: Outages, rtol: float, top: int | None) -> Explanation:
+    losses = outages.response(dispatch.loading_mw)
     risk = losses.risk(rtol)
     margin = float(outages.capability.margin_mw(dispatch.loading_mw).sum())
-    states = contingencies(outages, dispatch.loading_mw, None if all_states else top)
+    states = contingencies(outages, dispatch.loading_mw, top)
     orders = _orders(losses, rtol)
     higher = risk.value - math.fsum(orders)
     low, high = _shortfall(losses, margin, risk, rtol)

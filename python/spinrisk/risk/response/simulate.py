@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from spinrisk.risk.response import confidence
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+    from spinrisk.risk.network.simulator import NetworkSimulator
 
 
 Method: TypeAlias = Literal["auto", "plain", "importance"]
@@ -53,7 +55,8 @@ def simulate(
     that share of the estimate, and `samples`, then 100 million by default, is the cap.
 
     `method="auto"` samples plainly where failures are common, and by importance where they are rare. Without
-    `recovery` the mean of either is `cgrr`. With it, survivors pick up lost load between outages.
+    `recovery` the mean of either is `cgrr`. With it, survivors pick up lost load between outages. With a network,
+    importance sampling spends no sample on the intact state, and there is no recovery.
 
     The same arguments give the same result on any number of threads. `progress` is called with the share done.
     """
@@ -68,22 +71,19 @@ def simulate(
     if progress is not None and not callable(progress):
         raise bad("progress", f"must be a function of the share done, not {progress!r}")
 
-    fleet, loading, outages = dispatch.fleet, dispatch.loading_mw, Outages(dispatch.fleet, model)
-    losses = outages.response(loading)
-    hits_needed = _PLAIN_FROM_HITS if target is None else 2 / target / target
-    simulator = losses.simulator(
-        loading,
-        fleet.capacity_mw,
-        ramp_mw_per_min(fleet),
-        outages.decay_per_h / 60,
-        lead_time_min=60 * model.lead_time_h,
-        response_time_min=model.response_time_min,
-        failing_shortfall_mw=losses.threshold_mw - float(outages.capability.margin_mw(loading).sum()),
-        recovery=bool(recovery),
-        method=checks.choice("method", method, get_args(Method)),
-        plain_from=max(_PLAIN_FROM_RISK, hits_needed / samples),
-        seed=seed,
-    )
+    checks.choice("method", method, get_args(Method))
+    outages = Outages(dispatch.fleet, model)
+    simulator: Simulator | NetworkSimulator
+    if model.network is None:
+        hits_needed = _PLAIN_FROM_HITS if target is None else 2 / target / target
+        plain_from = max(_PLAIN_FROM_RISK, hits_needed / samples)
+        simulator = _on_one_bus(
+            outages, dispatch, recovery=bool(recovery), method=method, plain_from=plain_from, seed=seed
+        )
+    elif recovery:
+        raise bad("recovery", "cannot be combined with a network")
+    else:
+        simulator = _on_network(outages, dispatch, seed, plain=method == "plain")
     tallies, met = _play(simulator, samples, target, progress)
     path = _path(tallies, simulator.scale)
     result = Simulation(
@@ -106,8 +106,33 @@ def simulate(
     return result
 
 
+def _on_one_bus(outages: Outages, dispatch: Dispatch, **how: Any) -> Simulator:
+    fleet, loading, model = dispatch.fleet, dispatch.loading_mw, outages.model
+    losses = outages.response(loading)
+    return losses.simulator(
+        loading,
+        fleet.capacity_mw,
+        ramp_mw_per_min(fleet),
+        outages.decay_per_h / 60,
+        lead_time_min=60 * model.lead_time_h,
+        response_time_min=model.response_time_min,
+        failing_shortfall_mw=losses.threshold_mw - float(outages.capability.margin_mw(loading).sum()),
+        **how,
+    )
+
+
+def _on_network(outages: Outages, dispatch: Dispatch, seed: int, *, plain: bool) -> NetworkSimulator:
+    from spinrisk.risk.network.response import NetworkResponse
+    from spinrisk.risk.network.simulator import NetworkSimulator
+
+    return NetworkSimulator(NetworkResponse(outages).at(dispatch.loading_mw), seed, plain=plain)
+
+
 def _play(
-    simulator: Simulator, samples: int, target: float | None, progress: Callable[[float], object] | None
+    simulator: Simulator | NetworkSimulator,
+    samples: int,
+    target: float | None,
+    progress: Callable[[float], object] | None,
 ) -> tuple[list[_Tally], bool]:
     """Tallies at geometrically spaced counts, the last of them final, and whether the target was met."""
     tallies: list[_Tally] = []

@@ -1,0 +1,1 @@
+"""The response risk on a DC network."""

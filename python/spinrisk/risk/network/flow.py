@@ -1,0 +1,63 @@
+"""DC power flow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.checks import Flags, Floats, Indices
+from spinrisk.base.errors import bad
+from spinrisk.base.printing import show_mw
+from spinrisk.model.capability import output_mw
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.network import MAX_FACTORS, Network
+from spinrisk.results.power_flow import PowerFlow
+from spinrisk.risk.network.grid import components, own_grid
+from spinrisk.risk.network.response import bus_loads
+
+_MOST_IMBALANCE = 0.1
+
+
+def power_flow(dispatch: Dispatch, network: Network, *, outages: bool = False) -> PowerFlow:
+    """The DC flows of a dispatch, with the links at their `flow_mw` and the bus loads scaled to match the loading.
+
+    With `outages` it also gives the flows after each branch's outage, before any corrective action.
+    """
+    checks.instance("network", network, Network)
+    bus, count = network._buses_of(checks.instance("dispatch", dispatch, Dispatch).fleet), len(network.branches)
+    flow, rows = flows_mw(network, bus, dispatch.loading_mw), None
+    if checks.instance("outages", outages, bool):
+        if count * count > MAX_FACTORS:
+            raise bad("outages", f"gives a flow for each pair of branches, and {count:,} branches are too many")
+        rows = np.empty((count, count))
+        own_grid(network, np.flatnonzero(~network._in_service).tolist()).fill_after_each(flow, rows)
+        checks.frozen(rows)
+    rating = network._ratings_mw("normal")
+    return PowerFlow(network.branches.names, checks.frozen(flow), checks.frozen(np.abs(flow) / rating), rows)
+
+
+def flows_mw(
+    network: Network,
+    bus: Indices,
+    loading_mw: Floats,
+    bus_load_mw: Floats | None = None,
+    in_service: Flags | None = None,
+) -> Floats:
+    """What is left over in an island, such as its own losses, is absorbed by its loads."""
+    in_service = network._in_service if in_service is None else in_service
+    count, buses, (start, end) = len(network.branches), len(network.buses), network._ends
+    load, embedded = bus_loads(network, bus, loading_mw, 0.0, bus_load_mw)
+    carried = network.links.flow_mw * in_service[count:]
+    supply = np.bincount(bus, output_mw(loading_mw), buses) + embedded
+    supply += np.bincount(end[count:], carried, buses) - np.bincount(start[count:], carried, buses)
+    island = components(buses, start[:count][in_service[:count]], end[:count][in_service[:count]])
+    supplied, taken = np.bincount(island, supply), np.bincount(island, load)
+    if (astray := np.flatnonzero(np.abs(supplied - taken) > _MOST_IMBALANCE * taken + 1e-3)).size:
+        first = astray[np.argmin(np.bincount(island)[astray])]
+        raise bad(
+            "dispatch",
+            f"the island of bus {network.buses.names[int(np.argmax(island == first))]!r} is out of balance: its units "
+            f"and links give {show_mw(supplied[first])} MW for a load of {show_mw(taken[first])} MW",
+        )
+    scale = np.divide(supplied, taken, out=np.zeros(len(taken)), where=taken > 0)
+    return own_grid(network, np.flatnonzero(~in_service).tolist()).flow(supply - load * scale[island])
