@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
 
-from spinrisk.io.file_kinds import text_format
+from spinrisk.base.errors import InputError, Problem
+from spinrisk.io.file_kinds import case_format, text_format
 from spinrisk.io.fleet.completion import Additions, as_dispatch, complete
 from spinrisk.io.fleet.draft import Draft
 from spinrisk.io.fleet.table import STATE, open_fleet_table, read_units
+from spinrisk.io.network.layout import data_folder
 from spinrisk.io.source import FilePath, Source
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.network import Network
 
 
 def read_fleet(
@@ -22,7 +26,8 @@ def read_fleet(
     *,
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
-    ramp_mw_per_min: float | None = None,
+    ramp_mw_per_min: float | str | None = None,
+    network: Network | None = None,
     columns: Mapping[str, str | None] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -30,15 +35,17 @@ def read_fleet(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> Fleet:
-    """Every unit of a table (CSV, TSV or xlsx), a MATPOWER case or a pglib-uc file.
+    """Every unit of a table (CSV, TSV or xlsx), a MATPOWER or PSS/E RAW case, a pglib-uc file or the RTS-GMLC folder.
 
     `supplement` is a second table, as a path or a pandas frame, with values by unit name or class; they
-    replace the file's. `failure_rate_per_year` and `ramp_mw_per_min` serve the units that still have none.
+    replace the file's. `failure_rate_per_year` and `ramp_mw_per_min` serve the units that still have none;
+    a ramp of "2%" is that share of capacity a minute. With a `network`, each unit's bus is checked against it, and
+    a case keeps all its islands and makes no units of its DC lines.
     `columns` says what a heading means, as in `{"Size": "capacity_mw", "RR": "ramp MW/h", "Cost": None}`.
     The other options settle what a file leaves ambiguous.
     """
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format)
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network)
     return complete(read_draft(path, additions, state=False), additions).fleet
 
 
@@ -47,7 +54,8 @@ def read_dispatch(
     *,
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
-    ramp_mw_per_min: float | None = None,
+    ramp_mw_per_min: float | str | None = None,
+    network: Network | None = None,
     columns: Mapping[str, str | None] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -57,14 +65,14 @@ def read_dispatch(
 ) -> Dispatch:
     """The units that a file has online, at its loadings. The options are those of `read_fleet`."""
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format)
+    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network)
     draft = read_draft(path, additions, state=True)
     return as_dispatch(complete(draft, additions), draft.file)
 
 
 def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
     """The file's extension tells the format, or failing that its first lines."""
-    source = Source(path)
+    source = Source(_units_in(path) if isinstance(path, (str, os.PathLike)) and os.path.isdir(path) else path)
     source.require_small()
     suffix, start = source.name.lower().rpartition(".")[2], ""
     if not source.is_workbook and suffix not in ("csv", "tsv"):
@@ -76,10 +84,12 @@ def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
         from spinrisk.io.formats.pglib_uc import read_pglib_uc
 
         return read_pglib_uc(source, additions.format.encoding)
-    if (start and suffix == "m") or re.search(r"^(function mpc\b|mpc\.\w+ *=)", start, re.MULTILINE):
+    if kind := case_format(source.name, start):
         from spinrisk.io.formats.matpower.generators import read_matpower
+        from spinrisk.io.formats.psse.generators import read_psse
 
-        draft = read_matpower(source, additions.format.encoding)
+        read_case = read_matpower if kind == "matpower" else read_psse
+        draft = read_case(source, additions.format.encoding, every_island=additions.network is not None)
         for name in () if state else STATE:
             del draft.values[name]
         return draft
@@ -87,9 +97,16 @@ def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
     return read_units(table, additions.mapping, state=state)
 
 
+def _units_in(folder: FilePath) -> str:
+    path = os.path.join(data_folder(os.fsdecode(folder)), "gen.csv")
+    if not os.path.isfile(path):
+        raise InputError(Problem("cannot be read: it is a directory with no gen.csv in it", os.fsdecode(folder)))
+    return path
+
+
 def draft_of(fleet: Fleet, label: str) -> Draft:
     """A fleet that is already made, so that a supplement can change it."""
-    draft = Draft(label, list(fleet.names), curves=list(fleet.cost_curve or ()))
+    draft = Draft(label, list(fleet.names), curves=list(fleet.cost_curve or ()), buses=list(fleet.bus or ()))
     for name in (*FIELDS, "responds"):
         if getattr(fleet, name) is not None:
             draft[name] = getattr(fleet, name)
