@@ -55,6 +55,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.model.schedule import Schedule as Schedule
     from spinrisk.model.standby import InterruptibleLoad as InterruptibleLoad
     from spinrisk.model.standby import StandbyUnit as StandbyUnit
+    from spinrisk.results.ac_check import AcCheck as AcCheck
     from spinrisk.results.advice import Advice as Advice
     from spinrisk.results.commitment import Commitment as Commitment
     from spinrisk.results.commitment import Reloading as Reloading
@@ -84,6 +85,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.risk.kernel.runtime import __version__ as __version__
     from spinrisk.risk.kernel.runtime import get_threads as get_threads
     from spinrisk.risk.kernel.runtime import set_threads as set_threads
+    from spinrisk.risk.network.ac import check_ac as check_ac
     from spinrisk.risk.network.contingencies import network_contingencies as network_contingencies
     from spinrisk.risk.network.flow import power_flow as power_flow
     from spinrisk.risk.reserve.curves import reserve_curve as reserve_curve
@@ -132,6 +134,7 @@ else:
         "model.risk_model": "RiskModel",
         "model.schedule": "Schedule",
         "model.standby": "InterruptibleLoad StandbyUnit",
+        "results.ac_check": "AcCheck",
         "results.advice": "Advice",
         "results.commitment": "Commitment Reloading",
         "results.decision": "Decision",
@@ -151,6 +154,7 @@ else:
         "risk.commitment.pjm": "area_risk commitment_risk greatest_load_mw",
         "risk.commitment.security": "security_function",
         "risk.kernel.runtime": "__version__ get_threads set_threads",
+        "risk.network.ac": "check_ac",
         "risk.network.contingencies": "network_contingencies",
         "risk.network.flow": "power_flow",
         "risk.reserve.curves": "reserve_curve reserve_demand_curve reserve_risk",

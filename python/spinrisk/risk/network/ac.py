@@ -1,0 +1,91 @@
+"""The likeliest states that the DC model survives, checked by AC power flow."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spinrisk.base import checks
+from spinrisk.base.checks import Floats
+from spinrisk.base.errors import bad
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.keywords import ResponseKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
+from spinrisk.results.ac_check import AcCheck, AcState
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import RTOL, rtol_under
+from spinrisk.risk.network.ac_limits import AcLimits, OperatingPoint, Verdict
+from spinrisk.risk.network.response import NetworkResponse, bus_loads
+from spinrisk.risk.network.snapshot import Snapshot, State
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+MAX_TOP = 100_000
+
+
+@takes_model(Index.CGRR)
+def check_ac(
+    dispatch: Dispatch,
+    *,
+    top: int = 20,
+    voltage_pu: tuple[float, float] = (0.9, 1.1),
+    rtol: float = RTOL,
+    model: RiskModel = DEFAULT_MODEL,
+    **_: Unpack[ResponseKeywords],
+) -> AcCheck:
+    """Where DC misleads, among the intact state and the `top` likeliest outages. It needs pandapower.
+
+    Each state that DC survives is solved by AC power flow, at DC's corrective dispatch and the forecast load. It is
+    reported if that does not converge, a branch exceeds its rating in MVA, a voltage leaves the band `voltage_pu`,
+    or the added losses exceed the margin left. Another dispatch may still cure it. `rtol` is that of the DC risk.
+    """
+    fleet, loading = checks.instance("dispatch", dispatch, Dispatch).fleet, dispatch.loading_mw
+    top, band, rtol = checks.whole("top", top, at_least=0, at_most=MAX_TOP), _band(voltage_pu), rtol_under(model, rtol)
+    response = NetworkResponse(Outages(fleet, model))
+    snapshot = response.at(loading)
+    load, embedded = bus_loads(response.network, response.bus, loading)
+    limits = AcLimits(response.network, fleet, snapshot.one_bus.weight_mw, load - embedded, dispatch.load_mw, band)
+    risk = snapshot.risk(rtol).reported(rtol)
+    if (point := _corrected(snapshot, State())) is None:
+        raise bad("network", "no dispatch keeps its DC flows within their ratings, even with nothing out")
+    intact = _described(snapshot, State(), limits.intact(point))
+    outages, settled = [], [intact.probability]
+    if intact.losses_mw is not None:
+        states = [state for state, _ in snapshot.likeliest(top + 1) if state.units or state.connections][:top]
+        failing = snapshot.failing(states)
+        for place, state in enumerate(states):
+            if place in failing or snapshot.fails_on_one_bus(state):
+                settled.append(snapshot.probability(state))
+            elif (point := _corrected(snapshot, state)) is not None:
+                outages.append(_described(snapshot, state, limits.outage(point)))
+                settled.append(outages[-1].probability)
+    misled = math.fsum(state.probability for state in outages if state.violations)
+    return AcCheck(risk, band, intact, tuple(outages), misled, max(1 - math.fsum(settled), 0.0))
+
+
+def _band(given: Any) -> tuple[float, float]:
+    band = checks.floats("voltage_pu", given)
+    if band.shape != (2,) or not 0 <= band[0] < band[1] <= 2:
+        raise bad("voltage_pu", f"must be the least and the greatest voltage in per unit, as (0.9, 1.1), not {given!r}")
+    return float(band[0]), float(band[1])
+
+
+def _corrected(snapshot: Snapshot, state: State) -> OperatingPoint | None:
+    network, correction = snapshot.network, snapshot.correction(state)
+    if not correction.found or correction.output_mw is None or correction.link_mw is None:
+        return None
+    running, closed, count = np.ones(len(snapshot.output_mw), dtype=bool), network._in_service, len(network.branches)
+    running[list(state.units)], closed[list(state.connections)] = False, False
+    shed: Floats = np.zeros(len(network.buses))
+    shed[list(correction.by_bus_mw)] = list(correction.by_bus_mw.values())
+    link_mw = correction.link_mw * closed[count:]
+    return OperatingPoint(running, correction.output_mw * running, closed[:count], link_mw, shed)
+
+
+def _described(snapshot: Snapshot, state: State, verdict: Verdict) -> AcState:
+    units = tuple(snapshot.outages.fleet.names[unit] for unit in state.units)
+    branches = tuple(snapshot.network._names[index] for index in state.connections)
+    return AcState(snapshot.name(state) or "nothing", units, branches, snapshot.probability(state), *verdict)
