@@ -63,6 +63,24 @@ def test_a_voltage_collapses():
     assert "none: the intact state has no solution" in str(hopeless)
 
 
+def test_a_collapse_at_a_reactive_limit_names_the_weakest_bus():
+    _, model = two_lines(x=0.6, voltage_pu=[1, 0.95], min_mvar=[None, 0], max_mvar=[None, 5])
+    both = sr.Dispatch(sr.Fleet([300, 0], 0, ramp_mw_per_min=50, bus=["A", "B"]), [100, 0])
+    (found,) = check((both, model)).misled[0].violations
+    assert str(found) == "the AC power flow does not converge; bus B was lowest before that, at 0.95 pu"
+
+
+def test_a_unit_leaves_a_limit_that_it_reached_only_on_the_way():
+    """B pushes against C. Once C is at its limit, B no longer needs more than it has."""
+    limits = {"min_mvar": [None, -50, -10], "max_mvar": [None, 50, 10]}
+    buses = sr.Buses(list("ABC"), [0, 1, 0], load_mvar=0, voltage_pu=[1, 1.02, 0.9], **limits)
+    lines = sr.Branches(["A", "B"], ["B", "C"], 0.1, resistance_pu=0, charging_pu=0, normal_mw=500)
+    network = sr.Network(buses, lines.replace(failure_rate_per_year=0))
+    dispatch = sr.Dispatch(sr.Fleet([9, 0, 0], 0, ramp_mw_per_min=5, bus=list("ABC")), [1, 0, 0])
+    found = check((dispatch, sr.RiskModel(network=network)), voltage_pu=(0.9, 1.015)).intact.violations
+    assert [(each.place, each.value) for each in found] == [("B", pytest.approx(1.02))]
+
+
 def test_only_the_losses_that_an_outage_adds_need_margin():
     result = check(two_lines(r=0.04, capacity=101))
     (short,) = result.misled[0].violations
@@ -122,7 +140,6 @@ def test_a_solved_case_and_its_outage_are_as_pandapower_has_them():
     net.ext_grid[["min_q_mvar", "max_q_mvar"]] = -500.0, 500.0
     net.load.loc[0, "bus"] = pp.create_bus(net, net.bus.vn_kv[1], name=15)
     pp.create_switch(net, 1, 14, "b")
-    net.line["max_i_ka"] = 2.0
 
     def solved():
         pp.runpp(net, numba=False, enforce_q_lims=True)

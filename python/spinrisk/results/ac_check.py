@@ -33,6 +33,7 @@ class Violation:
     """`place` is a branch or a bus. `intact_value` is the same flow or voltage with nothing out.
 
     `flow_mw` is the active part of an overload. Where that is within the limit, reactive power causes the overload.
+    With no solution, `place` and `value` are the lowest voltage found before the reactive limits were all kept.
     """
 
     kind: Kind
@@ -44,6 +45,8 @@ class Violation:
 
     def __str__(self) -> str:
         words = _WORDS[self.kind].format(place=self.place, value=_figure(self.value), limit=_figure(self.limit))
+        if self.kind == "no solution" and self.place is not None:
+            return f"{words}; bus {self.place} was lowest before that, at {_figure(self.value)} pu"
         return words if self.flow_mw is None else f"{words} ({_figure(self.flow_mw)} MW)"
 
     def _before(self) -> str:

@@ -12,6 +12,7 @@ from spinrisk.base.checks import Flags, Floats, Indices
 from spinrisk.base.errors import InputError, Problem, import_extra
 from spinrisk.base.printing import some_of
 from spinrisk.model.network import Network
+from spinrisk.risk.network.ac_reactive import Controls, ReactiveLimits
 from spinrisk.risk.network.grid import components
 
 Powers: TypeAlias = "np.ndarray[Any, np.dtype[np.complex128]]"
@@ -19,9 +20,8 @@ Powers: TypeAlias = "np.ndarray[Any, np.dtype[np.complex128]]"
 
 BALANCE_MW = 1e-3
 """What a slack may be left with, once the losses are shared out."""
-_ROUNDS = 30
+_ROUNDS = 60
 _LEAST_REACTANCE_PU = 1e-6
-_NO_LIMIT_MVAR = 1e8
 _KV = 100.0
 """Any voltage will do, since all is in per unit."""
 
@@ -40,12 +40,9 @@ class Solution(NamedTuple):
     """How far beyond their limits the units at the slack are, where no other bus has any to spare."""
 
 
-class Controls(NamedTuple):
-    """By bus: whether its units hold its voltage, and the range of their reactive power."""
-
-    holds: Flags
-    min_mvar: Floats
-    max_mvar: Floats
+class NoSolution(NamedTuple):
+    voltage_pu: Floats | None
+    """Of the last round that converged, before all reactive limits were kept."""
 
 
 class AcFlow:
@@ -90,41 +87,32 @@ class AcFlow:
         controls: Controls,
         injection: Callable[[Floats], Powers],
         guess_mw: Floats,
-    ) -> Solution | None:
-        """None if it does not converge. Each island among the `live` buses needs one that holds its voltage.
+    ) -> Solution | NoSolution:
+        """Each island among the `live` buses needs one that holds its voltage.
 
         `injection` gives the power at each bus, with some MW shared out in each island. Those MW are sought, from
-        `guess_mw`, at which the slack adds nothing. pandapower holds all but the slack to their reactive limits, so
-        a slack that is beyond its own hands over to another bus.
+        `guess_mw`, at which the slack adds nothing.
         """
         net, island = self._net, self.islands(closed)
-        closed, holds = closed & live[self._ends[0]], controls.holds & live
-        least, most = (limit.clip(-_NO_LIMIT_MVAR, _NO_LIMIT_MVAR) for limit in controls[1:])
+        closed, shared = closed & live[self._ends[0]], guess_mw.copy()
         charging = np.bincount(self._ends.ravel(), (self._charging_mvar * closed).ravel(), len(live))
-        net.bus["in_service"], net.trafo["in_service"], net.gen["in_service"] = live, closed, holds
-        net.shunt["q_mvar"], net.gen["min_q_mvar"], net.gen["max_q_mvar"] = -self._shunt_mvar - charging, least, most
-        fixed_mvar = np.where(holds, 0, np.clip(0, least, most))
-        slack = np.zeros(len(live), dtype=bool)
-        for own in np.unique(island[live]):
-            slack[np.argmax(np.where(holds & (island == own), most - least, -1))] = True
-        tried, shared = slack.copy(), guess_mw.copy()
+        net.bus["in_service"], net.trafo["in_service"] = live, closed
+        net.shunt["q_mvar"] = -self._shunt_mvar - charging
+        limits = ReactiveLimits(controls._replace(holds=controls.holds & live), net.gen["vm_pu"].to_numpy(), island)
+        voltage = None
         for _ in range(_ROUNDS):
             power = injection(shared)
-            net.load["p_mw"], net.load["q_mvar"], net.gen["slack"] = -power.real, -power.imag - fixed_mvar, slack
+            net.load["p_mw"], net.load["q_mvar"] = -power.real, -power.imag - limits.fixed_mvar
+            net.gen["in_service"], net.gen["slack"] = limits.holding, limits.slack
             if not self._converges():
-                return None
+                break
+            voltage = net.res_bus["vm_pu"].to_numpy(copy=True)
             short_mw, mvar = (np.nan_to_num(net.res_gen[name].to_numpy()) for name in ("p_mw", "q_mvar"))
-            spare_mvar, settled = np.minimum(most - mvar, mvar - least), True
-            for bus in np.flatnonzero(slack & (spare_mvar < -BALANCE_MW)):
-                room = np.where(holds & ~tried & (island == island[bus]), spare_mvar, 0)
-                if room.max() > BALANCE_MW:
-                    slack[bus], slack[room.argmax()], tried[room.argmax()], settled = False, True, True, False
             short_mw = np.bincount(island, short_mw)
             shared += short_mw
-            if settled and abs(short_mw).max() <= BALANCE_MW:
-                lacking_mvar = np.bincount(island, (-spare_mvar).clip(0) * slack)
-                return self._solution(closed, shared, lacking_mvar.astype(np.float64))
-        return None
+            if not limits.switch(mvar, voltage) and abs(short_mw).max() <= BALANCE_MW:
+                return self._solution(closed, voltage, shared, limits.lacking_mvar(mvar))
+        return NoSolution(voltage)
 
     def _converges(self) -> bool:
         """Each run starts afresh, so that no state depends on the one before."""
@@ -137,7 +125,6 @@ class AcFlow:
                     init="dc",
                     calculate_voltage_angles=True,
                     trafo_model="pi",
-                    enforce_q_lims=True,
                     max_iteration=30,
                     tolerance_mva=1e-7,
                     numba=False,
@@ -147,8 +134,8 @@ class AcFlow:
                 return False
         return True
 
-    def _solution(self, closed: Flags, shared_mw: Floats, lacking_mvar: Floats) -> Solution:
-        voltage, results = self._net.res_bus["vm_pu"].to_numpy(copy=True), self._net.res_trafo
+    def _solution(self, closed: Flags, voltage: Floats, shared_mw: Floats, lacking_mvar: Floats) -> Solution:
+        results = self._net.res_trafo
         mw, mvar = (results[names].to_numpy().T for names in (["p_hv_mw", "p_lv_mw"], ["q_hv_mvar", "q_lv_mvar"]))
         mw, mvar = np.where(closed, [mw, mvar - self._charging_mvar * voltage[self._ends] ** 2], 0)
         return Solution(

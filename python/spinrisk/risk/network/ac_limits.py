@@ -10,7 +10,8 @@ from spinrisk.base.checks import TIE_MW, Flags, Floats, Indices
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.network import Network
 from spinrisk.results.ac_check import Violation
-from spinrisk.risk.network.ac_flow import BALANCE_MW, AcFlow, Controls, Powers, Solution
+from spinrisk.risk.network.ac_flow import BALANCE_MW, AcFlow, NoSolution, Powers, Solution
+from spinrisk.risk.network.ac_reactive import Controls
 from spinrisk.risk.network.grid import own_grid
 
 _NOISE = 1e-4
@@ -113,8 +114,10 @@ class AcLimits:
             return np.asarray(output + picked_up + brought - load * (1 - shared_mw * off_load)[island])
 
         solution = self._flow.solve(point.closed, (busy & held)[island], controls, injection, guess_mw)
-        if solution is None:
-            return None, [Violation("no solution"), *found]
+        if isinstance(solution, NoSolution):
+            if (voltage := solution.voltage_pu) is None:
+                return None, [Violation("no solution"), *found]
+            return None, [Violation("no solution", names[np.nanargmin(voltage)], float(np.nanmin(voltage))), *found]
         for own in np.flatnonzero(solution.lacking_mvar > BALANCE_MW):
             found.append(Violation("reactive power", first[own], float(solution.lacking_mvar[own]), 0.0))
         for own in np.flatnonzero((off_load == 0) & (solution.balancing_mw > margin_left + 2 * BALANCE_MW)):
