@@ -9,7 +9,7 @@ import typer
 from spinrisk.base import checks
 from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.options.fleet import FleetSource
-from spinrisk.cli.options.model import ModelOptions
+from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.report.plots.canvas import check_plot_path, check_writable, save_plot
@@ -20,7 +20,7 @@ from spinrisk.risk.response.explain import explain
 def command(
     source: FleetSource,
     point: OperatingPoint,
-    assumptions: ModelOptions,
+    assumptions: NetworkModelOptions,
     max_risk: MaxRisk = None,
     rtol: Rtol = RTOL,
     top: Annotated[int, typer.Option("--top", metavar="N", help="List this many failing contingencies.")] = 10,
@@ -43,9 +43,10 @@ def command(
     check_plot_path(plot)
     if report is not None:
         check_writable(report)
-    dispatch, model = point.dispatch(source.read()), assumptions.read()
+    model = assumptions.read()
+    dispatch = point.dispatch(source.read(model.network))
     explanation = explain(dispatch, top=top, all_states=all_states, model=model, rtol=rtol)
-    meets_criterion = None if max_risk is None else explanation.risk.upper <= max_risk
+    meets_criterion = None if max_risk is None else explanation.risk.upper_at(model.confidence) <= max_risk
     if plot is not None:
         from spinrisk.report.plots.loading import loading
 

@@ -8,7 +8,7 @@ import typer
 
 from spinrisk.cli.options.common import Json, Plot
 from spinrisk.cli.options.fleet import FleetSource
-from spinrisk.cli.options.model import ModelOptions
+from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.output import progress_bar, show
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
@@ -33,7 +33,7 @@ Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The same seed gi
 def command(
     source: FleetSource,
     point: OperatingPoint,
-    assumptions: ModelOptions,
+    assumptions: NetworkModelOptions,
     samples: Samples = None,
     relative_error: RelativeError = None,
     method: MethodName = "auto",
@@ -49,7 +49,8 @@ def command(
       spinrisk simulate rts79 --load 1995 --relative-error 0.01
     """
     check_plot_path(plot)
-    dispatch, model = point.dispatch(source.read()), assumptions.read()
+    model = assumptions.read()
+    dispatch = point.dispatch(source.read(model.network))
     with progress_bar("Simulating") as progress:
         result = simulate(
             dispatch,

@@ -12,7 +12,12 @@ from spinrisk.cli.options.overwrite import Writes
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Load = Annotated[float | None, typer.Option("--load", metavar="MW", help="The load to serve.")]
 Units = Annotated[int | None, typer.Option("--units", metavar="N", help="Commit the first N units.")]
-Rtol = Annotated[float, typer.Option("--rtol", metavar="SHARE", help="Greatest relative width of the bounds.")]
+Rtol = Annotated[
+    float,
+    typer.Option(
+        "--rtol", metavar="SHARE", help="Greatest relative width of the bounds; by default 0.01 with a network."
+    ),
+]
 MaxRisk = Annotated[
     float | None,
     typer.Option("--max-risk", metavar="P", help="The criterion. Exit status is 3 if it is not met."),

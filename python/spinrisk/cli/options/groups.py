@@ -12,6 +12,7 @@ import typer
 
 from spinrisk.cli.options.overwrite import Writes, refuse_overwriting
 from spinrisk.model.risk_model import ASSUMPTIONS
+from spinrisk.risk.kernel.refine import RTOL
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -22,6 +23,8 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
         for name in values.keys() & ASSUMPTIONS:
             if getattr(context.get_parameter_source(name), "name", None) == "DEFAULT":
                 values[name] = None
+        if "rtol" in values and getattr(context.get_parameter_source("rtol"), "name", None) == "DEFAULT":
+            values["rtol"] = RTOL
         inputs, outputs = dict[str, Any](), dict[str, Any]()
         for name, parameter in parameters.items():
             option, *marks = parameter.annotation.__metadata__

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from spinrisk.cli.options.forecast_error import ErrorSource
+from spinrisk.cli.options.network import NetworkOptions
 from spinrisk.model.risk_model import ASSUMPTIONS, DEFAULT_MODEL, RiskModel
 
 
@@ -30,7 +31,7 @@ class ModelFile:
 
     def echoed(self, model: RiskModel) -> dict[str, Any]:
         """For JSON: the model, and the value that each of these flags has in it."""
-        return {name: getattr(model, name) for name in vars(self) if name in ASSUMPTIONS} | {"model": model}
+        return {name: getattr(model, name) for name in vars(self) if name in model._stated()} | {"model": model}
 
     def _flags(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name in ASSUMPTIONS}
@@ -63,3 +64,19 @@ class ModelOptions(LossOptions):
     response_time_min: Annotated[
         float | None, typer.Option("--response-time", metavar="MIN", help="Minutes the units have to make up a loss.")
     ] = DEFAULT_MODEL.response_time_min
+
+
+@dataclass(frozen=True)
+class NetworkModelOptions(ModelOptions):
+    network_options: NetworkOptions = NetworkOptions()  # noqa: RUF009
+    min_shed_mw: Annotated[
+        float | None, typer.Option("--min-shed", metavar="MW", help="On a network, count only sheds above this.")
+    ] = None
+    confidence: Annotated[
+        float | None,
+        typer.Option("--confidence", metavar="LEVEL", help="Judge a sampled risk at this confidence, such as 0.99."),
+    ] = None
+
+    def read(self) -> RiskModel:
+        model = super().read()
+        return model.replace(network=self.network_options.read(model.network))
