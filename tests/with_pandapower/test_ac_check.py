@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -182,3 +183,23 @@ def test_what_is_missing_is_named():
         sr.check_ac(dispatch)
     with pytest.raises(sr.InputError, match="voltage_pu: must be the least and the greatest"):
         sr.check_ac(dispatch, model=model, voltage_pu=(95, 105))
+
+
+def test_assess_adds_the_check(cli, tmp_path):
+    (grid := tmp_path / "grid").mkdir()
+    (grid / "buses.csv").write_text("name,load_mw,load_mvar,voltage_pu\nA,0,0,1\nB,100,40,\n")
+    heading = "name,from_bus,to_bus,reactance_pu,resistance_pu,charging_pu,normal_mw\n"
+    (grid / "branches.csv").write_text(heading + "1,A,B,0.25,0,0,500\n2,A,B,0.25,0,0,500\n")
+    sr.write_dispatch(two_lines()[0], units := tmp_path / "units.csv")
+    words = "assess", units, "--network", grid, "--branch-failure-rate", RATE, "--ac-check", 2
+    assert json.loads(cli(*words, "--json").out)["ac_check"]["misled_probability"] == pytest.approx(2 * ONE_OF_TWO)
+    assert "bus B is at 0.834 pu" in cli(*words).out
+    run = cli("assess", units, "--ac-check", 2)
+    assert (run.status, "--ac-check: needs a network" in run.err) == (2, True)
+
+
+def test_the_manual_s_example_prints_what_it_shows(capsys):
+    page = (Path(__file__).resolve().parents[2] / "docs" / "ac-check.md").read_text(encoding="utf-8")
+    code, shown = (page.partition(f"```{language}\n")[2].partition("```")[0] for language in ("python", "text"))
+    exec(code, {"sr": sr})
+    assert capsys.readouterr().out.startswith(shown)

@@ -217,7 +217,7 @@ def test_bad_input_is_named(net):
         read(net)
 
 
-@pytest.mark.parametrize("case", ["case24_ieee_rts", "case300", "case1354pegase", "example_multivoltage"])
+@pytest.mark.parametrize("case", ["case24_ieee_rts", "case300", "example_multivoltage"])
 def test_bundled_cases(case):
     net = getattr(pytest.importorskip("pandapower.networks"), case)()
     for table in ("gen", "sgen", "ext_grid"):

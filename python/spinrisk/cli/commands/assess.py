@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.model import NetworkModelOptions
@@ -25,6 +26,12 @@ def command(
     rtol: Rtol = RTOL,
     top: Annotated[int, typer.Option("--top", metavar="N", help="List this many failing contingencies.")] = 10,
     all_states: Annotated[bool, typer.Option("--all-states", help="List every state, for up to 16 units.")] = False,
+    ac_check: Annotated[
+        int | None,
+        typer.Option(
+            "--ac-check", metavar="N", help="Check the intact network and the N likeliest outages by AC power flow."
+        ),
+    ] = None,
     plot: Plot = None,
     report: Report = None,
     as_json: Json = False,
@@ -45,6 +52,14 @@ def command(
         check_writable(report)
     model = assumptions.read()
     dispatch = point.dispatch(source.read(model.network))
+    checked = None
+    if ac_check is not None:
+        from spinrisk.risk.network.ac import MAX_TOP, check_ac
+
+        if model.network is None:
+            raise bad("--ac-check", "needs a network: give --network")
+        checks.whole("--ac-check", ac_check, at_least=0, at_most=MAX_TOP)
+        checked = check_ac(dispatch, top=ac_check, model=model, rtol=rtol)
     explanation = explain(dispatch, top=top, all_states=all_states, model=model, rtol=rtol)
     meets_criterion = None if max_risk is None else explanation.risk.upper_at(model.confidence) <= max_risk
     if plot is not None:
@@ -58,11 +73,14 @@ def command(
     if as_json:
         causes = explanation.to_dict()
         verdict = {"cgrr": causes.pop("risk"), "max_risk": max_risk, "meets_criterion": meets_criterion}
+        if checked is not None:
+            causes["ac_check"] = {key: value for key, value in checked.to_dict().items() if key != "model"}
         print_json(verdict | assumptions.echoed(model) | {"dispatch": dispatch} | causes)
     else:
         from spinrisk.report.briefing import briefing
         from spinrisk.report.terminal import print_blocks
 
-        print_blocks([*briefing(dispatch, explanation, model, max_risk), *explanation._model_line()])
+        by_ac = [] if checked is None else checked._tables()
+        print_blocks([*briefing(dispatch, explanation, model, max_risk), *by_ac, *explanation._model_line()])
     if meets_criterion is False:
         raise typer.Exit(CRITERION_NOT_MET)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 MAX_TOP = 100_000
+_ROUNDING = 1e-15
 
 
 @takes_model(Index.CGRR)
@@ -63,7 +64,8 @@ def check_ac(
                 outages.append(_described(snapshot, state, limits.outage(point)))
                 settled.append(outages[-1].probability)
     misled = math.fsum(state.probability for state in outages if state.violations)
-    return AcCheck(risk, band, intact, tuple(outages), misled, max(1 - math.fsum(settled), 0.0))
+    rest = 1 - math.fsum(settled)
+    return AcCheck(risk, band, intact, tuple(outages), misled, rest if rest > _ROUNDING else 0.0)
 
 
 def _band(given: Any) -> tuple[float, float]:
