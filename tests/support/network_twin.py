@@ -173,3 +173,18 @@ def random_system(seed, events=8, odd=True):
         capacity, rates[:units], ramp_mw_per_min=random.integers(2, 15, units), bus=random.integers(buses, size=units)
     )
     return sr.Dispatch(fleet, loading), sr.Network(sr.Buses(range(buses), load), branches, links)
+
+
+def meshed_system(seed, buses=30, units=12, tightness=2.2):
+    """A ring with chords and a few spurs, rated a little above its own flows: too large for every state."""
+    random = np.random.default_rng(seed)
+    ring = buses - buses // 10
+    ends = [(bus, (bus + 1) % ring) for bus in range(ring)] + [(bus - ring, bus) for bus in range(ring, buses)]
+    ends += [(int(bus), int(bus + random.integers(2, 7)) % ring) for bus in random.integers(ring, size=buses * 2 // 3)]
+    capacity = random.uniform(50, 150, units)
+    fleet = sr.Fleet(capacity, 10, ramp_mw_per_min=capacity / 25, bus=random.integers(buses, size=units))
+    dispatch = sr.Dispatch(fleet, capacity * random.uniform(0.4, 0.7, units))
+    branches = sr.Branches(*zip(*ends, strict=True), random.uniform(0.02, 0.3, len(ends)), failure_rate_per_year=3)
+    network = sr.Network(sr.Buses(range(buses), random.uniform(0, 1, buses) * (np.arange(buses) < ring)), branches)
+    flow = np.abs(sr.power_flow(dispatch, network).flow_mw)
+    return dispatch, network.replace(branches=branches.replace(normal_mw=tightness * (flow + 0.6 * flow.mean())))

@@ -38,7 +38,10 @@ class BusShed:
 
 @dataclass(frozen=True)
 class BranchRisk:
-    """The chance of a failure that only the network explains: with this branch or link out, and at its limit."""
+    """The chance of a failure that only the network explains: with this branch or link out, and at its limit.
+
+    It is not blamed for being out beside something that fails alone.
+    """
 
     name: str
     when_out: float

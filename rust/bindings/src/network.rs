@@ -147,11 +147,11 @@ impl Judge {
         py: Python<'_>,
         one_bus: (f64, f64),
         rtol: f64,
-        walk_ns: f64,
-        sample_ns: f64,
+        work_ns: (f64, f64, f64),
         listed: bool,
     ) -> PyResult<Outcome> {
-        let goal = Goal { one_bus: Bounds { lower: one_bus.0, upper: one_bus.1 }, rtol, walk_ns, sample_ns };
+        let (walk_ns, screen_ns, sample_ns) = work_ns;
+        let goal = Goal { one_bus: Bounds { lower: one_bus.0, upper: one_bus.1 }, rtol, walk_ns, screen_ns, sample_ns };
         let found = with_library(py, &self.library, |outside, control| self.judge.walk(&goal, outside, control))?;
         let estimate = found.estimate.map(|estimate| (estimate.value, estimate.std_error, estimate.per_hit));
         let failures = found.failures.into_iter().filter(|_| listed).map(|failure| out(failure.0)).collect();

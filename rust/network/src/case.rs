@@ -95,6 +95,7 @@ impl Case {
         };
         let trips = units.iter().map(|unit| if unit.ceiling_mw > 0.0 { unit.probability } else { 0.0 });
         let faults = (0u16..).zip(&input.probability).map(|(id, &p)| if base.is_out(id) { 0.0 } else { p });
+        let may_split = |index: usize| index >= grid.lines.len() || base.mark(&grid, index) == 0;
         let ties_mw: f64 = grid.ties.iter().map(|tie| tie.most_mw.max(-tie.least_mw)).sum();
         let ceilings_mw: f64 = units.iter().map(|unit| unit.ceiling_mw).sum();
         Ok(Some(Self {
@@ -102,7 +103,8 @@ impl Case {
             loaded_buses: (0..grid.buses).filter(|&bus| input.load_share[bus] > 0.0).collect(),
             // With the large units first, what is left of a family is mild.
             trips: Events::new(trips, |unit| units[unit].ceiling_mw),
-            faults: Events::new(faults, |connection| input.probability[connection]),
+            // With those that split the network first, most of what is left of a family can be screened.
+            faults: Events::new(faults, |index| input.probability[index] + f64::from(may_split(index))),
             turnover_mw: 4.0 * ceilings_mw + 2.0 * ties_mw + crate::lanes::largest(&grid.shift_flow),
             base,
             grid,

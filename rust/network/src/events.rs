@@ -12,6 +12,8 @@ pub(crate) struct Events {
     pub none: Vec<f64>,
     /// One less that, without the cancellation.
     pub any: Vec<f64>,
+    /// The greatest probability from `i` on.
+    pub greatest: Vec<f64>,
 }
 
 pub(crate) fn uniform(random: &mut ChaCha8Rng) -> f64 {
@@ -24,11 +26,13 @@ impl Events {
         let mut events: Vec<_> = probability.enumerate().filter(|event| event.1 > 0.0).collect();
         events.sort_by(|a, b| rank(b.0).total_cmp(&rank(a.0)));
         let (mut none, mut any) = (vec![1.0; events.len() + 1], vec![0.0; events.len() + 1]);
+        let mut greatest = any.clone();
         for (index, &(_, p)) in events.iter().enumerate().rev() {
             (none[index], any[index]) = ((1.0 - p) * none[index + 1], p + (1.0 - p) * any[index + 1]);
+            greatest[index] = p.max(greatest[index + 1]);
         }
         let (ids, probability) = events.into_iter().map(|(id, p)| (id as u16, p)).unzip();
-        Self { ids, probability, none, any }
+        Self { ids, probability, none, any, greatest }
     }
 
     pub fn len(&self) -> usize {

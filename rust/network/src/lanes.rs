@@ -6,7 +6,7 @@ pub use spinrisk_core::vector::add_scaled;
 const LANES: usize = 8;
 
 #[inline(always)]
-fn greater(a: f64, b: f64) -> f64 {
+pub fn greater(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
@@ -44,6 +44,45 @@ dispatched! {
     pub fn strain(plus: &[f64], minus: &[f64], per_up: &[f64], per_down: &[f64]) -> f64 {
         greatest([plus, minus, per_up, per_down], |[plus, minus, up, down]| {
             greater((plus - minus) * up, (plus - minus) * down)
+        })
+    }
+}
+
+/// So many changes are measured in one pass, which shares the loads of all else.
+pub const AT_ONCE: usize = 4;
+
+dispatched! {
+    /// As [`strain`], for each of the changes `plus - minus + amount * detour`.
+    pub fn strains(
+        plus: &[f64],
+        minus: [&[f64]; AT_ONCE],
+        amounts: [f64; AT_ONCE],
+        detour: &[f64],
+        per_up: &[f64],
+        per_down: &[f64]
+    ) -> [f64; AT_ONCE] {
+        let count = plus.len();
+        let shared = [plus, detour, per_up, per_down];
+        let share = |[plus, detour, up, down]: [f64; 4], minus: f64, amount: f64| {
+            let change = plus - minus + amount * detour;
+            greater(change * up, change * down)
+        };
+        let blocks = shared.map(|column| &column.as_chunks::<4>().0[..count / 4]);
+        let own = minus.map(|column| &column.as_chunks::<4>().0[..count / 4]);
+        let mut most = [[0.0; 4]; AT_ONCE];
+        for place in 0..count / 4 {
+            let [plus, detour, up, down] = [blocks[0][place], blocks[1][place], blocks[2][place], blocks[3][place]];
+            for change in 0..AT_ONCE {
+                let minus = own[change][place];
+                for lane in 0..4 {
+                    let taken = share([plus[lane], detour[lane], up[lane], down[lane]], minus[lane], amounts[change]);
+                    most[change][lane] = greater(taken, most[change][lane]);
+                }
+            }
+        }
+        std::array::from_fn(|change| {
+            let at = |place: usize| share(shared.map(|column| column[place]), minus[change][place], amounts[change]);
+            most[change].into_iter().chain((count / 4 * 4..count).map(at)).fold(0.0, greater)
         })
     }
 }

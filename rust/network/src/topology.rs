@@ -52,7 +52,7 @@ impl Topology {
             if grid.lines[line].irregular {
                 return None;
             }
-            let mark = next.compensations.iter().fold(grid.marks[line], |mark, done| mark.min(mark ^ done.mark));
+            let mark = next.mark(grid, line);
             if mark == 0 {
                 splits += 1;
                 continue;
@@ -85,6 +85,16 @@ impl Topology {
         !grid.lines[line].irregular && grid.factors.error < WORST_ERROR * pivot.abs()
     }
 
+    /// Not 0 only if the line's outage would split nothing.
+    pub fn mark(&self, grid: &Grid, line: usize) -> u64 {
+        self.compensations.iter().fold(grid.marks[line], |mark, done| mark.min(mark ^ done.mark))
+    }
+
+    /// Each line that is out and splits nothing, with the flow that stops it.
+    pub fn diversions(&self) -> impl Iterator<Item = (usize, &[f64])> {
+        self.compensations.iter().map(|done| (done.line, &done.flow[..]))
+    }
+
     pub fn is_out(&self, connection: u16) -> bool {
         self.out.contains(&connection)
     }
@@ -100,12 +110,14 @@ impl Topology {
         }
     }
 
-    /// As `apply`, for flows that must stay as they are.
-    pub fn applied<'a>(&self, flow: &'a [f64], scratch: &'a mut [f64]) -> &'a [f64] {
-        let Some(first) = self.compensations.first() else { return flow };
+    /// As `apply` with the last line left in, for flows that must stay as they are.
+    pub fn applied_but_last<'a>(&self, flow: &'a [f64], scratch: &'a mut [f64]) -> &'a [f64] {
+        let [first, between @ .., _] = &self.compensations[..] else { return flow };
         combine(scratch, flow, &first.flow, -flow[first.line]);
-        scratch[first.line] = 0.0;
-        self.apply(scratch);
+        for done in between {
+            let carried = scratch[done.line];
+            add_scaled(scratch, &done.flow, -carried);
+        }
         scratch
     }
 

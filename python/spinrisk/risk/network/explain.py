@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -30,6 +31,7 @@ def explain_network(snapshot: Snapshot, found: NetworkRisk, top: int, shortfall_
     by_bus, spread_mw, total_mw = np.zeros(len(share)), shortfall_mw, shortfall_mw
     branches: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0])
     failures: list[tuple[float, int, Correction]] = []
+    alone: set[State] = set()
     for place, correction in snapshot.sheddings(states, allowed).items():
         state = states[place]
         chance = snapshot.probability(state) if place < len(listed) else weight
@@ -42,7 +44,9 @@ def explain_network(snapshot: Snapshot, found: NetworkRisk, top: int, shortfall_
         for bus, mw in correction.by_bus_mw.items():
             by_bus[bus] += chance * mw * correction.shed_mw / (placed_mw or 1.0)
         if is_the_networks:
-            for role, connections in enumerate((state.connections, set(correction.limits))):
+            if place <= len(singles):
+                alone.add(state)
+            for role, connections in enumerate((_to_blame(state, alone), set(correction.limits))):
                 for index in connections:
                     branches[index][role] += chance
             if place < len(listed):
@@ -95,6 +99,14 @@ def describe(snapshot: Snapshot, state: State, correction: Correction) -> Sheddi
         limits=tuple(network._names[index] for index in dict.fromkeys(correction.limits)),
         stranded_mw=max(snapshot.room_mw(state) + correction.shed_mw, 0.0),
     )
+
+
+def _to_blame(state: State, alone: set[State]) -> Sequence[int]:
+    """A branch is not blamed for being out beside something that fails alone."""
+    if State() in alone:
+        return ()
+    enough = [index for index in state.connections if State((), (index,)) in alone]
+    return enough if enough or any(State((unit,), ()) in alone for unit in state.units) else state.connections
 
 
 def _sorted(state: State) -> State:

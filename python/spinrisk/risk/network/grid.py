@@ -18,6 +18,7 @@ from spinrisk.model.network import Network
 MOST_COMPENSATED = 16
 """So many branches can be out of service on top of one set of factors. Each slows every state a little."""
 _UNLIMITED_MW = 1e6
+"""A tie is taken to carry no more. The allowance for rounding grows with the greatest flow that may arise."""
 
 
 def shared_grid(network: Network, out: Collection[int]) -> _core.Grid | None:
@@ -92,7 +93,7 @@ def make_grid(network: Network, out: Collection[int]) -> _core.Grid:
     shift_flow = gain * (solved[start] - solved[end] - shift)
     shift_flow[shorted] = solved[flow]
 
-    rating, (least, most) = network._ratings_mw(), network._link_range_mw
+    rating, (least, most) = network._ratings_mw(), np.clip(network._link_range_mw, -_UNLIMITED_MW, _UNLIMITED_MW)
     ties = [(count + index, *network._ends[:, count + index], least[index], most[index]) for index in range(len(most))]
     limit = np.minimum(rating, _UNLIMITED_MW)
     ties += [(index, start[index], end[index], -limit[index], limit[index]) for index in np.flatnonzero(closing)]

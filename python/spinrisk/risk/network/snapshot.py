@@ -20,7 +20,7 @@ from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.outages import Outages, allowed_shed_mw
 from spinrisk.risk.kernel.refine import LEAST_RTOL, between, warn_wide
 
-WALK_S, SAMPLE_S, SHEDDING_S = 8.0, 2.5, 3.0
+WALK_S, SCREEN_S, SAMPLE_S, SHEDDING_S = 3.5, 4.0, 1.0, 3.0
 """Limits on work, as seconds of one core that are forecast from counts. No clock is read."""
 _ONE_BUS_SHARE = 0.1
 """Of the tolerance."""
@@ -81,8 +81,8 @@ class Snapshot:
         """
         rtol = max(rtol, LEAST_RTOL)
         least, most, is_narrow = self.one_bus.tail(_ONE_BUS_SHARE * rtol)
-        work_ns = 1e9 * effort * WALK_S, 1e9 * effort * SAMPLE_S
-        (lower, upper), converged, sampled, failures = self._judge.walk((least, most), rtol, *work_ns, listed)
+        work_ns = 1e9 * effort * WALK_S, 1e9 * effort * SCREEN_S, 1e9 * effort * SAMPLE_S
+        (lower, upper), converged, sampled, failures = self._judge.walk((least, most), rtol, work_ns, listed)
         one_bus, risk = between(least, most), between(min(least + lower, 1.0), min(most + upper, 1.0))
         if sampled is not None:
             value = min(max(one_bus.value + sampled[0], risk.lower), risk.upper)

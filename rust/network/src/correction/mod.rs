@@ -50,6 +50,17 @@ impl Verdict {
         self.least_mw() > shed_mw || self.most_mw() <= shed_mw
     }
 
+    /// If the state is proven to fail at this error: the least error from which the same proof holds.
+    pub fn fails_above(&self, case: &Case, error_mw: f64) -> Option<f64> {
+        let (over_mw, slope) = (self.least_mw() - case.input.allowed_shed_mw, self.proof.as_ref()?.per_mw);
+        match slope {
+            _ if over_mw <= 0.0 => None,
+            _ if case.input.error.is_certain() => Some(f64::NEG_INFINITY),
+            _ if slope > 0.0 => Some(error_mw - over_mw / slope * (1.0 - 1e-9)),
+            _ => (over_mw + slope * (case.input.threshold_mw - error_mw) > 0.0).then_some(f64::NEG_INFINITY),
+        }
+    }
+
     pub fn add_proof(&mut self, proof: Proof) {
         if proof.shed_mw > self.least_mw() {
             self.proof = Some(proof);

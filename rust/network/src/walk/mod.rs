@@ -3,14 +3,17 @@
 //!
 //! Failure is not monotone in branch outages, so each topology is settled on its own.
 
+mod fork;
 mod node;
 mod one_bus;
 mod open;
+mod screen;
 mod strain;
 mod unvisited;
 
 use spinrisk_core::{Bounds, Control, Result};
 
+use self::fork::Fork;
 use self::node::{Node, Stage};
 use self::one_bus::OneBus;
 use self::open::{Harvest, Opener};
@@ -29,8 +32,9 @@ const DUST: f64 = 1e-7;
 pub struct Goal {
     pub one_bus: Bounds,
     pub rtol: f64,
-    /// The limits on the forecast work, in the walk and in the sample after it.
+    /// The limits on the forecast work, in the walk, and in the screen and the sample after it.
     pub walk_ns: f64,
+    pub screen_ns: f64,
     pub sample_ns: f64,
 }
 
@@ -52,18 +56,17 @@ struct Batch {
     priority: f64,
 }
 
-/// The topologies with these connections out, and at least one from `next` on.
-struct Fork {
+/// Nodes of one topology to be opened together, and the fork whose first state that is.
+struct Task {
     connections: Ids,
-    next: usize,
-    /// The probability of these outages, and of no other before `next`.
-    mass: f64,
+    nodes: Vec<Node>,
+    fork: Option<usize>,
 }
 
 struct Walk {
     one_bus: OneBus,
-    /// The chance that one bus survives, at most.
-    counted: f64,
+    /// The chance that one bus survives.
+    counted: Bounds,
     batches: Vec<Batch>,
     forks: Vec<Fork>,
     settled: Bounds,
@@ -74,7 +77,7 @@ struct Walk {
 impl Judge {
     pub fn walk(&mut self, goal: &Goal, outside: &mut dyn Outside, control: &Control) -> Result<Outcome> {
         let (mut walk, start_ns) = (Walk::new(self.case(), goal), self.spent_ns);
-        let mut bounds = Bounds { lower: 0.0, upper: walk.counted };
+        let mut bounds = Bounds { lower: 0.0, upper: walk.counted.upper };
         let converged = loop {
             let (now, best) = walk.survey(self.case());
             bounds = Bounds { lower: bounds.lower.max(now.lower), upper: bounds.upper.min(now.upper) };
@@ -90,6 +93,10 @@ impl Judge {
             let round_ns = (0.15 * spent_ns).min(goal.walk_ns - spent_ns).max(LEAST_ROUND_NS);
             walk.round(self, (CUT * best, DUST * allowed), round_ns, outside, control)?;
         };
+        if !converged && !walk.forks.is_empty() {
+            let upper = walk.survey(self.case()).0.upper - self.screen(&walk.forks, goal.screen_ns, control)?;
+            bounds.upper = bounds.upper.min(upper).max(bounds.lower);
+        }
         let estimate =
             if converged || goal.sample_ns <= 0.0 { None } else { walk.sample(self, goal, outside, control)? };
         walk.keep_likeliest_failures();
@@ -100,11 +107,12 @@ impl Judge {
 impl Walk {
     fn new(case: &Case, goal: &Goal) -> Self {
         let one_bus = OneBus::new(case);
-        let root = Node::root(case, &one_bus, case.faults.none[0]);
+        let counted = Bounds { lower: 1.0 - goal.one_bus.upper, upper: 1.0 - goal.one_bus.lower }.padded(0);
+        let all = Fork::all(counted);
         Self {
-            batches: vec![Batch::new(case, Ids::new(), vec![root])],
-            forks: vec![Fork { connections: Ids::new(), next: 0, mass: 1.0 }],
-            counted: 1.0 - goal.one_bus.lower,
+            batches: vec![Batch::new(case, Ids::new(), vec![Node::root(case, &one_bus, &all)])],
+            forks: vec![all],
+            counted,
             one_bus,
             settled: Bounds::default(),
             failures: Vec::new(),
@@ -119,8 +127,7 @@ impl Walk {
             (total, best) = (total + batch.open, best.max(batch.priority));
         }
         for fork in &self.forks {
-            total.upper += fork.mass * case.faults.any[fork.next] * self.counted;
-            best = best.max(fork.priority(case, self.counted));
+            (total, best) = (total + fork.open(case), best.max(fork.priority(case)));
         }
         if total.upper > 0.0 {
             total.upper += case.input.error.left_out;
@@ -147,17 +154,20 @@ impl Walk {
             judge.spend(0.0, control)?;
         }
         let opener = Opener { rules: &judge.rules, one_bus: &self.one_bus, cut, dust };
-        let harvests = control.each(forecast_ns, tasks.len(), |index| opener.open(&tasks[index].0, &tasks[index].1))?;
-        for ((connections, _), harvest) in tasks.into_iter().zip(harvests) {
+        let open = |index: usize| opener.open(&tasks[index].connections, &tasks[index].nodes);
+        for (harvest, task) in control.each(forecast_ns, tasks.len(), open)?.into_iter().zip(tasks) {
             judge.spend(harvest.spent_ns, control)?;
-            self.gather(judge.case(), connections, harvest);
+            if let Some((fork, error_mw)) = task.fork.zip(harvest.cut_off_mw) {
+                self.forks[fork].cut_off_above(judge.case(), error_mw, self.counted);
+            }
+            self.gather(judge.case(), task.connections, harvest);
         }
+        self.forks.retain(|fork| fork.total_mass(judge.case()) > 0.0);
         Ok(())
     }
 
     /// Takes out what is above the cut, as far as the round's work goes: for the quick rules, and for an LP.
-    #[allow(clippy::type_complexity)]
-    fn choose(&mut self, case: &Case, cut: f64, round_ns: f64) -> (Vec<(Ids, Vec<Node>)>, Vec<(Ids, Node)>, f64) {
+    fn choose(&mut self, case: &Case, cut: f64, round_ns: f64) -> (Vec<Task>, Vec<(Ids, Node)>, f64) {
         let (mut tasks, mut hard, mut forecast_ns) = (Vec::new(), Vec::new(), 0.0);
         for batch in self.batches.iter_mut().filter(|batch| batch.priority >= cut) {
             let (mut task, mut task_ns, mut left) = (Vec::new(), 0.0, Vec::new());
@@ -172,13 +182,13 @@ impl Walk {
                     (forecast_ns, task_ns) = (forecast_ns + cost_ns, task_ns + cost_ns);
                     task.push(node);
                     if task_ns > TASK_NS.max(20.0 * case.state_ns()) {
-                        tasks.push((batch.connections.clone(), std::mem::take(&mut task)));
+                        tasks.push(Task::new(batch, std::mem::take(&mut task)));
                         task_ns = 0.0;
                     }
                 }
             }
             if !task.is_empty() {
-                tasks.push((batch.connections.clone(), task));
+                tasks.push(Task::new(batch, task));
             }
             *batch = Batch::new(case, std::mem::take(&mut batch.connections), left);
             if forecast_ns > round_ns {
@@ -187,18 +197,19 @@ impl Walk {
         }
         self.batches.retain(|batch| !batch.nodes.is_empty());
 
-        let mut deeper = Vec::new();
-        for fork in &mut self.forks {
-            while forecast_ns <= round_ns && fork.priority(case, self.counted) >= cut {
-                let fork = fork.take_next(case);
-                let root = Node::root(case, &self.one_bus, fork.mass * case.faults.none[fork.next]);
+        for index in 0..self.forks.len() {
+            while forecast_ns <= round_ns && self.forks[index].priority(case) >= cut {
+                let fork = self.forks[index].take_next(case);
+                let root = Node::root(case, &self.one_bus, &fork);
                 forecast_ns += case.state_ns() + root.forecast_ns(case, cut);
-                tasks.push((fork.connections.clone(), vec![root]));
-                deeper.push(fork);
+                tasks.push(Task {
+                    connections: fork.connections.clone(),
+                    nodes: vec![root],
+                    fork: Some(self.forks.len()),
+                });
+                self.forks.push(fork);
             }
         }
-        self.forks.append(&mut deeper);
-        self.forks.retain(|fork| fork.mass * case.faults.any[fork.next] > 0.0);
         (tasks, hard, forecast_ns)
     }
 
@@ -220,27 +231,17 @@ impl Walk {
     }
 }
 
+impl Task {
+    fn new(batch: &Batch, nodes: Vec<Node>) -> Self {
+        Self { connections: batch.connections.clone(), nodes, fork: None }
+    }
+}
+
 impl Batch {
     fn new(case: &Case, connections: Ids, mut nodes: Vec<Node>) -> Self {
         nodes.shrink_to_fit();
         let open = nodes.iter().fold(Bounds::default(), |sum, node| sum + node.own + node.family);
         let priority = nodes.iter().map(|node| node.priority(case)).fold(0.0, f64::max);
         Self { connections, nodes, open, priority }
-    }
-}
-
-impl Fork {
-    /// That of its first topology.
-    fn priority(&self, case: &Case, counted: f64) -> f64 {
-        case.faults.probability.get(self.next).map_or(0.0, |p| self.mass * p * counted / (2.0 * case.state_ns()))
-    }
-
-    /// Splits off the topologies in which the next connection is out.
-    fn take_next(&mut self, case: &Case) -> Self {
-        let (p, mut connections) = (case.faults.probability[self.next], self.connections.clone());
-        connections.push(case.faults.ids[self.next]);
-        let taken = Self { connections, next: self.next + 1, mass: self.mass * p };
-        (self.next, self.mass) = (self.next + 1, self.mass * (1.0 - p));
-        taken
     }
 }

@@ -4,6 +4,7 @@
 
 use spinrisk_core::{Bounds, Result};
 
+use super::fork::Fork;
 use super::one_bus::OneBus;
 use super::strain::{Strains, Tail};
 use crate::correction::Verdict;
@@ -36,8 +37,9 @@ pub(super) struct Node {
 }
 
 impl Node {
-    pub fn root(case: &Case, one_bus: &OneBus, mass: f64) -> Self {
-        Self::new(case, one_bus, Ids::new(), 0, mass, (f64::NEG_INFINITY, f64::INFINITY), 1.0)
+    pub fn root(case: &Case, one_bus: &OneBus, fork: &Fork) -> Self {
+        let mass = fork.mass * case.faults.none[fork.next];
+        Self::new(case, one_bus, Ids::new(), 0, mass, (f64::NEG_INFINITY, fork.cut_off_mw), 1.0)
     }
 
     fn new(
@@ -107,14 +109,8 @@ impl Node {
                 self.errors_mw.0 = trial;
                 continue;
             }
-            let Some(proof) = verdict.proof.as_ref().filter(|proof| proof.shed_mw > allowed_mw) else { break };
-            let over_mw = proof.shed_mw - allowed_mw;
-            self.errors_mw.1 = match proof.per_mw {
-                _ if error.is_certain() => f64::NEG_INFINITY,
-                slope if slope > 0.0 => trial - over_mw / slope * (1.0 - 1e-9),
-                slope if over_mw + slope * (room_mw - trial) > 0.0 && self.units.is_empty() => f64::NEG_INFINITY,
-                _ => break,
-            };
+            let Some(edge_mw) = verdict.fails_above(case, trial) else { break };
+            self.errors_mw.1 = edge_mw;
         }
         self.update(case, one_bus);
         Ok(last)

@@ -16,6 +16,8 @@ pub(super) struct Harvest {
     pub failures: Vec<(State, f64)>,
     pub nodes_made: usize,
     pub spent_ns: f64,
+    /// The error above which the topology itself cuts load off.
+    pub cut_off_mw: Option<f64>,
 }
 
 pub(super) struct Opener<'a> {
@@ -88,6 +90,9 @@ impl Opener<'_> {
             let mut judge = |view: &View, error_mw: f64| {
                 let verdict = rules.judge(view, &state, error_mw, Aim::Survival);
                 harvest.spent_ns += case.state_ns() * (1 + verdict.troubled.len()) as f64;
+                if state.units.is_empty() && verdict.proof.as_ref().is_some_and(|proof| proof.weights.is_empty()) {
+                    harvest.cut_off_mw = verdict.fails_above(case, error_mw).or(harvest.cut_off_mw);
+                }
                 verdict
             };
             let mut last = None;
@@ -105,7 +110,8 @@ impl Opener<'_> {
                     let verdict = last.filter(|_| error.is_certain()).unwrap_or_else(|| judge(view, usual_mw));
                     let sound =
                         verdict.correction.filter(|found| found.shed_mw() + TIE_MW <= case.input.allowed_shed_mw)?;
-                    Some((Strains::new(case, &view.topology, &sound, usize::from(node.next)), usual_mw))
+                    let guard_mw = case.guard_mw(&view.topology) + TIE_MW;
+                    Some((Strains::new(case, &view.topology, &sound, usize::from(node.next), guard_mw), usual_mw))
                 });
                 harvest.spent_ns += node.split_ns(case);
                 node.split(tables, proof, |child| harvest.file(connections, child, self.dust));

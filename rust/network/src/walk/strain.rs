@@ -5,7 +5,7 @@
 //! trip's strain. Trips whose strains sum to at most 1 overload nothing, so the tail of that sum bounds the family.
 
 use crate::correction::Correction;
-use crate::lanes::{add_scaled, per_slack, scale, strain};
+use crate::lanes::{AT_ONCE, add_scaled, per_slack, scale, strain, strains};
 use crate::topology::Topology;
 use crate::{Case, ErrorLevels};
 
@@ -21,14 +21,14 @@ pub(super) struct Strains {
 }
 
 impl Strains {
-    pub fn new(case: &Case, topology: &Topology, at: &Correction, next: usize) -> Self {
+    pub fn new(case: &Case, topology: &Topology, at: &Correction, next: usize, guard_mw: f64) -> Self {
         let (grid, islands, units) = (&case.grid, &topology.islands, &case.input.units);
         let (count, ledgers) = (grid.lines.len(), at.ledgers(case, topology));
-        let mut buffers = vec![0.0; 4 * count];
+        let mut buffers = vec![0.0; (3 + AT_ONCE) * count];
         let (per_up, rest) = buffers.split_at_mut(count);
         let (per_down, rest) = rest.split_at_mut(count);
-        let (scratch, with_load) = rest.split_at_mut(count);
-        per_slack(&at.flow, &grid.rating, case.guard_mw(topology) + TIE_MW, per_up, per_down);
+        let (with_load, scratch) = rest.split_at_mut(count);
+        per_slack(&at.flow, &grid.rating, guard_mw, per_up, per_down);
 
         let mut found = Self { of_trips: vec![0.0; case.trips.len() - next], per_mw: 0.0 };
         let mut by_bus = vec![f64::NAN; grid.buses];
@@ -47,13 +47,24 @@ impl Strains {
             let least = if has_room { f64::from(ledgers.len() > 1) / ledger.room_mw } else { f64::INFINITY };
             scale(&mut pick_up, if has_room { 1.0 / ledger.room_mw } else { 0.0 });
             topology.apply(&mut pick_up);
-            for (found, &unit) in found.of_trips.iter_mut().zip(&case.trips.ids[next..]) {
-                let (unit, bus) = (usize::from(unit), units[usize::from(unit)].bus);
-                if is_here(unit) {
-                    if by_bus[bus].is_nan() {
-                        by_bus[bus] = strain(&pick_up, topology.applied(grid.column(bus), scratch), per_up, per_down);
-                    }
-                    *found = units[unit].ceiling_mw * by_bus[bus].max(least) * (1.0 + 1e-9);
+            let mut buses = Vec::with_capacity(found.of_trips.len());
+            for unit in case.trips.ids[next..].iter().map(|&unit| usize::from(unit)).filter(|&unit| is_here(unit)) {
+                if std::mem::replace(&mut by_bus[units[unit].bus], least).is_nan() {
+                    buses.push(units[unit].bus);
+                }
+            }
+            let last = topology.diversions().last();
+            for some in buses.chunks(AT_ONCE) {
+                // The last diversion is made on the way, and any before it in the scratch columns.
+                let mut spare = scratch.chunks_mut(count.max(1));
+                let columns = std::array::from_fn(|place| {
+                    let column = grid.column(some[place.min(some.len() - 1)]);
+                    topology.applied_but_last(column, spare.next().unwrap_or_default())
+                });
+                let amounts = columns.map(|column| last.map_or(0.0, |(line, _)| column[line]));
+                let detour = last.map_or(&pick_up[..], |(_, flow)| flow);
+                for (&bus, taken) in some.iter().zip(strains(&pick_up, columns, amounts, detour, per_up, per_down)) {
+                    by_bus[bus] = taken.max(least) * (1.0 + 1e-9);
                 }
             }
             if share > 0.0 {
@@ -61,8 +72,15 @@ impl Strains {
                 found.per_mw = found.per_mw.max(share * least);
             }
         }
+        for (found, &unit) in found.of_trips.iter_mut().zip(&case.trips.ids[next..]) {
+            let unit = &units[usize::from(unit)];
+            // A unit whose island has no load gives nothing there, and its bus is not measured.
+            *found = unit.ceiling_mw * by_bus[unit.bus].max(0.0);
+        }
         if !case.input.error.is_certain() {
-            let by_flow = strain(with_load, topology.applied(&case.load_flow, scratch), per_up, per_down);
+            let mut load_flow = case.load_flow.clone();
+            topology.apply(&mut load_flow);
+            let by_flow = strain(with_load, &load_flow, per_up, per_down);
             found.per_mw = found.per_mw.max(by_flow) * (1.0 + 1e-9);
         }
         found
@@ -107,6 +125,11 @@ impl Tail {
             *all = (1.0 - probability) * *all + tripped;
             *with_trips = (1.0 - probability) * *with_trips + tripped;
         }
+    }
+
+    /// The chance that the whole strain is more than this share of the slack.
+    pub fn exceeds(&self, share: f64) -> f64 {
+        self.all[CELLS + 1 + ((share * CELLS as f64) as usize).min(CELLS)]
     }
 
     /// The chance that some of the trips happen, and the proof does not cover them on top of this strain.

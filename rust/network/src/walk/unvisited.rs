@@ -3,8 +3,9 @@
 use rand_chacha::ChaCha8Rng;
 use spinrisk_core::{Control, Result};
 
+use super::fork::Fork;
 use super::node::Node;
-use super::{Fork, Goal, Walk};
+use super::{Goal, Walk};
 use crate::events::uniform;
 use crate::sample::stream;
 use crate::{Case, Ids, Judge, Outside, State};
@@ -74,7 +75,13 @@ impl Walk {
                 }
             }
         }
-        self.forks.iter().for_each(|fork| add(Stratum::Topologies(fork), fork.mass * case.faults.any[fork.next]));
+        for fork in &self.forks {
+            if fork.chance.lower >= fork.chance.width() {
+                known = known + fork.open(&case);
+            } else {
+                add(Stratum::Topologies(fork), fork.total_mass(&case));
+            }
+        }
         if strata.is_empty() {
             return Ok(None);
         }
