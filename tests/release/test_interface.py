@@ -26,6 +26,7 @@ FILES = {
     "units.csv": "name,capacity_mw,failure_rate_per_year,ramp_mw_per_min,cost_per_mwh\n"
     "G1,100,9,9,10\nG2,100,9,9,20\nG3,100,9,9,30\n",
     "generation.csv": "time,G1,G2,G3\n0,100,95,5\n1,100,999,5\n2,100,5,5\n",
+    "network.toml": 'version = 1\n[network.buses]\nnames = ["A"]\nload_mw = [1]\n',
     "standby.toml": 'version = 1\n[[interruptible_load]]\nname = "G9"\nload_mw = 15\nready_min = 30\n',
 }
 UPDATES = '{"id": 1, "load_mw": 1950, "trip": ["G7"]}\n{"trip": ["G99"]}\n'
@@ -33,6 +34,8 @@ PRICES = "--reserve-price 10 --lost-load-price 500"
 RUNS = [
     "assess rts79 --load 1995 --error-sd 10",
     "check units.csv",
+    "check units.csv --generation generation.csv --error-sd 10",
+    "check --model network.toml",
     "commit rbts --load 111 --max-risk 0.001 --min-healthy 0.9 --security --frequency --greatest-load",
     "commit rbts --load 111 --standby standby.toml",
     "commit rts79 --load 1995 --required-margin 150 --max-response-risk 1e-6",

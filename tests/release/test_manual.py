@@ -79,7 +79,9 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     namespace = {"__name__": "example", "sr": sr}
     for block in examples(page):
         if block["note"].startswith("file: "):
-            Path(block["note"].removeprefix("file: ")).write_text(block["text"], encoding="utf-8")
+            path = Path(block["note"].removeprefix("file: "))
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(block["text"], encoding="utf-8")
         elif block["language"] == "python":
             run_block(block["text"], page.name, namespace)
         elif block["code"]:

@@ -44,6 +44,11 @@ def test_fleet_table_1():
     )
 
 
+def test_fleet_table_2():
+    fleet = sr.Fleet([100, 50.5, 20], [4, 0, 1], names=["A", "B", "C"], bus=[101, "Nørd", None])
+    assert sr.read_fleet("fleet-2.csv") == fleet
+
+
 def test_standby_file_1():
     rates = {"2>1": 9, "2>3": 1}
     assert sr.read_standby("standby-1.toml") == (
@@ -57,6 +62,25 @@ def test_model_file_1():
     assert sr.read_model("model-1.toml") == sr.RiskModel(
         lead_time_h=4, response_time_min=5, outage_model="exponential", ties="pass", forecast_error=error
     )
+
+
+def test_model_file_1_with_a_network():
+    network = sr.Network(
+        sr.Buses([1, 2, "Nørd"], [0, 80.5, 20], area=["west", None, "east"], x=[0, 1.5, None]),
+        sr.Branches(
+            [1, 1],
+            [2, 2],
+            [0.1, -0.02],
+            normal_mw=[60, None],
+            shift_deg=[0, 3],
+            kind=["line", None],
+            in_service=[True, False],
+        ),
+        sr.Links([2], ["Nørd"], 30, reverse_limit_mw=10, failure_rate_per_year=0.5),
+        rating="short",
+        base_mva=50,
+    )
+    assert sr.read_model("model-1-network.toml") == sr.RiskModel(network=network, min_shed_mw=5, confidence=0.99)
 
 
 def test_watch_lines_1(cli, monkeypatch):

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-
 from spinrisk.base.printing import shown
 from spinrisk.io.fleet.draft import Draft
 from spinrisk.io.fleet.failure_data import SUPPLY
+from spinrisk.io.tables.cells.labels import Spellings
 from spinrisk.io.tables.cells.measures import squash
-from spinrisk.io.tables.cells.text import loose
 from spinrisk.io.tables.column_map import MAP_OPTION
 from spinrisk.model.network import Network
 
@@ -25,19 +23,14 @@ def bus_rank(heading: str) -> int | None:
 
 
 def check_buses(draft: Draft, network: Network) -> None:
-    """A bus that differs from one of the network's only in case or spacing takes the network's spelling."""
+    """Each bus takes the network's spelling."""
     if not any(draft.buses):
         cause = f"no unit has one, and the network needs it: name its column with {MAP_OPTION}, or give it in {SUPPLY}"
         draft.add(cause, field="bus")
         return
-    spellings = defaultdict(list)
-    for name in network.buses.names:
-        spellings[loose(name)].append(name)
+    spellings = Spellings(network.buses.names)
+    draft.buses = list(map(spellings, draft.buses))
     for index, bus in enumerate(draft.buses):
-        if bus is None:
-            draft.add("is missing, and the network needs it", index, "bus")
-        elif bus not in network._bus_positions:
-            if len(alike := spellings.get(loose(bus), [])) == 1:
-                draft.buses[index] = alike[0]
-            else:
-                draft.add(f"{shown(bus)} is not a bus of the network", index, "bus")
+        if bus not in spellings:
+            cause = f"{shown(bus)} is not a bus of the network" if bus else "is missing, and the network needs it"
+            draft.add(cause, index, "bus")

@@ -64,7 +64,9 @@ def _from_file(table: dict[str, Any], folder: str) -> Network:
         if not all(isinstance(name, str) and name for name in names):
             raise bad(key, "must be a file's name, in quotes")
     path, *supplements = paths_in(options, folder)
-    return read_network(path, **{key: v for key, v in options.items() if key != "file"} | {"supplement": supplements})
+    keywords: dict[str, Any] = options | {"supplement": supplements}
+    del keywords["file"]
+    return read_network(path, **keywords)
 
 
 def _part(key: str, given: object) -> Any:

@@ -17,7 +17,7 @@ from spinrisk.io.network.headings import Meaning, Quantity, but_for_its_unit, un
 from spinrisk.io.source import Source
 from spinrisk.io.tables.cells.labels import read_label
 from spinrisk.io.tables.cells.measures import MW
-from spinrisk.io.tables.cells.numbers import Exact
+from spinrisk.io.tables.cells.numbers import Exact, read_flag
 from spinrisk.io.tables.column_map import ColumnMap
 from spinrisk.io.tables.ignored_columns import Hint, doubt_ignored, scale_hint
 from spinrisk.io.tables.options import TableFormat
@@ -28,6 +28,7 @@ MAP_OPTION = "--network-column (columns= in Python)"
 
 _MAPPED = -2
 _ENDLESS = ("normal_mw", "long_mw", "short_mw", "mttf_h")
+_SWITCHED = {"closed": 1.0, "in": 1.0, "open": 0.0}
 _WITH_UNIT = re.compile(r"\s*(.*[0-9.])\s*([^\W\d][^0-9]{0,12}|[%°])")
 
 
@@ -141,7 +142,7 @@ class Columns:
     def _values(self, column: int, meaning: Meaning) -> Floats | None:
         table, quantity = self.table, meaning.quantity
         if not quantity.is_number:
-            return table.flags(column, self.problems)
+            return table.read_column(column, _read_status, self.problems)
         finite = quantity.name not in _ENDLESS
         factors = self._take_units_from_cells(column, quantity)
         in_cells = ~np.isnan(factors)
@@ -165,6 +166,11 @@ class Columns:
                 factors[index] = factor
                 row[column] = Exact(match[1]) if isinstance(row[column], Exact) else match[1]
         return factors
+
+
+def _read_status(cell: str) -> float:
+    word = cell.strip().casefold()
+    return _SWITCHED[word] if word in _SWITCHED else read_flag(cell)
 
 
 def _example(quantity: Quantity) -> str:

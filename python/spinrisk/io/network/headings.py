@@ -109,17 +109,19 @@ _BUS_PLACE = (
         ("bus busid busno busnumber busi node nodeid", "id number no", "name names busname nodename substation"),
     ),
     Quantity("area", ("area busarea areaname", "region", "zone")),
-    Quantity("x", ("x lng lon long longitude easting",), None, _DEGREES | {"m": 1.0, "km": 1.0}, "any unit"),
-    Quantity("y", ("y lat latitude northing",), None, _DEGREES | {"m": 1.0, "km": 1.0}, "any unit"),
+    Quantity(
+        "x", ("x lng lon long longitude easting",), None, _DEGREES | {"m": 1.0, "km": 1.0}, "degrees or any plane unit"
+    ),
+    Quantity("y", ("y lat latitude northing",), None, _DEGREES | {"m": 1.0, "km": 1.0}, "degrees or any plane unit"),
 )
 
 BUSES = (
     *_BUS_PLACE,
     _power("load_mw", "load demand pd pload activeload", "peakload peakdemand"),
-    _power("shunt_mw", "gs shuntg shunt"),
+    _power("shunt_mw", "gs shuntg"),
     Quantity("load_mvar", ("qd qload reactiveload", "load demand"), None, _MVAR, "Mvar"),
     Quantity("shunt_mvar", ("bs shuntb", "shunt"), None, _MVAR, "Mvar"),
-    Quantity("voltage_pu", ("vg vset voltagesetpoint", "voltage"), None, _PER_UNIT, "per unit"),
+    Quantity("voltage_pu", ("vg vset voltagesetpoint",), None, _PER_UNIT, "per unit"),
     Quantity("min_mvar", ("qmin",), None, _MVAR, "Mvar"),
     Quantity("max_mvar", ("qmax",), None, _MVAR, "Mvar"),
     _KV,
@@ -161,7 +163,8 @@ BUS_SUPPLEMENT = _BUS_PLACE
 
 def understand(heading: str, quantities: tuple[Quantity, ...]) -> Meaning | None:
     """The unit may stand before the stem or after it, as in 'MW Load' and 'Load (MW)'."""
-    if len(heading) > 120:
+    # Without its brackets, a rating in amperes would pass for the first of the ratings A, B and C.
+    if len(heading) > 120 or (split_brackets(heading)[1] or "").strip() == "A":
         return None
     key = squash(heading)
     for quantity in quantities:

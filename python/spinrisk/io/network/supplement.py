@@ -18,6 +18,7 @@ from spinrisk.io.network.doubts import doubt_branches
 from spinrisk.io.network.draft import Rows
 from spinrisk.io.network.tables import RATINGS, settle_failure_data, settle_ratings
 from spinrisk.io.source import Source
+from spinrisk.io.tables.cells.labels import Spellings
 from spinrisk.io.tables.column_map import ColumnMap
 from spinrisk.io.tables.frames import FrameRows, is_frame
 from spinrisk.io.tables.options import TableFormat
@@ -82,7 +83,8 @@ def apply_supplement(network: Network, extra: Rows) -> Network:
 
 def _to_buses(network: Network, extra: Rows) -> Network:
     buses, places = network.buses, network._bus_positions
-    matches = [(BY_NAME, np.array([places[name]] if name in places else [], dtype=np.intp)) for name in extra.names]
+    named = map(Spellings(buses.names), extra.names)
+    matches = [(BY_NAME, np.array([places[name]] if name in places else [], dtype=np.intp)) for name in named]
     _name_idle_rows(extra, matches, extra.names, "bus")
     changes = {}
     for name in ("x", "y"):
@@ -98,11 +100,12 @@ def _to_buses(network: Network, extra: Rows) -> Network:
 def _to_connections(network: Network, extra: Rows) -> Network:
     count = len(network.branches)
     kinds = list(network.branches.kind or [None] * count)
-    for name, kind in zip(extra.names, extra.label("kind"), strict=True):
-        if kind and network._positions.get(name, count) < count:
-            kinds[network._positions[name]] = kind
+    for (rank, places), kind in zip(_match(network, extra), extra.label("kind"), strict=True):
+        for place in places[places < count].tolist() if kind and rank >= _BY_ENDS else ():
+            kinds[place] = kind
     network = network.replace(branches=network.branches.replace(kind=kinds))
     matches, no_links = _match(network, extra), np.full(len(network.links), np.nan)
+    _name_idle_rows(extra, matches, _keys(extra), "branch or link")
     values = {name: np.append(network.branches._filled(name), no_links) for name in (*RATINGS, "length_km")}
     values["normal_mw"][count:] = network.links.limit_mw
     values |= {name: network._column(name) for name in ("repair_time_h", "failure_rate_per_year")}
@@ -130,18 +133,22 @@ def _match(network: Network, extra: Rows) -> list[Match]:
     between = defaultdict(list)
     for place, ends in enumerate(network._ends.T.tolist()):
         between[frozenset[str | None](network.buses.names[end] for end in ends)].append(place)
-    matches, keys = [], []
+    buses, names = Spellings(network.buses.names), Spellings(network._names)
+    matches = []
     for name, kind, start, end in zip(extra.names, *map(extra.label, ("kind", "from_bus", "to_bus")), strict=True):
-        keys.append(name or (f"{start}-{end}" if start or end else kind or ""))
-        if name in network._positions:
-            matches.append((BY_NAME, np.array([network._positions[name]])))
+        if (found := names(name)) in network._positions:
+            matches.append((BY_NAME, np.array([network._positions[found]])))
         elif start or end:
-            matches.append((_BY_ENDS, np.array(between.get(frozenset((start, end)), []), dtype=np.intp)))
+            matches.append((_BY_ENDS, np.array(between.get(frozenset(map(buses, (start, end))), []), dtype=np.intp)))
         else:
-            ranks = ranks_of(network, keys[-1])
+            ranks = ranks_of(network, name or kind or "")
             matches.append((int(ranks.max(initial=-1)), np.flatnonzero(ranks >= 0)))
-    _name_idle_rows(extra, matches, keys, "branch or link")
     return matches
+
+
+def _keys(extra: Rows) -> list[str]:
+    rows = zip(extra.names, *map(extra.label, ("kind", "from_bus", "to_bus")), strict=True)
+    return [name or (f"{start}-{end}" if start or end else kind or "") for name, kind, start, end in rows]
 
 
 def _name_idle_rows(extra: Rows, matches: list[Match], keys: list[str], noun: str) -> None:

@@ -14,8 +14,8 @@ from spinrisk.io.network.doubts import doubt_branches, doubt_buses, doubt_links
 from spinrisk.io.network.draft import NetworkDraft, Rows, check_size_of, distinct, kind_of
 from spinrisk.io.network.layout import TableSet
 from spinrisk.io.source import Source
+from spinrisk.io.tables.cells.labels import Spellings
 from spinrisk.io.tables.cells.measures import squash
-from spinrisk.io.tables.cells.text import loose
 from spinrisk.io.tables.column_map import ColumnMap
 from spinrisk.io.tables.options import TableFormat
 
@@ -86,9 +86,9 @@ def _settle_buses(columns: Columns, ends: set[str | None]) -> None:
     """Of a number, a name and an area, the buses go by the one that the branches and links use."""
     rows = columns.rows
     candidates = [column for quantity in ("name", "area") for column, _ in columns.claims.get(quantity, ())]
-    wanted = {loose(bus) for bus in ends if bus}
     if candidates:
-        best = max(candidates, key=lambda c: len(wanted & {loose(name) for name in columns.labels(c) if name}))
+        names = {column: Spellings(filter(None, columns.labels(column))) for column in candidates}
+        best = max(candidates, key=lambda column: sum(bus in names[column] for bus in ends))
         if "name" in columns.used:
             columns.use(columns.used["name"][0], None, "another column gives the names")
         columns.use(best, "name")
@@ -108,14 +108,14 @@ def _settle_buses(columns: Columns, ends: set[str | None]) -> None:
 
 def _name_connections(tables: list[Columns], buses: Rows) -> None:
     """Without a column of names, each goes by its ends and any circuit."""
-    exact, alike = set(buses.names), {loose(name): name for name in buses.names}
+    spellings = Spellings(buses.names)
     made = []
     for columns in tables:
         rows = columns.rows
         for quantity in (*_ENDS, *(columns.used.keys() & {"in_service"})):
             columns.require(quantity)
-        for end in rows.labels.keys() & _ENDS if len(alike) == len(exact) else ():
-            rows.labels[end] = [bus and alike.get(loose(bus), bus) for bus in rows.labels[end]]
+        for end in rows.labels.keys() & _ENDS:
+            rows.labels[end] = list(map(spellings, rows.labels[end]))
         keys = list(zip(*map(rows.label, (*_ENDS, "circuit")), strict=True))
         loops = np.array([start is not None and start == end for start, end, _ in keys])
         rows.add_for(loops, "to_bus", "is the same as from_bus")

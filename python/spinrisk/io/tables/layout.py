@@ -18,6 +18,8 @@ from spinrisk.io.tables.cells.times import looks_like_time
 Known: TypeAlias = Callable[[str], bool]
 
 NOTE = re.compile(r"(sources?|notes?)\b.*:|```|\*", re.IGNORECASE)
+_OF_NETWORKS = re.compile("km|mi|miles|[kM]VA|M(var|VAr|VAR)|kV|([Oo]hms?|Ω)(/km)?|deg|degrees|rad")
+"""Units that only a network's tables have."""
 
 
 class Row(NamedTuple):
@@ -110,7 +112,7 @@ def _is_units(cells: Sequence[str]) -> bool:
     texts = [tidy(cell) for cell in filled(cells) if not is_gap(cell)]
     if any(looks_like_time(text) or (looks_like_number(text) and not find_unit(text)) for text in texts):
         return False
-    units = [text for text in texts if find_unit(text) or split_brackets(text)[0] == ""]
+    units = [text for text in texts if find_unit(text) or _OF_NETWORKS.fullmatch(text) or split_brackets(text)[0] == ""]
     # A lone 'A' or 'y' is more likely a name or a yes than a year.
     return any(len(text) > 1 or text in "%h$" for text in units) and 3 * len(units) >= len(texts)
 

@@ -97,10 +97,13 @@ def _read(case: Case, name: str, columns: _Columns, needed: int) -> dict[str, Fl
     """A column that code changes is refused if flows depend on it, and is otherwise left out."""
     matrix = case.matrix(name, {label: about[0] for label, about in columns.items()}, needed=needed, endless=_ENDLESS)
     values = dict(zip(columns, matrix.T, strict=True))
-    for label, (place, _, _) in columns.items():
-        line = case.changed.get((name, label)) or case.changed.get((name, str(place)))
-        if line and label in _SET_FLOWS:
-            raise case.source.error(f"sets {label} by code, which is never run: {SAVE}", row=line)
+    changed = {
+        label: case.changed.get((name, label)) or case.changed.get((name, str(place)))
+        for label, (place, _, _) in columns.items()
+    }
+    for label in filter(changed.get, _SET_FLOWS):
+        raise case.source.error(f"sets {label} by code, which is never run: {SAVE}", row=changed[label])
+    for label, line in changed.items():
         if line and label != "PD":
             warn(f"{case.source.name}: code at line {line} sets {label}, and is never run, so that column is left out")
             values[label] = np.full(len(matrix), np.nan)
