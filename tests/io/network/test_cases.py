@@ -178,12 +178,27 @@ def test_raw_with_one_winding_out_and_parts_that_are_not_modelled(tmp_path):
         assert cause in warned
 
 
+def test_raw_version_35_with_a_breaker(tmp_path):
+    import powerio
+
+    text = powerio.emit(powerio.parse(RAW, format="psse"), "psse35").text
+    end = "0 / END OF SYSTEM SWITCHING"
+    text = text.replace(end, f"2,3,'@1',0.0001,80,0,0,0,0,0,0,0,0,0,0,0,0,1,1,2,'BREAKER'\n{end}")
+    with pytest.warns(sr.SpinriskWarning):
+        branches = sr.read_network(save(tmp_path, text, "case.raw")).branches.to_dict()
+    place = branches["names"].index("2-3-@1")
+    fields = ("kind", "reactance_pu", "normal_mw", "in_service")
+    assert [branches[field][place] for field in fields] == ["switch", 0.0001, 80, False]
+
+
+@pytest.mark.filterwarnings("ignore::spinrisk.SpinriskWarning")
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
         (lambda text: text[: text.index("1, 3,'1 '")], "cut short"),
         (lambda text: "1" + text[1:], "row 1: holds changes"),
         (lambda text: text.replace("0.10, 0.02", "wide, 0.02"), 'row 26: .*"wide"'),
+        (lambda text: text.replace("0.20, 200.0", "1e308, 1e-9"), "reactance_pu: must be a finite number"),
         (lambda text: text.replace(", 33, 0, 1,", ", 29, 0, 1,"), "not a supported revision"),
     ],
 )

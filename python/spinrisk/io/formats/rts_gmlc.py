@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 
 from spinrisk.base.errors import Problems
+from spinrisk.io.fleet.draft import ColumnUse
 from spinrisk.io.network.draft import NetworkDraft, Rows, add_voltage_control
 from spinrisk.io.network.layout import TableSet
 from spinrisk.io.network.tables import read_tables
@@ -54,6 +55,9 @@ def read_rts_gmlc(found: TableSet, table_format: TableFormat, mapping: ColumnMap
         if "Line FOR Perm" in headings:
             presets[path] = {heading: None for heading in headings if squash(heading).startswith(_CONVERTER)} | _LINK
     draft = read_tables(found, table_format, mapping, presets)
+    for rows in draft.tables:
+        unasked = {name for name, meaning in presets.get(rows.file, {}).items() if not (meaning or name in mapping)}
+        rows.columns = [ColumnUse(use.heading, None) if use.heading in unasked else use for use in rows.columns]
     draft.branches[0].notes.append(
         "As in RTS-GMLC: X has no tap ratio, lengths are in miles, and only permanent outages count."
     )

@@ -6,6 +6,8 @@ import os
 from collections.abc import Mapping
 from typing import Any, get_args
 
+import numpy as np
+
 from spinrisk.base import checks
 from spinrisk.base.errors import bad
 from spinrisk.base.printing import some_of
@@ -57,7 +59,9 @@ class NetworkReader:
 
     def read(self, path: FilePath, rating: Rating) -> Network:
         checks.choice("rating", rating, get_args(Rating))
-        draft = self._draft(path)
+        # A number that overflows is refused as not finite, with its row.
+        with np.errstate(all="ignore"):
+            draft = self._draft(path)
         self.tables += draft.tables
         return draft.build(rating)
 

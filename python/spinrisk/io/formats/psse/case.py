@@ -32,7 +32,7 @@ class RawCase:
         powerio = import_extra("powerio", "psse")
         try:
             module = powerio.parse("\n".join(self._lines).encode(), format="psse", name="case.raw")
-            stored = json.loads(powerio.serialize(module).text)["value"]
+            stored = json.loads(powerio.serialize(module).text, object_hook=_with_infinities)["value"]
         except powerio.PowerIOError as error:
             cause = str(error).rpartition("read error: ")[2]
             raise source.error(f"cannot be read as a PSS/E RAW case: {cause}", row=self._row_of(cause)) from None
@@ -103,6 +103,13 @@ class RawCase:
         entry = re.compile(rf"(?<![^\s,]){re.escape(quoted[1] or quoted[2] or quoted[3])}(?![^\s,])")
         found = [number for number, line in enumerate(self._lines, 1) if entry.search(line)]
         return found[0] if len(found) == 1 else None
+
+
+def _with_infinities(record: Record) -> Record:
+    """JSON has no such numbers, so powerio spells them out."""
+    return {
+        key: float(v) if key != "name" and v in ("Infinity", "-Infinity", "NaN") else v for key, v in record.items()
+    }
 
 
 def column(records: Sequence[Record], key: str) -> Floats:
