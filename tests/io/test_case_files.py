@@ -51,6 +51,7 @@ def test_a_matpower_case(tmp_path):
         cost_per_mwh=[5, None, 6],
         cost_per_mw2h=[0.1, None, 0],
         cost_curve=[None, [(0, 0), (20, 300)], None],
+        bus=[1, 2, 3],
     )
     for name, content in [("a.m", CASE), ("no extension", CASE.replace("\n", "\r\n").encode("utf-16"))]:
         path = save(tmp_path, content, name)
@@ -84,7 +85,7 @@ def test_loads_and_cubic_costs_are_left_out_aloud(tmp_path):
     text += "mpc.gencost = [2 0 0 4 1 1 1 1; 2 0 0 2 1 0 0 0];"
     with pytest.warns(sr.SpinriskWarning) as caught:
         fleet = sr.read_fleet(save(tmp_path, text, "a.m"), failure_rate_per_year=1)
-    assert fleet == sr.Fleet([50], 1, start_cost=0)
+    assert fleet == sr.Fleet([50], 1, start_cost=0, bus=[1])
     assert ["degree 2" in str(caught[0].message), "as for a load" in str(caught[1].message)] == [True, True]
 
 

@@ -7,6 +7,7 @@ import pytest
 import spinrisk as sr
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.io import limits
+from spinrisk.io.fleet.buses import bus_rank
 from spinrisk.io.fleet.headings import understand
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS
@@ -87,7 +88,7 @@ def test_the_manual_lists_the_fields():
 def test_the_manual_shows_headings_that_are_understood():
     for quantity, headings, _ in manual_table("input-data.md", "read as"):
         for heading in re.findall("`(.*?)`", headings):
-            assert f"`{understand(heading).quantity}`" in quantity
+            assert f"`{'bus' if bus_rank(heading) is not None else understand(heading).quantity}`" in quantity
 
 
 def test_the_manual_states_the_limits():

@@ -76,6 +76,11 @@ def test_no_output_replaces_a_file_of_the_network(cli, target):
     assert (run.status, "which would be lost" in run.err, Path(target).read_text()) == (2, True, FILES[target])
 
 
+def test_no_output_replaces_a_table_of_a_network_folder(cli):
+    run = cli("assess", "units.csv", "--load", 50, "--network", "grid", "--report", "grid/links.csv")
+    assert (run.status, "is the same file as --network" in run.err) == (2, True)
+
+
 def test_no_output_replaces_the_units_in_a_folder(cli):
     Path("units.csv").rename("grid/gen.csv")
     assert cli("copt", "grid", "--output", "table.csv").status == 0
