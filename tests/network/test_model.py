@@ -23,6 +23,7 @@ def radial(**branches):
 @pytest.mark.parametrize("units", [12, 300])
 def test_with_no_limits_and_no_faults_it_is_one_bus(error, units):
     dispatch, network = meshed_system(0, units=units)
+    dispatch = sr.Dispatch(dispatch.fleet.replace(ramp_mw_per_min=40 / units), dispatch.loading_mw)
     free = network.replace(branches=network.branches.replace(normal_mw=None, failure_rate_per_year=0))
     with pytest.warns(sr.SpinriskWarning, match="no rating are taken to have no limit: 'B1'"):
         risk = sr.cgrr(dispatch, model=sr.RiskModel(network=free), forecast_error=error)

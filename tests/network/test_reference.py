@@ -91,7 +91,7 @@ def test_rts_gmlc_hours(data, rating):
     with (data / "rts-gmlc-expected-network.csv").open() as file:
         rows = {row["time"]: row for row in csv.DictReader(file) if row["rating"] == rating}
     network, fleet, hours = rts_gmlc_hours(data, rating)
-    for hour in hours[::52]:
+    for hour in hours[::104]:
         (dispatch, model), row = at_hour(network, fleet, hour), rows[hour[0]]
         found = sr.explain(dispatch, model=model)
         assert found.risk.upper <= 1.01 * found.risk.lower

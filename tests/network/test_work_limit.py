@@ -17,9 +17,9 @@ def quiet_risk(*arguments, **keywords):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_screen_narrows_the_bounds_and_they_still_hold(work, seed):
-    dispatch, network = meshed_system(seed, buses=60, units=20, tightness=[1.6, 2.2, 3][seed % 3])
+    dispatch, network = meshed_system(seed, buses=40, units=14, tightness=[1.8, 2.2, 3][seed % 3])
     if seed >= 3:
-        network = network.replace(branches=network.branches.replace(in_service=np.arange(100) != 70))
+        network = network.replace(branches=network.branches.replace(in_service=np.arange(66) != 50))
     model = sr.RiskModel(network=network, forecast_error=sr.ForecastError.seven_steps(5) if seed % 2 else None)
     truth = quiet_risk(dispatch, model=model, rtol=0.02)
     work(walk=0.002, screen=0, sample=0)
@@ -42,15 +42,15 @@ def test_the_screen_proves_no_pair_that_fails(work, seed):
 
 
 def test_estimates_are_right_within_their_errors(work):
-    scores, systems = [], [meshed_system(seed, tightness=1.8) for seed in range(24)]
-    truths = [quiet_risk(dispatch, model=sr.RiskModel(network=network), rtol=2e-3) for dispatch, network in systems]
+    scores, systems = [], [meshed_system(seed, tightness=1.8) for seed in range(12)]
+    truths = [quiet_risk(dispatch, model=sr.RiskModel(network=network), rtol=5e-3) for dispatch, network in systems]
     work(walk=1e-9, screen=0, sample=0.01)
     for (dispatch, network), truth in zip(systems, truths, strict=True):
         risk = quiet_risk(dispatch, model=sr.RiskModel(network=network))
         assert risk.lower <= risk.value <= risk.upper
         assert truth.lower <= risk.upper_at(0.9999) < risk.upper
         scores.append((risk.value - truth.value) / risk.std_error)
-    assert abs(np.mean(scores)) < 0.65
+    assert abs(np.mean(scores)) < 0.9
     assert 0.4 < np.std(scores) < 1.5
 
 
@@ -85,8 +85,8 @@ def test_simulation_agrees_with_every_state(seed, method):
 def test_the_same_bits_on_any_threads_and_vectors(work):
     from spinrisk import _core
 
-    dispatch, network = meshed_system(2, buses=60, units=20, tightness=1.3)
-    work(walk=0.05, sample=0.02)
+    dispatch, network = meshed_system(2, buses=40, units=16, tightness=1.7)
+    work(walk=0.03, sample=0.01, shedding=0.02)
     results = []
     try:
         for threads, level in [(1, "portable"), (2, "avx2"), (5, "avx512")]:

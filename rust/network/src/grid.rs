@@ -48,6 +48,7 @@ pub struct Grid {
     /// The flows that the phase shifters drive with nothing injected.
     pub(crate) shift_flow: Vec<f64>,
     pub(crate) has_shifts: bool,
+    pub(crate) has_limits: bool,
     pub(crate) marks: Vec<u64>,
     pub(crate) factors: Factors,
 }
@@ -72,9 +73,10 @@ impl Grid {
             factors.error <= WORST_ERROR && shift_flow.iter().all(|mw| mw.is_finite()),
             "the network's flows are not determined: its reactances cancel around a loop, or differ too much in size",
         )?;
+        let has_limits = rating.iter().any(|mw| mw.is_finite());
         let per_rating = rating.iter().map(|mw| 1.0 / mw).collect();
         let (marks, has_shifts) = (loop_marks(buses, &lines), shift_flow.iter().any(|&mw| mw != 0.0));
-        Ok(Self { marks, has_shifts, buses, lines, ties, rating, per_rating, shift_flow, factors })
+        Ok(Self { marks, has_shifts, has_limits, buses, lines, ties, rating, per_rating, shift_flow, factors })
     }
 
     /// The flows from one MW put in at a bus, and taken out at its island's reference.

@@ -89,7 +89,11 @@ impl Node {
     ) -> Result<Option<Verdict>> {
         let (error, allowed_mw, room_mw) =
             (&case.input.error, case.input.allowed_shed_mw, case.one_bus_mw(&self.units));
-        let share = if error.is_certain() { 0.0 } else { slack.min(0.25 * self.own.width()) / self.own_mass(case) };
+        let share = if error.is_certain() || !case.grid.has_limits {
+            0.0
+        } else {
+            slack.min(0.25 * self.own.width()) / self.own_mass(case)
+        };
         let mut last = None;
         self.stage = Stage::Hard;
         for _ in 0..STEPS {
