@@ -42,6 +42,8 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.schedule.reader import read_schedule as read_schedule
     from spinrisk.io.uncertainty.contingencies import read_contingencies as read_contingencies
     from spinrisk.io.uncertainty.forecast_error import read_forecast_error as read_forecast_error
+    from spinrisk.model.common_causes import OutageGroup as OutageGroup
+    from spinrisk.model.common_causes import Weather as Weather
     from spinrisk.model.contingency_table import ContingencyTable as ContingencyTable
     from spinrisk.model.dispatch import Dispatch as Dispatch
     from spinrisk.model.fleet import Fleet as Fleet
@@ -124,6 +126,7 @@ else:
         "io.schedule.reader": "read_schedule",
         "io.uncertainty.contingencies": "read_contingencies",
         "io.uncertainty.forecast_error": "read_forecast_error",
+        "model.common_causes": "OutageGroup Weather",
         "model.contingency_table": "ContingencyTable",
         "model.dispatch": "Dispatch",
         "model.fleet": "Fleet",

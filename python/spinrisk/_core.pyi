@@ -9,6 +9,7 @@ from spinrisk.base.checks import Floats, Indices
 __all__ = [
     "DEBUG_BUILD",
     "VERSION",
+    "Compound",
     "Curve",
     "ErrorLevels",
     "Grid",
@@ -159,6 +160,19 @@ _Columns: TypeAlias = tuple[Indices, Indices, Floats]
 _Shedding: TypeAlias = tuple[
     int, tuple[float, float], list[tuple[int, float]], list[int], tuple[list[float], list[float]] | None
 ]
+
+@final
+class Compound:
+    def __new__(
+        cls,
+        scenarios: Floats,
+        mw: Floats,
+        probability: Floats,
+        group_probability: Floats,
+        groups: Sequence[Sequence[int]],
+    ) -> Self: ...
+    def tail(self, spread: Spread, threshold: float, rtol: float, enough: float) -> tuple[float, float, bool]: ...
+    def curve(self, spread: Spread, top_mw: float, checks: Floats, rtol: float, floor: float) -> Curve: ...
 
 @final
 class ErrorLevels:

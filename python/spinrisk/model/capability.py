@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.immutable import kept
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
@@ -24,7 +24,9 @@ class Capability(NamedTuple):
 
     @staticmethod
     def of(fleet: Fleet, model: RiskModel) -> Capability:
-        return Capability(fleet.capacity_mw, ramp_mw_per_min(fleet) * model.response_time_min)
+        """Downward it is the mirror image, for loadings with their signs changed."""
+        most_mw = usable_mw(fleet, model.lead_time_h) if model.direction == "up" else -_floor_mw(fleet)
+        return Capability(most_mw, ramp_mw_per_min(fleet) * model.response_time_min)
 
     def select(self, units: Flags) -> Capability:
         return Capability(*(trait[units] for trait in self))
@@ -49,6 +51,35 @@ class Capability(NamedTuple):
 def output_mw(loading_mw: Floats) -> Floats:
     """The loading that a trip loses. That of a pump or a charging battery is not credited."""
     return np.maximum(loading_mw, 0.0)
+
+
+def sustained_mw(fleet: Fleet, hours: float) -> Floats | float:
+    """The output that a store can keep up for so long. Any other unit has no such limit."""
+    if fleet.energy_mwh is None:
+        return np.inf
+    return np.where(np.isnan(fleet.energy_mwh), np.inf, fleet.energy_mwh / max(hours, 1e-12))
+
+
+def usable_mw(fleet: Fleet, hours: float) -> Floats:
+    """Its capacity, or what is available or stored if that is less."""
+    most = fleet.capacity_mw if fleet.available_mw is None else np.fmin(fleet.capacity_mw, fleet.available_mw)
+    return most if fleet.energy_mwh is None else np.minimum(most, sustained_mw(fleet, hours))
+
+
+def _floor_mw(fleet: Fleet) -> Floats:
+    """How much more a store can take is not known, so it counts only as far as it can stop discharging."""
+    if fleet.energy_mwh is None:
+        return fleet.min_mw
+    return np.where(np.isnan(fleet.energy_mwh), fleet.min_mw, np.maximum(fleet.min_mw, 0.0))
+
+
+def offline_mw(fleet: Fleet, model: RiskModel) -> Floats:
+    """What a unit with a `start_probability` gives if it starts: it joins at its minimum, and then ramps."""
+    if fleet.start_probability is None or fleet.start_time_min is None:
+        return np.zeros(len(fleet))
+    left_min, most = model.response_time_min - fleet.start_time_min, usable_mw(fleet, model.lead_time_h)
+    counts = (fleet.start_probability > 0) & (left_min >= 0) & (fleet.min_mw <= most + TIE_MW)
+    return np.where(counts, np.minimum(output_mw(fleet.min_mw) + ramp_mw_per_min(fleet) * left_min, most), 0.0)
 
 
 @kept

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
-from spinrisk.base.errors import InputError, Problems, warn
+from spinrisk.base.errors import InputError, Problem, Problems, warn
 from spinrisk.base.immutable import Immutable
 from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, listed, show_mw, some_of
 from spinrisk.model.capability import Capability, held_at_output
@@ -27,12 +28,16 @@ OVERLOAD_SHARE = 0.5
 
 
 class Dispatch(Immutable, Printable):
-    """A loading for each unit of a fleet. Every unit in it is committed."""
+    """A loading for each unit of a fleet. Every unit in it is committed.
+
+    Of the `offline` units, those with a `start_probability` are kept: they may start within the response time.
+    """
 
     fleet: Fleet
     loading_mw: Floats
+    offline: Fleet | None
 
-    def __init__(self, fleet: Fleet, loading_mw: ArrayLike) -> None:
+    def __init__(self, fleet: Fleet, loading_mw: ArrayLike, *, offline: Fleet | None = None) -> None:
         checks.instance("fleet", fleet, Fleet)
         problems = Problems()
         loading = per_unit("loading_mw", loading_mw, fleet.names, problems)
@@ -41,7 +46,18 @@ class Dispatch(Immutable, Printable):
         overloaded = check_loadings(fleet, loading, problems)
         problems.raise_any()
         warn_overloaded(fleet, overloaded)
-        self._set(fleet=fleet, loading_mw=loading)
+        self._set(fleet=fleet, loading_mw=loading, offline=None if offline is None else _on_call(offline, fleet))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"offline": None} | state)
+
+    @cached_property
+    def _whole(self) -> tuple[Fleet, Floats, Flags | None]:
+        """The running units and then the offline ones, with their loadings and which are online."""
+        if self.offline is None:
+            return self.fleet, self.loading_mw, None
+        fleet = self.fleet._joined(self.offline)
+        return fleet, np.append(self.loading_mw, np.zeros(len(self.offline))), np.arange(len(fleet)) < len(self.fleet)
 
     @property
     def load_mw(self) -> float:
@@ -55,8 +71,13 @@ class Dispatch(Immutable, Printable):
 
     @takes_model(Index.MARGIN)
     def margin_mw(self, *, model: RiskModel = DEFAULT_MODEL, **_: Unpack[MarginKeywords]) -> Floats:
-        """What each unit can add within the response time: the lesser of its ramp and its headroom."""
-        return Capability.of(self.fleet, model).margin_mw(self.loading_mw)
+        """What each unit can add within the response time: the lesser of its ramp and its headroom.
+
+        Downward it is what the unit can give up.
+        """
+        return Capability.of(self.fleet, model).margin_mw(
+            self.loading_mw if model.direction == "up" else -self.loading_mw
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Names, loadings and totals. The cost is None if a unit has none."""
@@ -82,6 +103,13 @@ class Dispatch(Immutable, Printable):
         ]
         title += "" if cost is None else f", costing {cost:,.2f} an hour"
         return [Table(title, ("name", "capacity_mw", "loading_mw"), rows, rows_left_out=len(fleet) - len(rows))]
+
+
+def _on_call(offline: Fleet, running: Fleet) -> Fleet | None:
+    if both := [name for name in checks.instance("offline", offline, Fleet).names if name in running._positions]:
+        raise InputError(Problem("is both running and offline", unit=name, field="offline") for name in both)
+    chance = offline.start_probability
+    return offline[chance > 0] if chance is not None and (chance > 0).any() else None
 
 
 def check_loadings(fleet: Fleet, loading_mw: Floats, problems: Problems, *, row: int | None = None) -> Flags:

@@ -37,12 +37,23 @@ FIELDS = {
         Field("repair_time_h", "h", "mean time to repair"),
         Field("postponable_share", "fraction", "share of outages that can wait", at_most=1, default=0.0),
         Field("start_time_min", "min", "time from the order to start until the unit takes load"),
+        Field("start_probability", "fraction", "chance that it starts when called, if offline", at_most=1),
+        Field("response_probability", "fraction", "chance that it delivers its margin", at_most=1),
+        Field("derate_rate_per_year", "1/year", "derates in 8760 running hours"),
+        Field("derated_mw", "MW", "capacity left after a derate", at_most=MAX_MW),
+        Field("available_mw", "MW", "most that wind, sun or water allow now", at_most=MAX_MW),
+        Field("energy_mwh", "MWh", "energy that is stored now"),
         Field("start_cost", "money", "cost of one start"),
         Field("cost_per_h", "money/h", "a in the cost a + bP + cP^2", -_LARGE),
         Field("cost_per_mwh", "money/MWh", "b in the cost a + bP + cP^2", -_LARGE),
         Field("cost_per_mw2h", "money/MW^2/h", "c in the cost a + bP + cP^2"),
     )
 }
+
+LABELS = ("bus", "kind", "area")
+"""Its fields that are text."""
+FEATURES = ("start_probability", "response_probability", "derate_rate_per_year", "available_mw", "energy_mwh")
+"""With any of these, a unit is more than its whole capacity or nothing. A gap in one means that it does not apply."""
 
 
 def per_unit(field: str, values: object, names: Sequence[str], problems: Problems) -> Floats | None:

@@ -15,12 +15,13 @@ from spinrisk.base.errors import InputError, Problem, Problems, bad
 from spinrisk.base.immutable import Immutable
 from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, plain
 from spinrisk.model.cost import QUADRATIC_FIELDS, Costs, read_curves
-from spinrisk.model.fields import FIELDS, keeping_gaps, read_field, read_flags, read_labels
+from spinrisk.model.fields import FEATURES, FIELDS, LABELS, keeping_gaps, read_field, read_flags, read_labels
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     Optional = ArrayLike | Sequence[float | None] | None
+    Labels = Iterable[str | int | None] | str | None
 
 MAX_UNITS = 50_000
 
@@ -31,7 +32,8 @@ class Fleet(Immutable, Printable):
     Each field takes a value for each unit, or one value for all. An optional field may hold None for some
     units, and reads as NaN there. A unit's cost is quadratic (`cost_per_h`, `cost_per_mwh`, `cost_per_mw2h`)
     or piecewise linear (`cost_curve`, a list of (MW, money per hour) points). A unit whose `responds` is
-    false can trip but holds no margin. `bus` places a unit in a `Network`.
+    false can trip but holds no margin. `bus` places a unit in a `Network`, and weather can go by `kind`, which may
+    list several with commas, and by `area`.
 
     Select units with a slice, a mask, or a list of names or positions: `fleet[:13]`.
     """
@@ -51,6 +53,14 @@ class Fleet(Immutable, Printable):
     cost_per_mw2h: Floats | None
     cost_curve: tuple[Floats | None, ...] | None
     bus: tuple[str | None, ...] | None
+    kind: tuple[str | None, ...] | None
+    area: tuple[str | None, ...] | None
+    start_probability: Floats | None
+    response_probability: Floats | None
+    derate_rate_per_year: Floats | None
+    derated_mw: Floats | None
+    available_mw: Floats | None
+    energy_mwh: Floats | None
 
     def __init__(
         self,
@@ -69,7 +79,15 @@ class Fleet(Immutable, Printable):
         cost_per_mwh: Optional = None,
         cost_per_mw2h: Optional = None,
         cost_curve: Sequence[ArrayLike | None] | None = None,
-        bus: Iterable[str | int | None] | str | None = None,
+        bus: Labels = None,
+        kind: Labels = None,
+        area: Labels = None,
+        start_probability: Optional = None,
+        response_probability: Optional = None,
+        derate_rate_per_year: Optional = None,
+        derated_mw: Optional = None,
+        available_mw: Optional = None,
+        energy_mwh: Optional = None,
     ) -> None:
         given = locals()
         problems = Problems()
@@ -77,18 +95,19 @@ class Fleet(Immutable, Printable):
         columns = {name: read_field(field, given[name], labels, problems) for name, field in FIELDS.items()}
         flags = read_flags("responds", True if responds is None else responds, labels, problems)
         curves = read_curves(cost_curve, [columns[name] for name in QUADRATIC_FIELDS], labels, problems)
-        buses = None if bus is None else read_labels("bus", bus, labels, problems)
+        texts = {n: None if given[n] is None else read_labels(n, given[n], labels, problems) for n in LABELS}
         least, most = columns["min_mw"], columns["capacity_mw"]
         if least is not None and most is not None:
             for index in np.flatnonzero((least > most + TIE_MW) & (most >= 0)):
                 cause = f"{least[index]:g} MW is above the unit's capacity_mw of {most[index]:g}"
                 problems.add(cause, unit=labels[index], field="min_mw")
             columns["min_mw"] = np.minimum(least, most)
+        _check_pairs(columns, labels, problems)
         problems.raise_any()
-        self._set(names=labels, **columns, responds=flags, cost_curve=curves, bus=buses)
+        self._set(names=labels, **columns, responds=flags, cost_curve=curves, **texts)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"bus": None} | state)
+        super().__setstate__(dict.fromkeys((*FIELDS, *LABELS)) | state)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -132,6 +151,18 @@ class Fleet(Immutable, Printable):
             cause = f"is missing, and {purpose} needs it"
             raise InputError(Problem(cause, unit=self.names[index], field=field) for index in lacking)
         return column
+
+    @cached_property
+    def _features(self) -> tuple[str, ...]:
+        """Those of the FEATURES that some unit has."""
+        columns = ((name, self.__dict__[name]) for name in FEATURES)
+        return tuple(name for name, column in columns if column is not None and not np.isnan(column).all())
+
+    def _joined(self, other: Fleet) -> Fleet:
+        """These units, and then the others."""
+        ours, theirs = self.to_dict(), other.to_dict()
+        gaps = [None] * len(self), [None] * len(other)
+        return Fleet(**{name: ours.get(name, gaps[0]) + theirs.get(name, gaps[1]) for name in ours | theirs})
 
     def _names_of(self, units: Flags) -> tuple[str, ...]:
         return tuple(self.names[index] for index in np.flatnonzero(units).tolist())
@@ -181,6 +212,15 @@ class Fleet(Immutable, Printable):
         ]
         title = f"Fleet of {len(self):,} units, {self.capacity_mw.sum():,g} MW"
         return [Table(title, ("name", *columns), rows, rows_left_out=len(self) - len(rows))]
+
+
+def _check_pairs(columns: dict[str, Floats | None], names: Sequence[str], problems: Problems) -> None:
+    """Some fields mean nothing without another."""
+    for field, needed in (("derate_rate_per_year", "derated_mw"), ("start_probability", "start_time_min")):
+        if (given := columns[field]) is not None:
+            other = columns[needed]
+            for index in np.flatnonzero((given > 0) & (True if other is None else np.isnan(other))).tolist():
+                problems.add(f"is missing, and {field} needs it", unit=names[index], field=needed)
 
 
 def _count(capacity_mw: Any) -> int:

@@ -118,6 +118,9 @@ class ForecastError(Immutable, Printable):
             "outcomes": [len(errors) for errors, _ in self.sources],
         }
 
+    def _mirrored(self) -> ForecastError:
+        return self._make(self.normal_sd_mw, tuple((0.0 - mw[::-1], p[::-1].copy()) for mw, p in self.sources))
+
     @classmethod
     def _make(cls, normal_sd_mw: float, sources: tuple[tuple[Floats, Floats], ...]) -> ForecastError:
         error = object.__new__(cls)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import filterfalse
 from typing import Any, TypedDict, TypeVar, cast, get_type_hints
 
 from spinrisk.base import checks
 from spinrisk.base.errors import InputError, Problems
+from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, OutageModel, RiskModel, Ties
 
@@ -47,6 +48,15 @@ class ResponseKeywords(MarginKeywords, CapacityKeywords):
     pass
 
 
+def _fleet_among(values: Iterable[object]) -> Fleet | None:
+    """The first that is a fleet, or has one as a dispatch and a schedule do."""
+    for value in values:
+        fleet = value if isinstance(value, Fleet) else getattr(value, "__dict__", {}).get("fleet")
+        if isinstance(fleet, Fleet):
+            return fleet
+    return None
+
+
 def takes_model(
     index: Index, others: Mapping[str, Callable[[str, Any], object]] | None = None
 ) -> Callable[[_Function], _Function]:
@@ -75,7 +85,7 @@ def takes_model(
                     if name in keywords:
                         problems.take(check, name, keywords[name])
                 raise InputError([*problems.found, *error.problems]) from None
-            model._require(index)
+            model._require(index, _fleet_among(arguments[:2]) or _fleet_among(keywords.values()))
             result = function(*arguments, model=model, **keywords)
             return result._under(model) if hasattr(result, "_under") else result
 

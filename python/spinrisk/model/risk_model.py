@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 from spinrisk.base import checks
 from spinrisk.base.errors import InputError, Problem, Problems
-from spinrisk.base.printing import Printable, Table, plain, show_mw
+from spinrisk.base.printing import Printable, Table, listed, plain, show_mw
+from spinrisk.model.common_causes import OutageGroup, Weather, check_groups, check_weather
+from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.network import Network
 
 OutageModel: TypeAlias = Literal["linear", "exponential", "repairable"]
+Direction: TypeAlias = Literal["up", "down"]
 Ties: TypeAlias = Literal["fail", "pass"]
 
 
@@ -36,6 +39,18 @@ class Index(enum.Flag):
 
 _ALL = ~Index(0)
 _ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR
+_WITH_MORE_OUTCOMES = Index.MARGIN | Index.CGRR
+"""Those that honour groups, weather, and units with more than two outcomes."""
+_DOWNWARD = Index.MARGIN | Index.CGRR
+
+FLEET_ASSUMPTIONS = {
+    "response_probability": _WITH_MORE_OUTCOMES,
+    "derate_rate_per_year": _WITH_MORE_OUTCOMES,
+    "available_mw": _WITH_MORE_OUTCOMES,
+    "energy_mwh": _WITH_MORE_OUTCOMES,
+    "start_probability": _ALL,
+}
+"""The indices that honour each of a fleet's features, or on which it has no bearing. Any other refuses it."""
 
 
 class _Assumption(NamedTuple):
@@ -63,6 +78,9 @@ class RiskModel(Printable):
     With a `network`, a state also fails if no corrective dispatch can deliver the load without shedding more than
     `min_shed_mw`. Where its bounds stay wide and the rest is sampled, a `confidence` such as 0.99 judges criteria on
     that one-sided confidence limit, in place of the proven upper bound.
+
+    The `groups` trip together, and the `weather` is a set of scenarios that scale the rates. With `direction="down"`
+    the risk is that of losing more consumption than the units can ramp down by.
     """
 
     lead_time_h: float = _assumed(1.0, checks.duration, "lead time", "{:g} h".format, _ALL)
@@ -72,9 +90,9 @@ class RiskModel(Printable):
         partial(checks.choice, options=get_args(OutageModel)),
         "chance of a trip",
         {
-            "linear": "failure rate times lead time; units fail independently",
-            "exponential": "exponential in the failure rate; units fail independently",
-            "repairable": "from the failure rate and the repair time; units fail independently",
+            "linear": "failure rate times lead time",
+            "exponential": "exponential in the failure rate",
+            "repairable": "from the failure rate and the repair time",
         }.get,
         _ALL,
     )
@@ -111,11 +129,32 @@ class RiskModel(Printable):
         _ALL,
         False,
     )
+    groups: Sequence[OutageGroup] = _assumed(
+        (),
+        check_groups,
+        "groups that trip together",
+        lambda groups: listed(tuple(group.name for group in groups), 3),
+        _WITH_MORE_OUTCOMES,
+        False,
+    )
+    weather: Sequence[Weather] = _assumed(
+        (),
+        check_weather,
+        "weather",
+        lambda weather: listed(tuple(f"{own.name} {own.probability:g}" for own in weather), 4),
+        _WITH_MORE_OUTCOMES,
+        False,
+    )
+    direction: Direction = _assumed(
+        "up", partial(checks.choice, options=get_args(Direction)), "direction", "{}ward".format, _DOWNWARD, False
+    )
 
     def __post_init__(self) -> None:
         problems = Problems()
         for name, about in ASSUMPTIONS.items():
             self.__dict__[name] = problems.take(about.check, name, getattr(self, name))
+        if self.network is not None and self.direction == "down":
+            problems.add("the downward risk is worked out on one bus; take the network out", field="direction")
         problems.raise_any()
 
     def replace(self, **changes: Any) -> RiskModel:
@@ -132,7 +171,7 @@ class RiskModel(Printable):
 
     def __repr__(self) -> str:
         shown = (
-            f"{name}={f'<{ASSUMPTIONS[name].words(value)}>' if isinstance(value, Printable) else repr(value)}"
+            f"{name}={f'<{ASSUMPTIONS[name].words(value)}>' if isinstance(value, (Printable, tuple)) else repr(value)}"
             for name, value in self._stated().items()
         )
         return f"RiskModel({', '.join(shown)})"
@@ -143,11 +182,14 @@ class RiskModel(Printable):
     def _stated(self) -> dict[str, Any]:
         return {n: getattr(self, n) for n, about in ASSUMPTIONS.items() if about.always_stated or n in self._changed}
 
-    def _require(self, index: Index) -> None:
+    def _require(self, index: Index, fleet: Fleet | None = None) -> None:
         """Refuse each assumption that is not at its default and that the index cannot honour."""
-        if refused := [name for name in self._changed if index not in ASSUMPTIONS[name].allowed]:
-            cause = f"the {str(index.name).lower().replace('_', ' ')} cannot honour it; take it out of the model"
-            raise InputError(Problem(cause, field=name) for name in refused)
+        refused = [(name, "model") for name in self._changed if index not in ASSUMPTIONS[name].allowed]
+        if fleet is not None and fleet._features:
+            refused += [(name, "fleet") for name in fleet._features if index not in FLEET_ASSUMPTIONS[name]]
+        if refused:
+            cause = f"the {str(index.name).lower().replace('_', ' ')} cannot honour it; take it out of the"
+            raise InputError(Problem(f"{cause} {source}", field=name) for name, source in refused)
 
     @cached_property
     def _changed(self) -> list[str]:

@@ -43,7 +43,7 @@ impl Spread {
 }
 
 #[pyclass(frozen, module = "spinrisk._core")]
-struct Curve(core::Curve);
+pub struct Curve(pub core::Curve);
 
 #[pymethods]
 impl Curve {

@@ -4,6 +4,7 @@
 
 mod arrays;
 mod call;
+mod compound;
 mod distribution;
 mod grid;
 mod kernel;
@@ -17,6 +18,7 @@ use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    compound::register(module)?;
     distribution::register(module)?;
     kernel::register(module)?;
     network::register(module)?;

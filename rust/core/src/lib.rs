@@ -7,6 +7,7 @@
 
 mod bounds;
 mod capability;
+mod compound;
 mod control;
 mod convolve;
 mod enumerate;
@@ -26,6 +27,7 @@ pub mod well_being;
 mod without;
 
 pub use bounds::Bounds;
+pub use compound::{Compound, Odds};
 pub use control::Control;
 pub use convolve::curve::{Curve, curve};
 pub use enumerate::likeliest::{Contingency, likeliest};

@@ -84,6 +84,11 @@ impl Spread {
         self.base[self.base.len() - 1].0 + NORMAL_ABOVE * self.normal_sd
     }
 
+    /// How far each outcome of the base is above the least sum.
+    pub(crate) fn base_amounts(&self) -> impl Iterator<Item = f64> {
+        self.base.iter().map(|outcome| outcome.0 - self.least())
+    }
+
     pub(crate) fn others_most(&self) -> f64 {
         self.others.iter().map(|term| term[term.len() - 1].0).sum()
     }

@@ -16,18 +16,23 @@ import numpy as np
 
 from spinrisk import _core
 from spinrisk.base import checks
-from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import OutOfTimeError, bad
 from spinrisk.base.immutable import Immutable
 from spinrisk.model.capability import Capability
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.results.risk import Risk
+from spinrisk.risk.kernel.outcomes import Outcomes
 from spinrisk.risk.kernel.refine import RTOL, Bounds, between, check_rtol, refine, warn_wide
 from spinrisk.risk.kernel.runtime import until
 
 Curve: TypeAlias = _core.Curve
 Moments: TypeAlias = _core.Moments
 Simulator: TypeAlias = _core.Simulator
+
+_FEW_THRESHOLDS = 8
+_RARELY_QUIET = 1e-16
+"""A chance that all of the margin is lost, and no loading, which is left in the upper bound."""
 
 NOTHING: Floats = checks.frozen(np.zeros(0))
 
@@ -102,15 +107,32 @@ class LossModel(NamedTuple):
 
     Unit j loses `weight_mw[j]` with `probability[j]`, and the `spread` is added. The threshold has the rule on ties
     built in. Only `risk` checks its tolerance or warns: other callers judge their own result.
+
+    With `outcomes`, those tell all that is lost, and `probability` is only each unit's chance of being out. The tail
+    and the curve honour them, and every other question refuses them.
     """
 
     weight_mw: Floats
     probability: Floats
     spread: Spread = NO_SPREAD
     threshold_mw: float = math.inf
+    outcomes: Outcomes | None = None
 
     def at(self, threshold_mw: float) -> LossModel:
-        return LossModel(self.weight_mw, self.probability, self.spread, threshold_mw)
+        outcomes = self.outcomes and self.outcomes._replace(margin_mw=None)
+        return LossModel(self.weight_mw, self.probability, self.spread, threshold_mw, outcomes)
+
+    def perfect(self, units: Flags) -> LossModel:
+        """With nothing befalling these units."""
+        return self._replace(
+            probability=self.probability * ~units, outcomes=self.outcomes and self.outcomes.perfect(units)
+        )
+
+    def in_scenario(self, index: int) -> LossModel:
+        if self.outcomes is None:
+            return self
+        own = self.outcomes.in_scenario(index)
+        return self._replace(probability=own.out_probability, outcomes=own)
 
     def trips_only(self) -> LossModel:
         return self._replace(spread=NO_SPREAD)
@@ -119,7 +141,17 @@ class LossModel(NamedTuple):
         self, rtol: float, engine: Literal["auto", "enumeration", "convolution"] = "auto"
     ) -> tuple[float, float, bool]:
         """Bounds on the chance of failing, and whether they meet `rtol`."""
-        return _core.tail(*self._sum, self.threshold_mw, rtol, engine)
+        if self.outcomes is None:
+            return _core.tail(*self._sum, self.threshold_mw, rtol, engine)
+        spread, quiet = self.spread._native, self.outcomes.all_quiet
+        if quiet < _RARELY_QUIET:
+            lower, upper, converged = _compound(self.outcomes).tail(spread, self.threshold_mw, rtol, quiet)
+            return max(lower - quiet, 0.0), upper, converged and quiet <= 0.01 * rtol * lower
+        lower, upper, converged = 0.0, 0.0, True
+        for chance, part, is_gone in self.outcomes.parted():
+            found = _compound(part).tail(spread, TIE_MW if is_gone else self.threshold_mw, 0.999 * rtol, _RARELY_QUIET)
+            lower, upper, converged = lower + chance * found[0], upper + chance * found[1], converged and found[2]
+        return max(lower * (1 - 1e-13) - _RARELY_QUIET, 0.0), min(upper * (1 + 1e-13), 1.0), converged
 
     def bounds(self, rtol: float) -> Bounds:
         return self.tail(rtol)[:2]
@@ -137,7 +169,10 @@ class LossModel(NamedTuple):
                 return self.bounds(rtol)
         with until(math.inf):
             first = self.curve(NOTHING, 1.0, top_mw=self.threshold_mw).at(np.array([self.threshold_mw]))
-        lower, upper = float(first[0][0]), float(first[1][0])
+        lower, upper = (
+            max(float(first[0][0]) - (self.outcomes.all_quiet if self.outcomes else 0.0), 0.0),
+            float(first[1][0]),
+        )
 
         def attempt(tolerance: float) -> tuple[None, float]:
             nonlocal lower, upper
@@ -153,7 +188,16 @@ class LossModel(NamedTuple):
 
     def tails(self, thresholds_mw: Floats, rtol: float) -> tuple[Floats, Floats, bool]:
         """As `tail`, at each of these in place of its own threshold."""
-        return _core.tails(*self._sum, thresholds_mw, rtol)
+        if self.outcomes is None:
+            return _core.tails(*self._sum, thresholds_mw, rtol)
+        lower, upper = np.zeros(len(thresholds_mw)), np.ones(len(thresholds_mw))
+        if len(thresholds_mw) > _FEW_THRESHOLDS:
+            lower, upper = self.curve(thresholds_mw, rtol, top_mw=float(thresholds_mw.max())).at(thresholds_mw)
+        compound, converged = _compound(self.outcomes), True
+        for place in np.flatnonzero(upper - lower > rtol * lower + 1e-280).tolist():
+            lower[place], upper[place], is_narrow = compound.tail(self.spread._native, thresholds_mw[place], rtol, 0.0)
+            converged &= is_narrow
+        return lower, upper, converged
 
     def curve(self, checks_mw: Floats, rtol: float, *, top_mw: float = math.inf, floor: float = 0.0) -> Curve:
         """The tail at every threshold up to `top_mw`, or to where it is far below `floor`.
@@ -161,11 +205,13 @@ class LossModel(NamedTuple):
         The bounds always hold. They are narrowed until they meet `rtol` at nearly all of `checks_mw`, where a
         probability below `floor` counts as `floor`.
         """
+        if self.outcomes is not None:
+            return _compound(self.outcomes).curve(self.spread._native, top_mw, checks_mw, rtol, floor)
         return Curve(*self._sum, top_mw, checks_mw, rtol, floor)
 
     def listed_moments(self, room: int) -> Moments | None:
         """In closed form, if there is room to list the outcomes."""
-        return Moments.listed(*self._sum, room)
+        return None if self.outcomes else Moments.listed(*self._sum, room)
 
     def given_each(self, rtol: float) -> tuple[Floats, Floats, Floats, Floats]:
         """For each unit: the lower and upper bounds on the tail if it stays up, then those if it fails."""
@@ -194,30 +240,38 @@ class LossModel(NamedTuple):
     ) -> Bounds | None:
         """What stays marginal by the revised method, with the spread as the `levels` and the smear of the `grid`."""
         thresholds = list(zip((self.threshold_mw - levels.mw).tolist(), levels.probability.tolist(), strict=True))
-        return _core.revised_marginal(self.weight_mw, self.probability, thresholds, -tie_mw, *enhancement, grid)
+        return _core.revised_marginal(*self._two_state, thresholds, -tie_mw, *enhancement, grid)
 
     def response_health(
         self, output_mw: Floats, spinning: Flags, total_mw: float, levels: Levels, rtol: float
     ) -> tuple[Bounds, Bounds]:
         """Healthy and marginal, where the weights are margins and the spread is given as the `levels`."""
         thresholds = self.threshold_mw, total_mw
-        return _core.response_health(
-            output_mw, self.weight_mw, self.probability, spinning, thresholds, levels[:3], rtol
-        )
+        return _core.response_health(output_mw, *self._two_state, spinning, thresholds, levels[:3], rtol)
 
     def simulator(self, loading_mw: Floats, capacity_mw: Floats, ramp: Floats, decay: Floats, **how: Any) -> Simulator:
         """It samples the same trips and the same spread, but judges each sample on its own, with no kernel."""
-        columns, spread = (loading_mw, capacity_mw, ramp, self.probability, decay), self.spread.total
+        columns, spread = (loading_mw, capacity_mw, ramp, self._two_state[1], decay), self.spread.total
         return Simulator(columns, error_sources=spread.sources, error_sd_mw=spread.normal_sd_mw, **how)
 
     @property
     def _sum(self) -> tuple[Floats, Floats, _core.Spread]:
-        return self.weight_mw, self.probability, self.spread._native
+        return *self._two_state, self.spread._native
+
+    @property
+    def _two_state(self) -> tuple[Floats, Floats]:
+        if self.outcomes is not None:
+            raise bad("model", "this needs units that trip alone: no groups, weather, derates or failures to respond")
+        return self.weight_mw, self.probability
 
     def _trips(self, field: str) -> tuple[Floats, Floats]:
         if self.spread:
             raise bad(field, "counts unit outages only, so it cannot be combined with a forecast error")
-        return self.weight_mw, self.probability
+        return self._two_state
+
+
+def _compound(outcomes: Outcomes) -> _core.Compound:
+    return _core.Compound(*outcomes[:5])
 
 
 class PreparedResponse:

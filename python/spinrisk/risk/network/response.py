@@ -31,8 +31,10 @@ class NetworkResponse:
             raise bad("network", "the model has none")
         self.outages, self.network = outages, outages.model.network
         self.bus = self.network._buses_of(outages.fleet)
-        outages.connection_probability(self.network._in_service)
-        unlimited = np.flatnonzero(np.isinf(self.network._ratings_mw()) & self.network.branches.in_service)
+        outages.hazards.connections(self.network._in_service)
+        branches = self.network.branches
+        is_switch = (branches.reactance_pu == 0) & (branches._filled("failure_rate_per_year") == 0)
+        unlimited = np.flatnonzero(np.isinf(self.network._ratings_mw()) & branches.in_service & ~is_switch)
         if unlimited.size and warns:
             names = some_of(self.network.branches.names[index] for index in unlimited)
             warn(f"branches with no rating are taken to have no limit: {names}")
@@ -66,7 +68,7 @@ class NetworkResponse:
         loading = loading_mw if online is None else np.where(online, loading_mw, 0.0)
         one_bus = outages.response(loading, online, shortfall_mw, ramp_left)
         in_service = network._in_service if in_service is None else in_service
-        faults = outages.connection_probability(in_service)
+        faults = outages.hazards.connections(in_service)[0]
         load, embedded = bus_loads(network, self.bus, loading, shortfall_mw, bus_load_mw)
         total, sources = float(load.sum()), np.flatnonzero(embedded)
         # With no load yet, an error still has to fall somewhere.

@@ -34,14 +34,15 @@ def cgrr(
     With a network in the model, `rtol` is 0.01 unless it is given. If the limit on work leaves the bounds wider,
     `value` comes from a sample of the states that were not settled, and has a `std_error`.
     """
-    outages, rtol = Outages(checks.instance("dispatch", dispatch, Dispatch).fleet, model), rtol_under(model, rtol)
+    fleet, loading, online = checks.instance("dispatch", dispatch, Dispatch)._whole
+    outages, rtol = Outages(fleet, model), rtol_under(model, rtol)
     if model.network is not None:
         from spinrisk.risk.network.response import NetworkResponse
 
         if max_order is not None:
             raise bad("max_order", "cannot be combined with a network; a greater rtol saves work there")
-        return NetworkResponse(outages).at(dispatch.loading_mw).risk(rtol).reported(rtol)
-    losses = outages.response(dispatch.loading_mw)
-    if max_order is None or checks.whole("max_order", max_order) >= len(dispatch.fleet):
+        return NetworkResponse(outages).at(loading, online).risk(rtol).reported(rtol)
+    losses = outages.response(loading, online)
+    if max_order is None or checks.whole("max_order", max_order) >= len(fleet):
         return losses.risk(rtol)
     return losses.by_order(max_order)[1]

@@ -7,16 +7,16 @@ use super::table::Table;
 use crate::{Control, NEGLIGIBLE, Result, Spread, Unit, vector};
 
 /// Each node is raised by this share of what went into it, which covers the rounding of the update.
-const ROUNDING: f64 = 32.0 * f64::EPSILON;
+pub(crate) const ROUNDING: f64 = 32.0 * f64::EPSILON;
 /// Added to every node, which keeps them clear of the subnormal numbers.
 const LIFT: f64 = 1e6 * NEGLIGIBLE;
 
 /// A line that nowhere lies below `sign` times the tail. Its last node stands on the threshold, and its first
 /// where the tail is still 1.
-pub(super) struct Envelope {
-    sign: f64,
-    nodes: Vec<f64>,
-    per_mw: f64,
+pub(crate) struct Envelope {
+    pub sign: f64,
+    pub nodes: Vec<f64>,
+    pub per_mw: f64,
 }
 
 impl Envelope {
@@ -73,7 +73,7 @@ impl Envelope {
 }
 
 /// Raises both ends of each span by as much as the function can stand above its chord.
-fn raise(nodes: &mut [f64], excesses: &[f64]) {
+pub(crate) fn raise(nodes: &mut [f64], excesses: &[f64]) {
     for (index, node) in nodes.iter_mut().enumerate() {
         *node +=
             excesses[index.saturating_sub(1)..excesses.len().min(index + 1)].iter().fold(0.0, |a, &b| b.max(a)) + LIFT;

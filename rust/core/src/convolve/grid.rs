@@ -1,6 +1,6 @@
 //! Grids: which one to use next, and what a table on it costs.
 
-use crate::Problem;
+use crate::{Problem, Spread};
 
 /// 64 MB a table. A question holds at most four at once.
 const MAX_CELLS: f64 = (1 << 23) as f64;
@@ -81,9 +81,12 @@ pub(crate) struct Extent {
 
 impl Extent {
     pub fn new(problem: &Problem, span_mw: f64) -> Self {
-        let spread = problem.spread;
+        Self::of(problem.units.len(), problem.spread, span_mw)
+    }
+
+    pub fn of(units: usize, spread: &Spread, span_mw: f64) -> Self {
         let normals = if spread.normal_sd > 0.0 { spread.base.len() as f64 } else { 0.0 };
-        let sweeps = problem.units.len() + spread.others.iter().map(Vec::len).sum::<usize>();
+        let sweeps = units + spread.others.iter().map(Vec::len).sum::<usize>();
         Self { span_mw, sweeps: sweeps as f64, normals, fill: 0.4 }
     }
 

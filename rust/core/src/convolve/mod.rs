@@ -1,7 +1,7 @@
 //! Outage tables on a grid of megawatts, built a unit at a time.
 
 pub(crate) mod curve;
-mod envelope;
+pub(crate) mod envelope;
 #[cfg(test)]
 mod envelope_tests;
 pub(crate) mod grid;

@@ -52,6 +52,10 @@ impl Table {
         Ok(self)
     }
 
+    pub fn set_negligible(&mut self, chance: f64) {
+        self.negligible = chance.max(NEGLIGIBLE);
+    }
+
     pub fn get(&self, cell: usize) -> f64 {
         self.cells.get(cell).map_or(0.0, |stored| stored / self.one)
     }

@@ -1,0 +1,111 @@
+"""What makes failures depend on each other: groups that trip together, and the weather."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from spinrisk.base import checks
+from spinrisk.base.errors import bad
+from spinrisk.base.immutable import Immutable
+from spinrisk.base.printing import Printable, Table, listed, plain
+
+MAX_GROUPS, MAX_SCENARIOS = 10_000, 100
+EVERYTHING_ELSE = "*"
+
+_Cause = TypeVar("_Cause", "OutageGroup", "Weather")
+
+
+class OutageGroup(Immutable, Printable):
+    """Units, branches and links that trip together, `rate_per_year` times a year, on top of their own failures.
+
+    Groups may overlap. A member that is not running is passed over.
+    """
+
+    name: str
+    members: tuple[str, ...]
+    rate_per_year: float
+
+    def __init__(self, name: str, *, members: Iterable[str], rate_per_year: float) -> None:
+        place = f"group {_name('group', name)!r}"
+        given = [] if isinstance(members, str) or not isinstance(members, Iterable) else list(members)
+        if not given or not all(isinstance(member, str) and member.strip() for member in given):
+            raise bad(f"{place}, members", "must be a list of at least one name")
+        rate = checks.number(f"{place}, rate_per_year", rate_per_year, at_least=0, at_most=1e15)
+        self._set(name=name, members=tuple(dict.fromkeys(map(str, given))), rate_per_year=rate)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.members))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: plain(value) for name, value in self.__getstate__().items()}
+
+    def _tables(self) -> list[Table]:
+        return [Table(f"Group {self.name!r}, {self.rate_per_year:g} a year: {listed(self.members)}", (), ())]
+
+
+class Weather(Immutable, Printable):
+    """One scenario for the lead time, in which rates of trips and derates are multiplied by `rate_factor`.
+
+    That is one number for all units, branches and groups, or a mapping from names, kinds and areas. A name wins, and
+    else the greatest factor that applies. What nothing applies to takes the factor of "*", or 1.
+    """
+
+    name: str
+    probability: float
+    rate_factor: float | dict[str, float]
+
+    def __init__(self, name: str, *, probability: float, rate_factor: float | Mapping[str, float] = 1.0) -> None:
+        place = f"weather {_name('weather', name)!r}"
+
+        def factor(field: str, value: object) -> float:
+            return checks.number(f"{place}, {field}", value, at_least=0, at_most=1e9)
+
+        factors = (
+            {str(key): factor(f"rate_factor of {str(key)!r}", value) for key, value in rate_factor.items()}
+            if isinstance(rate_factor, Mapping)
+            else factor("rate_factor", rate_factor)
+        )
+        self._set(name=name, probability=checks.probability(f"{place}, probability", probability), rate_factor=factors)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.probability))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: plain(value) for name, value in self.__getstate__().items()}
+
+    def _tables(self) -> list[Table]:
+        return [Table(f"Weather {self.name!r}, probability {self.probability:g}, rates x {self.rate_factor}", (), ())]
+
+
+def _name(what: str, name: object) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise bad(f"{what} name", f"must be text that is not blank, not {name!r}")
+    return name
+
+
+def _named(field: str, given: object, kind: type[_Cause], most: int) -> tuple[_Cause, ...]:
+    if given is None:
+        return ()
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise bad(field, f"must be a list of {kind.__name__}, not a {type(given).__name__}")
+    causes = tuple(checks.instance(field, cause, kind) for cause in given)
+    if len(causes) > most:
+        raise bad(field, f"has {len(causes):,} entries; the limit is {most:,}")
+    for name, times in Counter(cause.name for cause in causes).items():
+        if times > 1:
+            raise bad(field, f"has the name {name!r} {times} times")
+    return causes
+
+
+def check_groups(field: str, given: object) -> tuple[OutageGroup, ...]:
+    return _named(field, given, OutageGroup, MAX_GROUPS)
+
+
+def check_weather(field: str, given: object) -> tuple[Weather, ...]:
+    scenarios = _named(field, given, Weather, MAX_SCENARIOS)
+    if scenarios and abs((total := math.fsum(scenario.probability for scenario in scenarios)) - 1) > 1e-6:
+        raise bad(field, f"its probabilities must sum to 1, not {total:.9g}")
+    return scenarios
