@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spinrisk.base import checks
-from spinrisk.base.checks import MAX_MW, Floats
+from spinrisk.base.checks import MAX_MW, Flags, Floats
 from spinrisk.base.errors import Problems, bad
 from spinrisk.base.immutable import Immutable
 from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, plain, show_mw
@@ -25,12 +25,14 @@ class ContingencyTable(Immutable, Printable):
 
     `tripped_mw` is the generation that an event takes away, and is negative if it takes load away.
     `load_margin_mw` is the most reserve that the network can deliver after it; None or infinity is no limit.
+    An event that `always_sheds`, as when it cuts a load off, fails whatever the reserve and the forecast error.
     """
 
     names: tuple[str, ...]
     probability: Floats
     tripped_mw: Floats
     load_margin_mw: Floats
+    always_sheds: Flags | None = None
 
     def __init__(
         self,
@@ -39,6 +41,7 @@ class ContingencyTable(Immutable, Printable):
         *,
         load_margin_mw: ArrayLike | Sequence[float | None] | None = None,
         names: Iterable[str] | None = None,
+        always_sheds: ArrayLike | None = None,
     ) -> None:
         count = checks.floats("probability", probability).size
         if count > MAX_CONTINGENCIES:
@@ -50,6 +53,8 @@ class ContingencyTable(Immutable, Printable):
             "load_margin_mw": problems.take(_margins, load_margin_mw, count),
             "names": problems.take(_names, names, count),
         }
+        if always_sheds is not None:
+            fields["always_sheds"] = problems.take(_flags, always_sheds)
         for field, column in fields.items():
             if column is not None and len(column) != count:
                 problems.add(f"has {len(column)} values for {count} contingencies", field=field)
@@ -65,11 +70,14 @@ class ContingencyTable(Immutable, Printable):
 
     def _tables(self) -> list[Table]:
         columns = zip(self.names[:ROWS_SHOWN], self.probability, self.tripped_mw, self.load_margin_mw, strict=False)
-        rows = [
+        rows: list[tuple[str, ...]] = [
             (name, f"{chance:.6g}", show_mw(tripped), show_mw(margin) if margin < np.inf else "no limit")
             for name, chance, tripped, margin in columns
         ]
-        headers = ("name", "probability", "tripped_mw", "load_margin_mw")
+        headers: tuple[str, ...] = ("name", "probability", "tripped_mw", "load_margin_mw")
+        if self.always_sheds is not None:
+            headers += ("always_sheds",)
+            rows = [(*row, "yes" * flag) for row, flag in zip(rows, self.always_sheds.tolist(), strict=False)]
         return [Table("Contingencies", headers, rows, rows_left_out=len(self) - len(rows))]
 
 
@@ -80,6 +88,13 @@ def _margins(given: Any, count: int) -> Floats:
     values = np.full(max(count, 1), values) if values.ndim == 0 else values
     limited = checks.series("load_margin_mw", np.where(values == np.inf, 0.0, values), at_least=0, at_most=MAX_MW)
     return np.where(values == np.inf, np.inf, limited)
+
+
+def _flags(given: Any) -> Flags:
+    values = checks.floats("always_sheds", given)
+    if values.ndim != 1 or not np.isin(values, (0, 1)).all():
+        raise bad("always_sheds", "must be a list with true or false for each contingency")
+    return np.asarray(values == 1)
 
 
 def _names(given: Any, count: int) -> tuple[str, ...]:

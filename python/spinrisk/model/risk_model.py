@@ -35,7 +35,7 @@ class Index(enum.Flag):
 
 
 _ALL = ~Index(0)
-_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR
+_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE
 
 
 class _Assumption(NamedTuple):

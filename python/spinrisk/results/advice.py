@@ -5,10 +5,60 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from spinrisk.base.printing import Table, plain, show_mw
+from spinrisk.base.printing import Table, listed, plain, show_mw
 from spinrisk.results.decision import Decision
+from spinrisk.results.network import Shedding, shedding_table
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
+
+
+@dataclass(frozen=True)
+class Overload:
+    """A branch above its normal rating. `flow_mw` runs from its `from_bus`."""
+
+    name: str
+    flow_mw: float
+    rating_mw: float
+
+
+@dataclass(frozen=True)
+class Island:
+    """Buses that are cut off from the rest, and what their units and links give beyond their load."""
+
+    buses: tuple[str, ...]
+    surplus_mw: float
+
+
+@dataclass(frozen=True)
+class NetworkAdvice:
+    """The network's part in the advice. The fields that end in `_after` are of the decision, and None without one.
+
+    `one_bus` is the risk without the network, and `out` the branches and links that are out of service. `intact` is
+    None unless load is shed with nothing more out. `causes` are the likeliest outages that fail only because of the
+    network, if that adds a tenth of the risk or of the criterion. `islands` are those that are out of balance.
+    """
+
+    one_bus: Risk
+    out: tuple[str, ...]
+    intact: Shedding | None
+    causes: tuple[Shedding, ...]
+    overloads: tuple[Overload, ...]
+    islands: tuple[Island, ...]
+    one_bus_after: Risk | None = None
+    overloads_after: tuple[Overload, ...] | None = None
+    islands_after: tuple[Island, ...] | None = None
+
+    def _tables(self) -> list[Table]:
+        flows = [
+            (line.name, when, show_mw(round(abs(line.flow_mw), 2)), show_mw(line.rating_mw))
+            for when, lines in (("now", self.overloads), ("after", self.overloads_after or ()))
+            for line in lines
+        ]
+        tables = [
+            shedding_table(self.causes if self.intact is None else (self.intact,)),
+            Table("Flows above normal ratings", ("branch", "when", "MW", "rating"), flows, text_columns=(0, 1)),
+        ]
+        return [table for table in tables if table.rows]
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,6 +73,10 @@ class Advice(Result):
     If the decision is followed, the load can be covered in `covered_in_min` and the criterion is met in `met_in_min`;
     None means never. The worst risk on the way is `risk_until_met`. The decision meets the criterion even with
     `cushion_mw` less margin, which adds `cushion_cost_per_h` to its cost.
+
+    On a network, every risk is the network's, and `network` says more. It is then also an alarm if a branch is above
+    its normal rating or an island out of balance, now or after the decision, or if the decision raises the risk. An
+    alarm has no decision where it is best to hold.
     """
 
     risk: Risk
@@ -38,6 +92,7 @@ class Advice(Result):
     risk_until_met: Risk | None = None
     cushion_mw: float = 0.0
     cushion_cost_per_h: float = 0.0
+    network: NetworkAdvice | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """With the decision in brief: its set points by unit name, and its figures."""
@@ -54,9 +109,10 @@ class Advice(Result):
                 "loading_mw": dict(zip(dispatch.fleet.names, dispatch.loading_mw.tolist(), strict=True)),
                 "assumptions": list(decision.assumptions),
             }
-        return {
-            name: brief if name == "decision" else plain(value) for name, value in vars(self).items()
-        } | self._stated()
+        fields = {name: brief if name == "decision" else plain(value) for name, value in vars(self).items()}
+        if self.network is None:
+            fields.pop("network", None)
+        return fields | self._stated()
 
     def _tables(self) -> list[Table]:
         rows = [
@@ -66,6 +122,9 @@ class Advice(Result):
             ("risk, upper bound", f"{self.risk.upper:.7g}"),
             ("criterion", "met" if self.meets_criterion else "NOT MET"),
         ]
+        if self.network is not None:
+            rows.insert(4, ("of which on one bus", f"{self.network.one_bus.upper:.7g}"))
+            rows += [("out of service", listed(self.network.out))] if self.network.out else []
         if self.met_in_min and self.risk_until_met is not None:
             rows += [
                 ("met in, minutes", f"{self.met_in_min:.3g}"),
@@ -74,4 +133,5 @@ class Advice(Result):
         if self.cushion_mw:
             rows.append((f"cost an hour of a {self.cushion_mw:.3g} MW cushion", f"{self.cushion_cost_per_h:,.2f}"))
         title = f"Advice: {self.action}" + ("" if self.message is None else f" ({self.message})")
-        return [Table(title, (), rows), *([] if self.decision is None else self.decision._tables())]
+        parts = [part._tables() for part in (self.network, self.decision) if part is not None]
+        return [Table(title, (), rows), *(table for tables in parts for table in tables)]

@@ -30,6 +30,22 @@ class Shedding:
     stranded_mw: float
 
 
+def shedding_table(states: tuple[Shedding, ...]) -> Table:
+    rows = [
+        (
+            state.name,
+            f"{state.probability:.3e}",
+            show_mw(state.shed_mw),
+            listed(tuple(state.shed_by_bus_mw), 3),
+            listed(state.limits, 3) or "cut off",
+            show_mw(round(state.stranded_mw, 1)),
+        )
+        for state in states
+    ]
+    headers = ("out", "probability", "MW shed", "at buses", "limit", "MW stranded")
+    return Table("The likeliest ways to fail because of the network", headers, rows, text_columns=(0, 3, 4))
+
+
 @dataclass(frozen=True)
 class BusShed:
     name: str
@@ -71,26 +87,10 @@ class NetworkExplanation(Result):
         return rows
 
     def _tables(self) -> list[Table]:
-        outages = [
-            (
-                state.name,
-                f"{state.probability:.3e}",
-                show_mw(state.shed_mw),
-                listed(tuple(state.shed_by_bus_mw), 3),
-                listed(state.limits, 3) or "cut off",
-                show_mw(round(state.stranded_mw, 1)),
-            )
-            for state in self.outages
-        ]
         buses = [(bus.name, f"{bus.expected_shed_mw:.3e}") for bus in self.buses[:_SHOWN]]
         branches = [(b.name, f"{b.when_out:.3e}", f"{b.when_limiting:.3e}") for b in self.branches[:_SHOWN]]
         tables = [
-            Table(
-                "The likeliest ways to fail because of the network",
-                ("out", "probability", "MW shed", "at buses", "limit", "MW stranded"),
-                outages,
-                text_columns=(0, 3, 4),
-            ),
+            shedding_table(self.outages),
             Table(
                 "Where load is shed",
                 ("bus", "expected MW shed"),

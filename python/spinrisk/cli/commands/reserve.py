@@ -12,7 +12,7 @@ from spinrisk.base import checks
 from spinrisk.base.errors import Problems, bad
 from spinrisk.cli.options.common import Json, Plot, Rtol
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
-from spinrisk.cli.options.model import LossOptions
+from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.options.overwrite import Writes
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json, show
@@ -20,6 +20,7 @@ from spinrisk.decide.reserve.rules import compare_rules
 from spinrisk.decide.reserve.sizing import Criteria
 from spinrisk.io.formats.reserve_csv import write_reserve_curves
 from spinrisk.io.uncertainty.contingencies import read_contingencies
+from spinrisk.model.network import Network
 from spinrisk.model.reserve_prices import MAX_PRICE, ReservePrices
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.reserve import reserve_curve
@@ -47,13 +48,15 @@ class ContingencySource(FleetSource):
         typer.Option("--contingency-column", metavar="HEADING=NAME", help="Say which column of that table is which."),
     ] = None
 
-    def chosen(self, point: OperatingPoint) -> Contingencies:
+    def chosen(self, point: OperatingPoint, network: Network | None) -> Contingencies:
         if self.contingency_columns and self.contingencies is None:
             raise bad("--contingency-column", "needs --contingencies")
         if self.fleet_name:
             if self.contingencies is not None:
                 raise bad("--contingencies", "takes the place of FLEET: give one or the other")
-            return point.committed(self.read())
+            return point.committed(self.read()) if network is None else point.dispatch(self.read(network))
+        if network is not None:
+            raise bad("network", "needs a FLEET, whose loadings give the load margins")
         for flag, value in {
             "--units": point.units,
             "--supplement": self.supplement,
@@ -122,7 +125,7 @@ def command(
         ),
     ] = None,
     *,
-    assumptions: LossOptions,
+    assumptions: NetworkModelOptions,
     rtol: Rtol = RTOL,
     output: Annotated[
         Path | None, typer.Option("--output", metavar="CSV", help="Write the curves here."), Writes
@@ -133,8 +136,8 @@ def command(
     """How much reserve to hold: the optimum beside the usual rules.
 
     Outages come from FLEET (the first --units, or those that N-1 commits for --load, or those online) or from
-    --contingencies. With neither, reserve is sized for the forecast error alone. Exit status is 3 if a criterion
-    is not met.
+    --contingencies. With neither, reserve is sized for the forecast error alone. With --network, FLEET is loaded as
+    for `assess`, and each outage's load margin is worked out. Exit status is 3 if a criterion is not met.
 
     \b
     Examples:
@@ -150,13 +153,16 @@ def command(
     if output is not None and price.lost_load_per_mwh is None:
         raise bad("--output", "writes the curves, which need --lost-load-price")
     check_plot_path(plot)
+    model = assumptions.read()
+    if assumptions.response_time_min is not None and model.network is None:
+        raise bad("--response-time", "needs --network: without one, ramp rates play no part")
     settings: dict[str, Any] = {
         "load_mw": None if point.load_mw is None else checks.megawatts("--load", point.load_mw),
         "prices": prices,
-        "model": assumptions.read(),
+        "model": model,
     }
     comparison = compare_rules(
-        source.chosen(point),
+        source.chosen(point, model.network),
         criteria=criteria,
         lost_load_per_mwh=price.lost_load_per_mwh,
         reserve_mw=None if reserve_mw is None else checks.megawatts("--reserve", reserve_mw),
@@ -173,7 +179,7 @@ def command(
     if output is not None:
         write_reserve_curves(output, comparison.curve, comparison.demand_curve)
     if as_json:
-        print_json(settings | assumptions.echoed(settings["model"]) | comparison.to_dict())
+        print_json(settings | assumptions.echoed(model) | comparison.to_dict())
     else:
         show(comparison, as_json=False)
     if comparison.meets_criterion is False:

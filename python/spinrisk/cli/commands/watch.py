@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from spinrisk.base.errors import InputError, SpinriskWarning
-from spinrisk.cli.options.decision import DecisionOptions, RunTime, TimeLimit
+from spinrisk.cli.options.decision import NetworkDecisionOptions, RunTime, TimeLimit
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.decide.realtime.monitor import Monitor
@@ -19,7 +19,7 @@ from spinrisk.io.formats import watch_lines
 def command(
     source: FleetSource,
     point: OperatingPoint,
-    choices: DecisionOptions,
+    choices: NetworkDecisionOptions,
     deadband_mw: Annotated[
         float, typer.Option("--deadband", metavar="MW", help="Leave safe loadings alone this near to the load.")
     ] = 0.5,
@@ -35,15 +35,17 @@ def command(
 ) -> None:
     """Reads updates as JSON lines, and answers each with the risk and the action to take.
 
-    An update may hold load_mw, loading_mw, trip, restore, start, stop, derate_mw and id. A bad line gets an error
-    line and changes nothing. The state at the outset is that of `assess`; with no --load and no loadings in the file,
-    no unit is running. Exit status is 0 at the end of the input.
+    An update may hold load_mw, loading_mw, trip, restore, start, stop, derate_mw and id, and with --network also
+    trip_branch, restore_branch, bus_load_mw and area_load_mw. A bad line gets an error line and changes nothing. The
+    state at the outset is that of `assess`; with no --load and no loadings in the file, no unit is running.
+    Exit status is 0 at the end of the input.
 
     \b
     Example:
       echo '{"trip": ["G7"]}' | spinrisk watch rts79 --load 1995 --max-risk 0.0027
     """
-    state = source.read()
+    options = choices.keywords()
+    state = source.read(options["model"].network)
     given = point.load_mw is not None or point.units is not None or state.loading_mw is not None
     monitor = Monitor(
         state.fleet,
@@ -53,7 +55,7 @@ def command(
         cushion_mw=cushion_mw,
         run_time_h=run_time_h,
         time_limit_s=time_limit_s,
-        **choices.keywords(),
+        **options,
     )
     if sys.stdin is None:
         raise InputError("there is no standard input to read updates from")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from spinrisk.cli.options.common import Rtol
-from spinrisk.cli.options.model import ModelOptions
+from spinrisk.cli.options.model import ModelOptions, NetworkModelOptions
 from spinrisk.decide.dispatch.settings import SAFETY_MW, STEP_MW
 from spinrisk.risk.kernel.refine import RTOL
 
@@ -38,3 +38,8 @@ class DecisionOptions:
         return {name: value for name, value in vars(self).items() if name != "assumptions"} | {
             "model": self.assumptions.read()
         }
+
+
+@dataclass(frozen=True)
+class NetworkDecisionOptions(DecisionOptions):
+    assumptions: NetworkModelOptions

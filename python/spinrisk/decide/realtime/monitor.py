@@ -15,10 +15,12 @@ import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats
-from spinrisk.base.printing import show_mw
+from spinrisk.base.errors import InputError, Problem
 from spinrisk.decide.dispatch.problem import UnservedError
 from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, Settings
+from spinrisk.decide.realtime.network_states import after_events
 from spinrisk.decide.realtime.orders import Order, Orders
+from spinrisk.decide.realtime.timing import timed
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
@@ -28,15 +30,18 @@ from spinrisk.results.advice import Advice
 from spinrisk.results.decision import Method
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.outages import Outages
-from spinrisk.risk.kernel.refine import RTOL, reported
+from spinrisk.risk.kernel.refine import RTOL, reported, rtol_under
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
+    from spinrisk.decide.realtime.network_advice import NetworkAdviser
+
 
 _CUSHION_SHARE = 0.015
 """Of the root sum of squares of the running capacities: three deviations, if each unit strays by 0.5% of its own."""
+_NETWORK_EVENTS = ("trip_branch", "restore_branch", "bus_load_mw", "area_load_mw")
 
 
 class Monitor:
@@ -48,9 +53,14 @@ class Monitor:
     others are. Advice aims `cushion_mw` inside the criterion, and while the load stands the loadings may then stray
     from it by that much. By default the cushion allows for each unit straying by 0.5% of its capacity.
     It is not for sharing between threads.
+
+    With a network in the model, every risk is the network's. Decisions are still found on one bus, and then judged on
+    the network. One that raises the risk or overloads a branch gives way to a smaller move, or comes with an alarm.
     """
 
-    @takes_model(Index.DECISION, OPTION_CHECKS)
+    _network: NetworkAdviser | None = None
+
+    @takes_model(Index.MONITOR, OPTION_CHECKS)
     def __init__(
         self,
         fleet: Fleet,
@@ -81,6 +91,10 @@ class Monitor:
         fleet._costs.require_convex()
         if method == "optimal":
             importlib.import_module("spinrisk.decide.dispatch.optimal.branch_and_bound")
+        if model.network is not None:
+            from spinrisk.decide.realtime import network_advice
+
+            self._network = network_advice.NetworkAdviser.of(self._outages, rtol_under(model, rtol))
         none = np.zeros(len(fleet), bool)
         self._states = UnitStates(fleet, fleet, none, none, np.zeros(len(fleet)), 0.0, False, none)
         self._subsets: dict[bytes, Outages] = {}
@@ -116,6 +130,21 @@ class Monitor:
         """The units that cannot start until they are restored."""
         return tuple(compress(self._states.fleet.names, self._states.tripped))
 
+    @property
+    def branches_out(self) -> tuple[str, ...]:
+        """The branches and links that are out of service."""
+        if self._network is None:
+            return ()
+        return tuple(compress(self._network.states.network._names, ~self._network.states.in_service))
+
+    @property
+    def bus_load_mw(self) -> dict[str, float]:
+        """What each bus takes at the present load. It is empty with no network."""
+        if self._network is None:
+            return {}
+        states = self._network.states
+        return dict(zip(states.network.buses.names, states.bus_mw(self._states.present_load_mw).tolist(), strict=True))
+
     def update(
         self,
         *,
@@ -126,6 +155,10 @@ class Monitor:
         start: Iterable[str] | None = None,
         stop: Iterable[str] | None = None,
         derate_mw: Mapping[str, float] | None = None,
+        trip_branch: Iterable[str] | None = None,
+        restore_branch: Iterable[str] | None = None,
+        bus_load_mw: Mapping[str, float] | ArrayLike | None = None,
+        area_load_mw: Mapping[str, float] | None = None,
     ) -> Advice:
         """Take in what has changed; all else stands. After an error the state is as it was.
 
@@ -135,9 +168,21 @@ class Monitor:
 
         Until the first forecast, the load is the sum of the loadings when an update gives them all, and never less
         than that sum. Output lost to a trip, a stop or a derate stays a shortfall until loadings cover it.
+
+        On a network, `trip_branch` and `restore_branch` switch branches and links. `bus_load_mw` is by name for some
+        buses, or a list for all, and `area_load_mw` by name. They move the load by as much as they change, unless the
+        update gives the load too: then the other buses share the rest. `load_mw` alone scales every bus.
         """
-        before = self._states
-        states = before.after(load_mw, loading_mw, trip, restore, start, stop, derate_mw, self._deadband_mw)
+        before, network = self._states, self._network
+        events = load_mw, loading_mw, trip, restore, start, stop, derate_mw
+        on_network = trip_branch, restore_branch, bus_load_mw, area_load_mw
+        if network is not None:
+            states, switched = after_events(before, network.states, events, *on_network, self._deadband_mw)
+        elif trip_branch is restore_branch is bus_load_mw is area_load_mw is None:
+            states = before.after(*events, self._deadband_mw)
+        else:
+            given = (key for key, value in zip(_NETWORK_EVENTS, on_network, strict=True) if value is not None)
+            raise InputError(Problem("needs a network in the model (--network)", field=key) for key in given)
         load, steady = states.present_load_mw, self._steady_mw
         if loading_mw is not None and self._ordered_mw is not None:
             steady = self._ordered_mw
@@ -146,9 +191,21 @@ class Monitor:
         settled = steady is not None and abs(load - steady) <= self._deadband_mw + TIE_MW
         if states.fleet is not self._outages.fleet:
             self._outages, self._subsets = self._outages.of(states.fleet), {}
-        advice = self._advise(states, load, settled or not (states.forecast or states.lost or steady is None))
+        cushion, is_noise = self._cushion(states), settled or not (states.forecast or states.lost or steady is None)
+        is_near = _astray_mw(states, load) <= max(self._deadband_mw, cushion * is_noise) + TIE_MW
+        if network is None:
+            advice = self._advise(states, load, cushion, is_near)
+        else:
+            advice, self._network = network.at(self._outages, switched).advise(
+                replace(states, loading_mw=states.output_mw),
+                load,
+                self._settings,
+                self._subset,
+                cushion,
+                may_hold=is_near,
+            )
         self._states = states
-        if advice.action == "hold":
+        if advice.action == "hold" or (network is not None and is_near and advice.decision is None):
             self._ordered_mw, self._steady_mw = None, steady if settled else load
         else:
             self._ordered_mw, self._steady_mw = load, None
@@ -161,18 +218,19 @@ class Monitor:
         counts = f"{states.online.sum()} of {len(states.fleet)} units running, {states.tripped.sum()} tripped"
         return f"Monitor({counts}, max_risk={self._settings.max_risk:g})"
 
-    def _advise(self, states: UnitStates, load_mw: float, settled: bool) -> Advice:
-        """`settled` loadings were meant for this load, so that what parts them from it is noise."""
-        settings, capacity = self._settings, states.fleet.capacity_mw
+    def _cushion(self, states: UnitStates) -> float:
+        if self._cushion_mw is not None:
+            return self._cushion_mw
+        return _CUSHION_SHARE * math.sqrt(states.fleet.capacity_mw**2 @ states.online)
+
+    def _advise(self, states: UnitStates, load_mw: float, cushion: float, is_near: bool) -> Advice:
+        """On one bus. Loadings that are near the load are left alone if they are safe."""
+        settings = self._settings
         deadline = time.perf_counter() + (settings.time_limit_s or math.inf)
         loading = states.output_mw
         risk, shortfall, margin = self._risk(loading, states.online, load_mw)
         met = risk.upper <= settings.max_risk
-        cushion = self._cushion_mw
-        if cushion is None:
-            cushion = _CUSHION_SHARE * math.sqrt(capacity**2 @ states.online)
-        astray = max(abs(load_mw - float(loading.sum())), float((states.loading_mw - loading).max()))
-        if met and astray <= max(self._deadband_mw, cushion * settled) + TIE_MW:
+        if met and is_near:
             return Advice(risk, met, load_mw, shortfall, margin, "hold", None, None, 0.0, 0.0, risk)
         now = Advice(risk, met, load_mw, shortfall, margin, "alarm", risk_until_met=risk)
         present = replace(states, loading_mw=loading)
@@ -190,41 +248,7 @@ class Monitor:
 
     def _timed(self, now: Advice, orders: Orders, order: Order) -> Advice:
         """The advice with its decision, how long that takes, and the risk on the way."""
-        decision, delivery, risks = order.decision, orders.delivery, [now.risk]
-        arrivals = delivery.wait_min[order.units & (delivery.wait_min > 0)]
-        for minutes in {arrivals.min(), arrivals.max()} if arrivals.size else ():
-            on_the_way = delivery.just_before(minutes, order.target_mw, order.units)
-            risks.append(self._risk(*on_the_way, now.load_mw)[0])
-        if arrivals.size and (bridged := now.load_mw - float(order.target_mw[delivery.wait_min == 0].sum())) > TIE_MW:
-            note = f"Until the started units join, the others must carry up to {bridged:,.1f} MW above these loadings."
-            decision = replace(decision, assumptions=(*decision.assumptions, note))
-        worst, alarms = max(risks, key=lambda risk: risk.upper), [now.message] if now.message else []
-        if orders.is_late(order):
-            alarms.append(
-                f"{show_mw(now.shortfall_mw)} MW of load is not covered, and ramping flat out will take "
-                f"{order.covered_in_min:.3g} minutes"
-            )
-        met_in_min = None
-        if decision.meets_criterion:
-            late = worst.upper > self._settings.max_risk
-            met_in_min = delivery.reached_in_min(order.target_mw, order.units) if late else 0.0
-            if alarms and late:
-                alarms.append(
-                    f"the criterion is met in {met_in_min:.3g} minutes, at a risk of {worst.upper:.3g} till then"
-                )
-        else:
-            alarms.append("no way to meet the criterion was found")
-        return replace(
-            now,
-            action="alarm" if alarms else "start" if decision.started else "redispatch",
-            decision=decision,
-            message="; ".join(alarms) or None,
-            covered_in_min=order.covered_in_min,
-            met_in_min=met_in_min,
-            risk_until_met=worst,
-            cushion_mw=order.cushion_mw,
-            cushion_cost_per_h=order.cushion_cost_per_h,
-        )
+        return timed(now, orders, order, lambda loading, online: self._risk(loading, online, now.load_mw)[0], None)
 
     def _risk(self, loading_mw: Floats, online: Flags, load_mw: float) -> tuple[Risk, float, float]:
         """The risk, with the load that is not covered taken from the margin; that shortfall; and the margin."""
@@ -241,3 +265,9 @@ class Monitor:
                 self._subsets.clear()
             self._subsets[key] = self._outages.of(self._outages.fleet[units])
         return self._subsets[key]
+
+
+def _astray_mw(states: UnitStates, load_mw: float) -> float:
+    """How far the loadings are from the load, or any of them above a derated capacity."""
+    loading = states.output_mw
+    return max(abs(load_mw - float(loading.sum())), float((states.loading_mw - loading).max()))

@@ -20,6 +20,7 @@ from spinrisk.model.risk_model import RiskModel
 from spinrisk.results.decision import Decision
 from spinrisk.risk.kernel.outages import Outages
 
+SAFE_AT_CHEAPEST = "No start was weighed: the running units are safe at their cheapest."
 _ROUNDING_MIN = 1e-9
 
 
@@ -52,6 +53,12 @@ class Orders:
         self.delivery = Delivery(states.fleet, states.online, states.loading_mw, load_mw)
         self._required = np.zeros(len(states.fleet), bool)
 
+    @property
+    def standby(self) -> Flags:
+        """The units that can start in time."""
+        states, in_time = self._states, self.delivery.wait_min <= self._settings.start_window_min(self._model)
+        return ~states.online & ~states.unavailable & states.fleet.responds & in_time
+
     def is_late(self, order: Order) -> bool:
         return bool(order.covered_in_min > self._model.response_time_min + _ROUNDING_MIN)
 
@@ -82,7 +89,7 @@ class Orders:
         running = problem.committed
         if not problem.serves(running) or problem.risk(problem.economic(running), running) > self._settings.max_risk:
             return None
-        problem.assumptions.append("No start was weighed: the running units are safe at their cheapest.")
+        problem.assumptions.append(SAFE_AT_CHEAPEST)
         order = self._order(problem)
         return None if self.is_late(order) else order
 
@@ -94,8 +101,7 @@ class Orders:
     def _hastened(self, late: Order) -> Order:
         """The cheapest starts are too slow. Where others cover the load sooner, those are required."""
         states, delivery, minutes = self._states, self.delivery, self._model.response_time_min
-        standby = ~states.online & ~states.unavailable & states.fleet.responds
-        standby &= delivery.wait_min <= self._settings.start_window_min(self._model)
+        standby = self.standby
         soonest = max(delivery.covered_in_min(states.online | standby), minutes) + _ROUNDING_MIN
         if soonest >= late.covered_in_min:
             return late

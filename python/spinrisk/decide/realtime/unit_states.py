@@ -18,6 +18,8 @@ from spinrisk.model.fields import per_unit
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import is_idle
 
+NOT_A_UNIT = "is not in the fleet"
+
 
 @dataclass(frozen=True)
 class UnitStates:
@@ -128,7 +130,7 @@ class UnitStates:
             return None
         place = self.rated._positions.get(name)
         if place is None:
-            problems.add("is not in the fleet", unit=name, field=field)
+            problems.add(NOT_A_UNIT, unit=name, field=field)
         return place
 
     def _by_name(self, field: str, amounts: Any, problems: Problems, at_least: float) -> Iterator[tuple[int, float]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.decide.reserve.sizing import Criteria
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.reserve_prices import ReservePrices
 from spinrisk.model.risk_model import Index, RiskModel
@@ -85,6 +86,8 @@ def compare_rules(
         amounts += [("load_percent", f"{share:g}% of load", load_mw * share / 100) for share in load_percents]
         if isinstance(contingencies, Fleet) and (spare := float(contingencies.capacity_mw.sum()) - load_mw) >= 0:
             amounts.append(("committed", "capacity less load", spare))
+    if model.network is not None and isinstance(contingencies, Dispatch):
+        amounts.append(("committed", "the running units' margin", float(contingencies.margin_mw(model=model).sum())))
     chosen = amounts[0][2]
     wanted = cost is not None or lost_load_per_mwh is not None
     points = need.round_points(max(mw for _, _, mw in amounts)) if wanted else np.zeros(0)

@@ -12,7 +12,11 @@ from spinrisk.base.printing import plain
 
 VERSION = 1
 MAX_LINE_BYTES = 8 * 2**20
-EVENTS = ("load_mw", "loading_mw", "trip", "restore", "start", "stop", "derate_mw")
+EVENTS = (
+    *("load_mw", "loading_mw", "trip", "restore", "start", "stop", "derate_mw"),
+    *("trip_branch", "restore_branch", "bus_load_mw", "area_load_mw"),
+)
+"""A release refuses any key that it does not know, so a new one needs no new version."""
 
 _PROBLEMS_SENT = 100
 

@@ -94,13 +94,17 @@ class _Ledger:
         needed = np.clip(np.mean(self._cases.short(np.zeros_like(usable), sharp_to=self._sharp_to), axis=0), short, 1)
         partly = needed - short
         used = np.clip(self._used[0] - usable * short, 0, usable * partly)
-        return np.array(
+        outcomes = np.array(
             [
                 [1 - needed, idle * reserve * (1 - needed), np.zeros_like(needed)],
                 [partly, idle * (reserve * partly - used), served * used],
                 [short, lost * self._shed[0], served * usable * short],
             ]
         )
+        if (always := self._cases.always_sheds) is not None:
+            outcomes[2][:, always] = outcomes.sum(axis=0)[:, always]
+            outcomes[:2, :, always] = 0.0
+        return outcomes
 
     def _change(self, used_mw: Floats, shed_mw: Floats, short: Floats) -> Floats:
         """What the need adds to the cost of leaving all the reserve idle."""

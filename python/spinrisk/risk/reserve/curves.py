@@ -34,7 +34,8 @@ def reserve_risk(
     """The cost-based risk of holding this reserve for the lead time.
 
     `contingencies` is a `ContingencyTable`, or a `Fleet` of committed units, whose outages count to all orders,
-    or None for the forecast error alone. `load_mw` serves only to give the risk per MWh.
+    or None for the forecast error alone. With a network in the model it is a `Dispatch`, and stands for the table of
+    `network_contingencies`. `load_mw` serves only to give the risk per MWh.
     """
     reserve, rates = checks.megawatts("reserve_mw", reserve_mw), Rates.of(prices, model, load_mw)
     need = Requirement(contingencies, model, rtol, rates.break_even)

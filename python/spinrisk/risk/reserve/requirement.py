@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from spinrisk.base import checks
-from spinrisk.base.checks import MAX_MW, TIE_MW, Floats
+from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
 from spinrisk.base.errors import bad
 from spinrisk.model.contingency_table import ContingencyTable
 from spinrisk.model.dispatch import Dispatch, firm_fleet
@@ -45,6 +45,7 @@ class Cases:
     margin_mw: Floats
     random: Distribution
     tie_mw: float
+    always_sheds: Flags | None = None
 
     def usable(self, reserves_mw: Floats) -> Floats:
         """Reserves x cases."""
@@ -53,6 +54,16 @@ class Cases:
     def short(self, usable_mw: Floats, *, sharp_to: float = math.inf) -> tuple[Floats, Floats]:
         """Bounds on the chance that the need is not met. With nothing needed, no reserve falls short."""
         return self.random.tail(np.maximum(usable_mw + self.tie_mw, TIE_MW) - self.tripped_mw, sharp_to=sharp_to)
+
+    def fails(self, usable_mw: Floats, *, sharp_to: float) -> Floats:
+        """As `short`, with the cases that shed load whatever the need."""
+        bounds = np.array(self.short(usable_mw, sharp_to=sharp_to))
+        return bounds if self.always_sheds is None else np.where(self.always_sheds, 1.0, bounds)
+
+    def first(self, count: int) -> Cases:
+        always = None if self.always_sheds is None else self.always_sheds[:count]
+        columns = self.probability[:count], self.tripped_mw[:count], self.margin_mw[:count]
+        return Cases(self.names[:count], *columns, self.random, self.tie_mw, always)
 
     def mean(self, values: Floats) -> Floats:
         return np.asarray((values * self.probability).sum(axis=-1))
@@ -71,6 +82,12 @@ class Requirement:
     def __init__(self, contingencies: Contingencies, model: RiskModel, rtol: float, smallest: float = 1.0) -> None:
         checks.number("lead_time_h", model.lead_time_h, at_least=1e-9)
         self._rtol, self._floor = check_rtol(rtol), max(min(_FLOOR, smallest), 1e-30)
+        self._singles, largest_mw = None, None
+        if model.network is not None:
+            from spinrisk.risk.network.contingencies import listing
+
+            dispatch = _loaded(contingencies)
+            (contingencies, self._singles), largest_mw = listing(dispatch, model), max(dispatch.loading_mw.max(), 0.0)
         self._fleet = firm_fleet(contingencies) if isinstance(contingencies, (Fleet, Dispatch)) else None
         if isinstance(contingencies, ContingencyTable):
             table = contingencies
@@ -87,16 +104,24 @@ class Requirement:
             raise bad("contingencies", "nothing needs reserve: give contingencies, a fleet or a forecast error")
         random = Distribution(self._losses, shifts=len(table), rtol=self._rtol, floor=self._floor)
         self.cases = Cases(
-            table.names, table.probability, table.tripped_mw, table.load_margin_mw, random, tie_mw(model)
+            table.names,
+            table.probability,
+            table.tripped_mw,
+            table.load_margin_mw,
+            random,
+            tie_mw(model),
+            table.always_sheds,
         )
-        self.largest_mw = float(max(table.tripped_mw.max(), self._losses.weight_mw.max(initial=0.0)))
+        if largest_mw is None:
+            largest_mw = max(table.tripped_mw.max(), self._losses.weight_mw.max(initial=0.0))
+        self.largest_mw = float(largest_mw)
         self.most_mw = min(max(random.most_mw + float(table.tripped_mw.max()), 0.0) + 1, MAX_MW)
         """More reserve than this is never used."""
 
     def listed(self) -> Cases:
-        """The cases to show: a table's own, or for a fleet no outage and each unit alone."""
+        """The cases to show: a table's own, or for a fleet or a network no outage and each outage alone."""
         if self._fleet is None:
-            return self.cases
+            return self.cases if self._singles is None else self.cases.first(self._singles)
         chance, rest = self._losses.probability, LossModel(NOTHING, NOTHING, self._losses.spread)
         before, after = (np.cumprod(np.append(1.0, 1 - order)) for order in (chance, chance[::-1]))
         count = len(chance) + 1
@@ -112,9 +137,7 @@ class Requirement:
     def loss_of_load(self, reserves_mw: Floats, *, sharp_to: float = 0.0) -> tuple[Floats, Floats]:
         """Bounds on the chance that each reserve does not meet the need."""
         cases = self.cases
-        parts = [
-            cases.mean(np.array(cases.short(cases.usable(b), sharp_to=sharp_to))) for b in cases.batches(reserves_mw)
-        ]
+        parts = [cases.mean(cases.fails(cases.usable(b), sharp_to=sharp_to)) for b in cases.batches(reserves_mw)]
         lower, upper = np.concatenate(parts, axis=1)
         return np.minimum(lower * (1 - cases.random.rounding), 1), np.minimum(upper * (1 + cases.random.rounding), 1)
 
@@ -130,6 +153,14 @@ class Requirement:
         decade = 10.0 ** math.floor(math.log10(top / 100))
         step = max(digit * decade for digit in (1, 2, 5) if digit == 1 or digit * decade <= top / 100)
         return np.minimum(np.round(step * np.arange(10 * math.ceil(top / step / 10) + 1), 9), MAX_MW)
+
+
+def _loaded(contingencies: Contingencies) -> Dispatch:
+    if isinstance(contingencies, Dispatch):
+        return contingencies
+    if isinstance(contingencies, ContingencyTable):
+        raise bad("network", "a table of contingencies has its own load margins; take the network out of the model")
+    raise bad("network", "its load margins depend on the units' loadings, so it needs a Dispatch")
 
 
 def least_mw(enough: Callable[[float], object], low_mw: float, high_mw: float) -> float:

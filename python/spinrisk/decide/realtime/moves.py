@@ -1,0 +1,123 @@
+"""Moves that no search on one bus finds: the least that covers the load, and a part of an order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.decide.dispatch.settings import Settings
+from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits
+from spinrisk.decide.realtime.delivery import Delivery
+from spinrisk.decide.realtime.orders import SAFE_AT_CHEAPEST, Order
+from spinrisk.decide.realtime.unit_states import UnitStates
+from spinrisk.model.capability import ramp_mw_per_min
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.results.decision import Decision
+
+_PARTS = (0.5, 0.25, 0.0)
+_PART = "This is a smaller move than the cheapest on one bus, which is worse for the network."
+_ISLANDS = "Islands are balanced by their own units."
+_LEAST = "This is the least move that covers the load: the running units share it by their ramp rates."
+
+
+class Moves:
+    """Each is an `Order` whose decision has yet to be judged. The `standby` units can start in time."""
+
+    def __init__(
+        self, states: UnitStates, load_mw: float, settings: Settings, delivery: Delivery, standby: Flags
+    ) -> None:
+        self._standby = standby
+        self._states, self._load_mw, self._settings, self._delivery = states, load_mw, settings, delivery
+
+    def present(self) -> Dispatch | None:
+        states = self._states
+        return self._dispatch(states.loading_mw, states.online) if states.online.any() else None
+
+    def least(self, like: Decision) -> Order | None:
+        """Of the running units. None if they cannot carry the load."""
+        states = self._states
+        target = self._covering(states.loading_mw, states.online)
+        return None if target is None else self._order(like, target, states.online, (_LEAST,))
+
+    def parts(self, order: Order) -> Iterator[Order]:
+        """With the same starts, and ever less of the rest."""
+        if (least := self._covering(self._states.loading_mw, order.units)) is not None:
+            for part in _PARTS if np.abs(order.target_mw - least).max() > TIE_MW else ():
+                notes = (*(note for note in order.decision.assumptions if note != SAFE_AT_CHEAPEST), _PART)
+                yield self._order(order.decision, least + part * (order.target_mw - least), order.units, notes)
+
+    def balanced(self, order: Order, islands: list[tuple[Flags, float]]) -> Order | None:
+        """Each of these islands loses its surplus, by starts if need be, and the other units make up for that."""
+        target, units, rest = order.target_mw.copy(), order.units.copy(), order.units.copy()
+        for inside, surplus_mw in islands:
+            needed_mw, standby = (
+                float(target[inside].sum()) - surplus_mw,
+                np.flatnonzero(inside & self._standby & ~units),
+            )
+            for count in range(len(standby) + 1):
+                units[standby[:count]] = True
+                if (own := self._covering(target, units & inside, needed_mw)) is not None:
+                    target[inside], rest = own[inside], rest & ~inside
+                    break
+            else:
+                units[standby] = order.units[standby]
+        if (rest == order.units).all() and (units == order.units).all():
+            return None
+        if (others := self._covering(target, rest, self._load_mw - float(target[~rest].sum()))) is None:
+            return None
+        notes = (*(note for note in order.decision.assumptions if note != SAFE_AT_CHEAPEST), _ISLANDS)
+        return self._order(order.decision, np.where(rest, others, target), units, notes)
+
+    def again(self, order: Order) -> Order | None:
+        """An earlier order, fitted to the present load and to what the units can reach now."""
+        states = self._states
+        if (states.online & ~order.units).any() or (order.units & states.unavailable).any():
+            return None
+        if (target := self._covering(order.target_mw, order.units)) is None:
+            return None
+        fitted = self._order(order.decision, target, order.units, order.decision.assumptions)
+        return replace(fitted, cushion_mw=order.cushion_mw, cushion_cost_per_h=order.cushion_cost_per_h)
+
+    def _covering(self, from_mw: Floats, units: Flags, load_mw: float | None = None) -> Floats | None:
+        """The units share what is missing or spare by their ramp rates, each up to its limit."""
+        states, fleet, load_mw = self._states, self._states.fleet, self._load_mw if load_mw is None else load_mw
+        if not units.any():
+            return None
+        part, target = fleet[units], np.zeros(len(fleet))
+        given = states.online[units], states.loading_mw[units], load_mw, self._settings
+        low, high = loading_limits(part, *given, Assumptions())
+        loading, speed = np.clip(from_mw[units], low, high), np.minimum(ramp_mw_per_min(part), part.capacity_mw)
+        while abs(missing := load_mw - float(loading.sum())) > TIE_MW:
+            free = speed * (loading < high if missing > 0 else loading > low)
+            if not free.any():
+                return None
+            loading = np.clip(loading + missing * free / free.sum(), low, high)
+        target[units] = loading
+        return target
+
+    def _dispatch(self, loading_mw: Floats, units: Flags) -> Dispatch:
+        """The loadings have been checked, and any overload warned of."""
+        dispatch = object.__new__(Dispatch)
+        dispatch._set(fleet=self._states.fleet[units], loading_mw=loading_mw[units] + 0.0)
+        return dispatch
+
+    def _order(self, like: Decision, target_mw: Floats, units: Flags, notes: tuple[str, ...]) -> Order:
+        fleet, started = self._states.fleet, units & ~self._states.online
+        dispatch = self._dispatch(target_mw, units)
+        start_cost = 0.0 if fleet.start_cost is None else float(np.nansum(fleet.start_cost[started]))
+        decision = replace(
+            like,
+            dispatch=dispatch,
+            cost_per_h=dispatch.cost_per_h + start_cost / self._settings.run_time_h,
+            status="feasible",
+            cost_lower_bound=None,
+            started=fleet._names_of(started),
+            start_cost=start_cost,
+            steps=(),
+            stages=(),
+            assumptions=notes,
+        )
+        return Order(decision, target_mw, units, self._delivery.covered_in_min(units), 0.0)

@@ -1,0 +1,159 @@
+"""The monitor's advice on a network."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import compress
+
+from spinrisk.base.checks import TIE_MW, Flags
+from spinrisk.decide.dispatch.problem import UnservedError
+from spinrisk.decide.dispatch.settings import Settings
+from spinrisk.decide.realtime import network_alarms as alarms
+from spinrisk.decide.realtime.network_judge import NetworkJudge
+from spinrisk.decide.realtime.network_orders import Choice, NetworkOrders
+from spinrisk.decide.realtime.network_states import NetworkStates
+from spinrisk.decide.realtime.orders import Order, Orders
+from spinrisk.decide.realtime.timing import UNMET, timed
+from spinrisk.decide.realtime.unit_states import UnitStates
+from spinrisk.results.advice import Advice, NetworkAdvice
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import warn_wide
+from spinrisk.risk.network.response import NetworkResponse
+
+_MATTERS = 0.1
+"""The network's causes are named if it adds this share of the risk, or of the criterion."""
+
+
+@dataclass(frozen=True)
+class NetworkAdviser:
+    """It never changes: each update gives another. `standing` is the last order, until the loadings may be held."""
+
+    response: NetworkResponse
+    states: NetworkStates
+    rtol: float
+    standing: Order | None = None
+
+    @classmethod
+    def of(cls, outages: Outages, rtol: float) -> NetworkAdviser:
+        response = NetworkResponse(outages)
+        response.prepare()
+        return cls(response, NetworkStates.of(response.network), rtol)
+
+    def at(self, outages: Outages, states: NetworkStates) -> NetworkAdviser:
+        response = self.response if outages is self.response.outages else NetworkResponse(outages, warns=False)
+        return replace(self, response=response, states=states)
+
+    def advise(
+        self,
+        units: UnitStates,
+        load_mw: float,
+        settings: Settings,
+        subset: Callable[[Flags], Outages],
+        cushion_mw: float,
+        *,
+        may_hold: bool,
+    ) -> tuple[Advice, NetworkAdviser]:
+        """`may_hold` says that the loadings are near enough to the load."""
+        deadline = time.perf_counter() + (settings.time_limit_s or math.inf)
+        judge = NetworkJudge(self.response, self.states, load_mw, self.rtol, settings.time_limit_s)
+        now, model = self._present(judge, units, load_mw, settings.max_risk), self.response.outages.model
+        if may_hold and now.meets_criterion and not now.message:
+            return replace(now, action="hold", covered_in_min=0.0, met_in_min=0.0), replace(self, standing=None)
+
+        def chosen(limits: Settings) -> tuple[Choice, NetworkOrders]:
+            def search(max_risk: float, end: float) -> Order:
+                return Orders(units, load_mw, model, replace(limits, max_risk=max_risk), end, subset).best(cushion_mw)
+
+            choices = NetworkOrders(units, load_mw, limits, judge, orders, search, deadline)
+            return choices.best(may_hold=may_hold, standing=standing), choices
+
+        orders, standing = Orders(units, load_mw, model, settings, deadline, subset), self.standing
+        if standing is not None and abs(float(standing.target_mw.sum()) - load_mw) > cushion_mw + TIE_MW:
+            standing = None
+        try:
+            choice, choices = chosen(settings)
+        except UnservedError as error:
+            now, found = _with(now, [error.problems[0].message]), None
+            with suppress(UnservedError):
+                found = None if settings.interval_min is None else chosen(replace(settings, interval_min=None))
+            if found is None or found[0].faults.unmet_on_one_bus:
+                return now, replace(self, standing=None)
+            choice, choices = found
+        return self._explained(now, judge, orders, choices, choice, units), replace(self, standing=choice.order)
+
+    def _present(self, judge: NetworkJudge, units: UnitStates, load_mw: float, max_risk: float) -> Advice:
+        loading, flows = units.loading_mw, judge.flows
+        verdict, strain = judge(loading, units.online), flows.of(loading)
+        risk, uncovered = verdict.risk, load_mw - float(loading.sum())
+        if not verdict.found.converged:
+            warn_wide(self.rtol, risk.lower, risk.upper)
+        matters = risk.value - verdict.found.one_bus.value > _MATTERS * min(risk.value, max_risk)
+        network = NetworkAdvice(
+            one_bus=verdict.found.one_bus,
+            out=tuple(compress(self.states.network._names, ~self.states.in_service)),
+            intact=verdict.intact,
+            causes=verdict.causes if matters else (),
+            overloads=flows.overloads(strain),
+            islands=flows.islands(strain),
+        )
+        margin = float(self.response.outages.capability.margin_mw(loading)[units.online].sum())
+        shortfall, met = uncovered if uncovered > TIE_MW else 0.0, verdict.upper <= max_risk
+        now = Advice(risk, met, load_mw, shortfall, margin, "alarm", risk_until_met=risk, network=network)
+        return _with(now, alarms.of_the_present(verdict, strain, flows))
+
+    def _explained(
+        self,
+        now: Advice,
+        judge: NetworkJudge,
+        orders: Orders,
+        choices: NetworkOrders,
+        choice: Choice,
+        units: UnitStates,
+    ) -> Advice:
+        flows, faults, said = judge.flows, choice.faults, []
+        before = flows.of(units.loading_mw)
+        if choice.order is None:
+            now = replace(now, covered_in_min=0.0, met_in_min=0.0 if now.meets_criterion else None)
+            said.append(UNMET if faults.unmet else "no safe move was found that relieves this")
+            said.append("no move is advised")
+        else:
+            assert now.network is not None
+            after = replace(
+                now.network,
+                one_bus_after=choice.verdict.found.one_bus,
+                overloads_after=flows.overloads(choice.strain),
+                islands_after=flows.islands(choice.strain),
+            )
+            confidence, order = self.response.outages.model.confidence, choices.settled(choice)
+            now = timed(replace(now, network=after), orders, order, lambda *at: judge(*at).risk, confidence)
+            if faults.strains:
+                worse = alarms.strained(choice.strain.worse_than(before), flows)
+                said.append(
+                    f"the move strains the network, and no other was found to cover the load: after it, {worse}"
+                )
+            elif faults.overloaded:
+                said.append(f"after the move, {alarms.strained(choice.strain, flows)}")
+            elif not before.is_clear:
+                said.append("the move relieves the network")
+            worst = choice.verdict.risk if faults.raises_risk else now.risk_until_met or now.risk
+            if judge.is_above(worst, now.risk):
+                when = "" if faults.raises_risk else ", until the started units join"
+                said.append(f"the move raises the risk from {now.risk.value:.3g} to {worst.value:.3g}{when}")
+        if faults.unmet:
+            said += alarms.of_the_risk(choice.verdict, choices.max_risk, moved=choice.order is not None)
+            idle = orders.standby if choice.order is None else orders.standby & ~choice.order.units
+            said += alarms.of_standby(choice.verdict, units.fleet[idle]) if idle.any() else []
+            if (other := choices.passed_over) is not None:
+                worse = alarms.strained(other.strain.worse_than(before), flows)
+                said.append(f"a move that meets the criterion is not advised, since after it {worse}")
+        return _with(now, said)
+
+
+def _with(advice: Advice, said: list[str]) -> Advice:
+    """Anything said makes it an alarm."""
+    message = "; ".join(filter(None, [advice.message, *said]))
+    return replace(advice, action="alarm", message=message) if said else advice

@@ -1,0 +1,81 @@
+"""What the network makes of any loadings, at the load and the switching of one update."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from functools import cached_property
+
+from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.decide.realtime.flows import Flows
+from spinrisk.decide.realtime.network_states import NetworkStates
+from spinrisk.results.network import Shedding
+from spinrisk.results.risk import Risk
+from spinrisk.risk.network.explain import describe, likeliest_failures
+from spinrisk.risk.network.response import NetworkResponse
+from spinrisk.risk.network.snapshot import SAMPLE_S, WALK_S, NetworkRisk, Snapshot, State
+
+_TIME_SHARE = 0.2
+"""Of the time limit, for one risk."""
+_CAUSES = 3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`upper` is the figure that the criterion is judged on."""
+
+    snapshot: Snapshot
+    found: NetworkRisk
+    upper: float
+
+    @property
+    def risk(self) -> Risk:
+        return self.found.risk
+
+    @property
+    def added(self) -> float:
+        """The most that the network adds."""
+        return max(self.upper - self.found.one_bus.upper, 0.0)
+
+    @cached_property
+    def intact(self) -> Shedding | None:
+        shed = self.snapshot.failing([State()]).get(0) if self.found.intact_shed_mw else None
+        return None if shed is None else describe(self.snapshot, State(), shed)
+
+    @cached_property
+    def causes(self) -> tuple[Shedding, ...]:
+        """With load shed already, no further outage is to blame."""
+        return () if self.found.intact_shed_mw else likeliest_failures(self.snapshot, self.found, _CAUSES)
+
+
+class NetworkJudge:
+    """Each risk gets the same work, so that they can be compared."""
+
+    def __init__(
+        self, response: NetworkResponse, states: NetworkStates, load_mw: float, rtol: float, time_limit_s: float | None
+    ) -> None:
+        self._response, self._states, self._load_mw, self._rtol = response, states, load_mw, rtol
+        self._effort = min(_TIME_SHARE * (time_limit_s or math.inf) / (WALK_S + SAMPLE_S), 1.0)
+        self._known: dict[tuple[bytes, bytes, float], Verdict] = {}
+        self.flows = Flows(states, response.bus)
+        self.longest_s = 0.0
+        """That any risk has taken."""
+
+    def __call__(self, loading_mw: Floats, online: Flags, spent_mw: float = 0.0) -> Verdict:
+        """The load that is not covered is taken from the margin, and so is `spent_mw`."""
+        if (key := ((loading_mw + 0.0).tobytes(), online.tobytes(), spent_mw)) not in self._known:
+            began, states, uncovered = time.perf_counter(), self._states, self._load_mw - float(loading_mw.sum())
+            shortfall = spent_mw + (uncovered if uncovered > TIE_MW else 0.0)
+            snapshot = self._response.at(
+                loading_mw, online, shortfall_mw=shortfall, bus_load_mw=states.load_mw, in_service=states.in_service
+            )
+            found = snapshot.risk(self._rtol, effort=self._effort, listed=True)
+            self._known[key] = Verdict(snapshot, found, found.risk.upper_at(self._response.outages.model.confidence))
+            self.longest_s = max(self.longest_s, time.perf_counter() - began)
+        return self._known[key]
+
+    def is_above(self, risk: Risk, other: Risk) -> bool:
+        """By more than the tolerance, and than the errors of any samples."""
+        errors = math.hypot(risk.std_error or 0.0, other.std_error or 0.0)
+        return risk.lower > other.upper * (1 + self._rtol) or risk.value > other.value * (1 + self._rtol) + 2 * errors
