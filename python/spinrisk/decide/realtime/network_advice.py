@@ -118,8 +118,7 @@ class NetworkAdviser:
         before = flows.of(units.loading_mw)
         if choice.order is None:
             now = replace(now, covered_in_min=0.0, met_in_min=0.0 if now.meets_criterion else None)
-            said.append(UNMET if faults.unmet else "no safe move was found that relieves this")
-            said.append("no move is advised")
+            said.append(f"{UNMET if faults.unmet else 'no way to relieve this was found'}, so no move is advised")
         else:
             assert now.network is not None
             after = replace(

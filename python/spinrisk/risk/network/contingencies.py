@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +25,12 @@ REST = "any other outages"
 MULTIPLE = 20_000
 
 _FIRST_LISTED = 300
-_NEGLIGIBLE = 0.02
-"""Of the chance of a failure that no reserve prevents."""
+_NEGLIGIBLE, _TOLERABLE = 0.05, 0.25
+"""The states not listed, as a share of the failures that no reserve prevents: the aim, and the most to pass unsaid."""
 _NEVER = 1e-12
 _SAMPLED = 5000
-_DOUBT = 0.01
-"""The chance that a sample understates a loss-of-load probability, in spite of the allowance for that."""
 _ROUNDING_MW = 1e-3
+_AT_ONCE = 500_000
 
 
 class Listing(NamedTuple):
@@ -52,7 +51,8 @@ def network_contingencies(dispatch: Dispatch, *, model: RiskModel, multiple: int
 
     An event trips the output that it takes out or cuts off. Its load margin is the most reserve that the running units
     can deliver after it: what it trips, plus the further load that can still be served. The last event stands for all
-    other states, and always sheds. Where that would swamp the rest, they are sampled, with a warning.
+    other states, and always sheds. Where that would swamp the rest there is a warning, unless the model has a
+    `confidence`: then they are sampled.
     """
     checks.instance("model", model, RiskModel)._require(Index.RESERVE)
     multiple = checks.whole("multiple", multiple, at_most=MAX_CONTINGENCIES // 3)
@@ -69,9 +69,9 @@ def listing(dispatch: Dispatch, model: RiskModel, multiple: int = MULTIPLE) -> L
         raise bad("network", f"has {singles - 1:,} single outages; a table takes up to {MAX_CONTINGENCIES // 2:,}")
     chances = [snapshot.probability(state) for state in states]
 
-    def is_negligible(chance: float) -> bool:
+    def is_negligible(chance: float, share: float = _NEGLIGIBLE) -> bool:
         fails = events.always_sheds | (events.tripped_mw > events.margin_mw)
-        return chance <= max(_NEGLIGIBLE * float(np.dot(chances, fails)), _NEVER)
+        return chance <= max(share * float(np.dot(chances, fails)), _NEVER)
 
     def add(more: Sequence[State], their_chances: Sequence[float]) -> _Events:
         states.extend(more)
@@ -83,21 +83,21 @@ def listing(dispatch: Dispatch, model: RiskModel, multiple: int = MULTIPLE) -> L
     while done < len(likeliest) and not is_negligible(1 - math.fsum(chances)):
         more = [state for state, _ in likeliest[done : max(2 * done, _FIRST_LISTED)]]
         events, done = add(more, [snapshot.probability(state) for state in more]), done + len(more)
-        # Where listing them all would hardly shrink the rest, the work is better spent on a sample.
-        if beyond_all > 0.5 * (1 - math.fsum(chances)) and not is_negligible(beyond_all):
+        # Where listing them all would hardly shrink the rest, it is not worth the work.
+        if beyond_all > 0.5 * (1 - math.fsum(chances)) and not is_negligible(beyond_all, _TOLERABLE):
             break
     names, rest = [snapshot.name(state) or "no outage" for state in states], 1 - math.fsum(chances)
-    if not is_negligible(rest) and (drawn := snapshot.draw_others(states, _SAMPLED)[0]):
+    swamps = not is_negligible(rest, _TOLERABLE)
+    if swamps and model.confidence is not None and (drawn := snapshot.draw_others(states, _SAMPLED)[0]):
         # By Hoeffding's inequality, the share of a sample that fails is seldom further than this below the truth.
-        allowance = min(math.sqrt(-math.log(_DOUBT) / (2 * len(drawn))), 1.0)
+        allowance = min(math.sqrt(-math.log1p(-model.confidence) / (2 * len(drawn))), 1.0)
         times = Counter(State(tuple(sorted(state.units)), tuple(sorted(state.connections))) for state in drawn)
         events = add([*times], [rest * (1 - allowance) * count / len(drawn) for count in times.values()])
         names += [f"{snapshot.name(state)} (sampled)" for state in times]
-        warn(
-            f"outages with a chance of {rest:.3g} in all are too many to list, so {len(drawn):,} are sampled; "
-            f"to allow for the sample's error, a chance of {rest * allowance:.3g} is counted as shedding load"
-        )
         rest *= allowance
+    elif swamps:
+        way_out = "; with a confidence (--confidence) they are sampled" * (model.confidence is None)
+        warn(f"outages with a chance of {rest:.3g} in all are too many to list, and count as shedding load{way_out}")
     tripped, margin, always = events
     if rest > 0:
         chances, names = [*chances, rest], [*names, REST]
@@ -107,7 +107,7 @@ def listing(dispatch: Dispatch, model: RiskModel, multiple: int = MULTIPLE) -> L
 
 
 def _events(snapshot: Snapshot, cut_off: _CutOff, states: Sequence[State]) -> _Events:
-    tripped = np.array([cut_off.mw(state) for state in states])
+    tripped = cut_off.mw(states)
     margin = tripped + snapshot.load_margins_mw(states)
     # With no reserve to deliver, the load would still have to fall: a radial load is cut off, or a pocket is starved.
     always = margin < -_ROUNDING_MW
@@ -126,14 +126,28 @@ class _CutOff:
         self._network, self._bus, self._output_mw = snapshot.network, bus, snapshot.output_mw
         load, embedded = bus_loads(self._network, bus, loading_mw)
         self._lack_mw = load - embedded - np.bincount(bus, self._output_mw, len(load))
-        self._known: dict[tuple[int, ...], tuple[Indices, Floats]] = {}
 
-    def mw(self, state: State) -> float:
-        if (out := tuple(state.connections)) not in self._known:
-            closed = self._network._in_service
-            closed[list(out)] = False
-            island = components(len(self._lack_mw), *self._network._ends[:, closed])
-            self._known[out] = island[self._bus], np.bincount(island, self._lack_mw).astype(np.float64)
-        (island, lack_mw), units = self._known[out], list(state.units)
-        lost_mw = np.bincount(island[units], self._output_mw[units], len(lack_mw))
-        return round(float(np.maximum(lack_mw + lost_mw, 0.0).sum()), 9)
+    def mw(self, states: Sequence[State]) -> Floats:
+        places: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
+        for place, state in enumerate(states):
+            places[tuple(state.connections)].append(place)
+        lost_mw = np.empty(len(states))
+        for own, island in zip(places.values(), self._islands([*places]), strict=True):
+            lack_mw = np.bincount(island, self._lack_mw)
+            for place in own:
+                units = list(states[place].units)
+                tripped_mw = np.bincount(island[self._bus[units]], self._output_mw[units], len(lack_mw))
+                lost_mw[place] = np.maximum(lack_mw + tripped_mw, 0.0).sum()
+        return np.round(lost_mw, 9)
+
+    def _islands(self, outs: list[tuple[int, ...]]) -> Iterator[Indices]:
+        """The island of each bus, with each set of connections out. Many copies of the network make one graph."""
+        network, buses = self._network, len(self._lack_mw)
+        size = max(_AT_ONCE // (buses + len(network._names)), 1)
+        for batch in (outs[first : first + size] for first in range(0, len(outs), size)):
+            closed = np.tile(network._in_service, (len(batch), 1))
+            for row, out in zip(closed, batch, strict=True):
+                row[list(out)] = False
+            copy, connection = np.nonzero(closed)
+            islands = components(len(batch) * buses, *(network._ends[:, connection] + copy * buses))
+            yield from (island - island.min() for island in islands.reshape(-1, buses))
