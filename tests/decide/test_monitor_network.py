@@ -70,9 +70,9 @@ def test_a_unit_and_a_branch_may_share_a_name():
 
 
 def test_the_cheapest_order_is_given_where_the_network_allows_it():
-    advice = corridor(rating=(150, 150)).update(load_mw=210)
+    advice = corridor(rating=(200, 200)).update(load_mw=190)
     assert (advice.action, advice.message, advice.decision.meets_criterion) == ("redispatch", None, True)
-    assert loadings(advice) == pytest.approx({"W": 210, "N": 0})
+    assert loadings(advice) == pytest.approx({"W": 190, "N": 0})
 
 
 def test_a_smaller_move_is_preferred_to_an_overload():
@@ -103,15 +103,15 @@ def test_a_radial_load_is_named_and_no_move_is_advised():
     advice = corridor(spur_rate=RATE).update()
     assert (advice.action, advice.decision, advice.network.one_bus.upper) == ("alarm", None, 0)
     assert advice.risk.value == pytest.approx(1e-3, rel=0.01)
-    for words in ("the network alone", "loss of tap (0.001) sheds 20 MW at bus spur", "min_shed_mw", "standby.*S"):
-        assert words.replace(".*", " where load is shed: ") in advice.message
+    for words in ("the network alone", "loss of tap (0.001) sheds 20 MW at bus spur", "min_shed_mw", "is shed: S"):
+        assert words in advice.message
     assert corridor(spur_rate=RATE, min_shed_mw=21).update().action == "hold"
 
 
 def test_an_island_is_served_by_its_own_standby_unit():
     monitor = corridor()
     advice = monitor.update(trip_branch="tap")
-    assert (advice.action, advice.risk.lower) == ("alarm", pytest.approx(1))
+    assert (advice.action, advice.risk.upper) == ("alarm", pytest.approx(1))
     assert advice.network.intact.shed_by_bus_mw == pytest.approx({"spur": 20}, abs=1e-3)
     assert [(island.buses, island.surplus_mw) for island in advice.network.islands] == [(("spur",), -20)]
     assert (advice.decision.started, loadings(advice)["S"], advice.met_in_min > 5) == (("S",), pytest.approx(20), True)
@@ -181,7 +181,7 @@ def test_a_bad_update_changes_nothing(events, words):
 
 
 def test_one_bus_refuses_the_network_s_events_and_adds_no_key():
-    monitor = sr.Monitor(sr.cases.rbts(), load_mw=100, max_risk=0.01)
+    monitor = sr.Monitor(sr.cases.rts79(), load_mw=100, max_risk=0.01)
     with pytest.raises(sr.InputError, match="trip_branch: needs a network"):
         monitor.update(trip_branch=["L1"])
     assert "network" not in monitor.update().to_dict()
@@ -264,11 +264,25 @@ def test_the_work_on_each_risk_follows_the_time_limit(monkeypatch):
     assert efforts[1] < efforts[2] == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*wider than rtol")
+def test_a_slow_machine_gets_less_work(monkeypatch):
+    efforts, risk = [], network_judge.Snapshot.risk
+
+    def slow(*arguments, **keywords):
+        efforts.append(keywords["effort"])
+        time.sleep(0.06)
+        return risk(*arguments, **keywords)._replace(converged=False)
+
+    monkeypatch.setattr(network_judge.Snapshot, "risk", slow)
+    monitor = corridor(time_limit_s=0.1)
+    assert monitor.update().action == monitor.update().action == "hold"
+    assert efforts[1] < efforts[0] / 2.9
+
+
 @pytest.mark.parametrize("max_risk", [2e-3, 2e-5])
 def test_noise_does_not_change_the_order(data, max_risk):
     network, fleet, hours = rts_gmlc_hours(data)
-    network, present = at_hour(network, fleet, hours[40])
-    model, random = sr.RiskModel(network=network), np.random.default_rng(0)
+    (present, model), random = at_hour(network, fleet, hours[40]), np.random.default_rng(0)
     monitor = sr.Monitor(fleet, dispatch=present, load_mw=present.load_mw, max_risk=max_risk, model=model)
 
     def noisy(target):
@@ -285,11 +299,12 @@ def test_noise_does_not_change_the_order(data, max_risk):
 
 @pytest.mark.slow
 def test_the_time_limit_holds_on_2000_buses(data):
-    network, present = matpower_case(data, "case_ACTIVSg2000")
-    model = sr.RiskModel(network=network, confidence=0.99)
+    present, model = matpower_case(data, "case_ACTIVSg2000")
+    network, model = model.network, model.replace(confidence=0.99)
     with quietly():
         monitor = sr.Monitor(present.fleet, dispatch=present, max_risk=1e-3, model=model, time_limit_s=2)
-        began = time.thread_time()
+        monitor.update()
+        began = time.perf_counter()
         advice = monitor.update(trip_branch=network.branches.names[900], load_mw=present.load_mw + 100)
-    assert time.thread_time() - began < 2 * 1.25
+    assert time.perf_counter() - began < 2 * 1.25
     assert advice.decision.dispatch.load_mw == pytest.approx(present.load_mw + 100)

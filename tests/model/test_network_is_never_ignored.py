@@ -25,7 +25,7 @@ def monitored(model):
 
 
 def studied(model):
-    return sr.study(sr.Schedule(FLEET, [[50] * 3]), model=model).worst[0].cgrr
+    return sr.study(sr.Schedule(FLEET, [[50] * 3]), model=model).mean_cgrr
 
 
 def demanded(model):
@@ -87,7 +87,7 @@ def test_a_function_honours_or_refuses(name):
 COMMANDS = {
     "assess": ((), lambda answer: answer["cgrr"]["value"]),
     "simulate": (("--seed", 1), lambda answer: answer["value"]),
-    "study": (("--generation", "steps.csv"), lambda answer: answer["worst"][0]["cgrr"]),
+    "study": (("--generation", "steps.csv"), lambda answer: answer["mean_cgrr"]),
     "watch": (("--max-risk", 0.5), lambda answer: answer["risk"]["value"]),
     "reserve": (("--reserve", 500), lambda answer: answer["rules"][0]["loss_of_load"]["value"]),
     "dispatch": (("--max-risk", 0.5), None),
@@ -97,7 +97,7 @@ COMMANDS = {
 
 
 def commands():
-    for name, command in typer.main.get_command(main.app).commands.items():
+    for name, command in typer.main.get_command(main.build_app()).commands.items():
         if any("--model" in parameter.opts for parameter in command.params):
             yield name
 

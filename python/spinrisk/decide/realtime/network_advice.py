@@ -36,6 +36,7 @@ class NetworkAdviser:
     states: NetworkStates
     rtol: float
     standing: Order | None = None
+    pace: float = 1.0
 
     @classmethod
     def of(cls, outages: Outages, rtol: float) -> NetworkAdviser:
@@ -59,10 +60,10 @@ class NetworkAdviser:
     ) -> tuple[Advice, NetworkAdviser]:
         """`may_hold` says that the loadings are near enough to the load."""
         deadline = time.perf_counter() + (settings.time_limit_s or math.inf)
-        judge = NetworkJudge(self.response, self.states, load_mw, self.rtol, settings.time_limit_s)
+        judge = NetworkJudge(self.response, self.states, load_mw, self.rtol, settings.time_limit_s, self.pace)
         now, model = self._present(judge, units, load_mw, settings.max_risk), self.response.outages.model
         if may_hold and now.meets_criterion and not now.message:
-            return replace(now, action="hold", covered_in_min=0.0, met_in_min=0.0), replace(self, standing=None)
+            return replace(now, action="hold", covered_in_min=0.0, met_in_min=0.0), self._next(judge, None)
 
         def chosen(limits: Settings) -> tuple[Choice, NetworkOrders]:
             def search(max_risk: float, end: float) -> Order:
@@ -81,9 +82,12 @@ class NetworkAdviser:
             with suppress(UnservedError):
                 found = None if settings.interval_min is None else chosen(replace(settings, interval_min=None))
             if found is None or found[0].faults.unmet_on_one_bus:
-                return now, replace(self, standing=None)
+                return now, self._next(judge, None)
             choice, choices = found
-        return self._explained(now, judge, orders, choices, choice, units), replace(self, standing=choice.order)
+        return self._explained(now, judge, orders, choices, choice, units), self._next(judge, choice.order)
+
+    def _next(self, judge: NetworkJudge, standing: Order | None) -> NetworkAdviser:
+        return replace(self, standing=standing, pace=judge.next_pace())
 
     def _present(self, judge: NetworkJudge, units: UnitStates, load_mw: float, max_risk: float) -> Advice:
         loading, flows = units.loading_mw, judge.flows

@@ -14,10 +14,11 @@ from spinrisk.results.network import Shedding
 from spinrisk.results.risk import Risk
 from spinrisk.risk.network.explain import describe, likeliest_failures
 from spinrisk.risk.network.response import NetworkResponse
-from spinrisk.risk.network.snapshot import SAMPLE_S, WALK_S, NetworkRisk, Snapshot, State
+from spinrisk.risk.network.snapshot import SAMPLE_S, SCREEN_S, WALK_S, NetworkRisk, Snapshot, State
 
 _TIME_SHARE = 0.2
 """Of the time limit, for one risk."""
+_PACE_STEP, _LEAST_PACE = 1.5, 0.1
 _CAUSES = 3
 
 
@@ -50,13 +51,14 @@ class Verdict:
 
 
 class NetworkJudge:
-    """Each risk gets the same work, so that they can be compared."""
+    """Each risk gets the same work, so that they can be compared. `pace` scales it to the machine's speed."""
 
     def __init__(
-        self, response: NetworkResponse, states: NetworkStates, load_mw: float, rtol: float, time_limit_s: float | None
+        self, response: NetworkResponse, states: NetworkStates, load_mw: float, rtol: float, time_limit_s: float | None, pace: float
     ) -> None:
         self._response, self._states, self._load_mw, self._rtol = response, states, load_mw, rtol
-        self._effort = min(_TIME_SHARE * (time_limit_s or math.inf) / (WALK_S + SAMPLE_S), 1.0)
+        self._pace, self._share_s = pace, _TIME_SHARE * (time_limit_s or math.inf)
+        self._effort = min(pace * self._share_s / (WALK_S + SCREEN_S + SAMPLE_S), 1.0)
         self._known: dict[tuple[bytes, bytes, float], Verdict] = {}
         self.flows = Flows(states, response.bus)
         self.longest_s = 0.0
@@ -74,6 +76,15 @@ class NetworkJudge:
             self._known[key] = Verdict(snapshot, found, found.risk.upper_at(self._response.outages.model.confidence))
             self.longest_s = max(self.longest_s, time.perf_counter() - began)
         return self._known[key]
+
+    def next_pace(self) -> float:
+        """Less work where the limit on it was reached too late, and more again where there was time to spare."""
+        if self.longest_s < self._share_s:
+            return min(_PACE_STEP * self._pace, 1.0)
+        is_limited = not all(verdict.found.converged for verdict in self._known.values())
+        if is_limited and self.longest_s > _PACE_STEP * self._share_s:
+            return max(self._pace * self._share_s / self.longest_s, _LEAST_PACE)
+        return self._pace
 
     def is_above(self, risk: Risk, other: Risk) -> bool:
         """By more than the tolerance, and than the errors of any samples."""
