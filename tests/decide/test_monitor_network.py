@@ -96,6 +96,7 @@ def test_a_present_overload_is_an_alarm_though_the_risk_is_low():
     advice = corridor(rating=(80, 80), max_risk=0.01).update(trip_branch="M")
     assert (advice.action, advice.meets_criterion, advice.decision) == ("alarm", True, None)
     assert "N carries 100 MW against a normal rating of 80" in advice.message
+    assert "the best transfer to relieve N is from W to N: 1 MW for each MW" in advice.message
     assert advice.to_dict()["network"]["overloads"] == [{"name": "N", "flow_mw": pytest.approx(100), "rating_mw": 80}]
 
 
@@ -116,6 +117,12 @@ def test_an_island_is_served_by_its_own_standby_unit():
     assert [(island.buses, island.surplus_mw) for island in advice.network.islands] == [(("spur",), -20)]
     assert (advice.decision.started, loadings(advice)["S"], advice.met_in_min > 5) == (("S",), pytest.approx(20), True)
     assert monitor.update(loading_mw=loadings(advice)).action == "hold"
+
+
+def test_an_order_does_not_outlast_its_cause():
+    monitor = corridor(cushion_mw=5)
+    assert monitor.update(trip_branch="tap").decision.started == ("S",)
+    assert monitor.update(restore_branch="tap", load_mw=203).decision.started == ()
 
 
 def test_links_carry_what_their_areas_lack_up_to_their_limit():
@@ -232,7 +239,9 @@ def test_advice_claims_only_what_holds_on_the_network(seed):
 
     risk, flow = truth(present, advice.risk)
     rating = network.branches.normal_mw
-    assert {line.name for line in advice.network.overloads} == set(np.array(network.branches.names)[flow > rating + 0.01])
+    assert {line.name for line in advice.network.overloads} == set(
+        np.array(network.branches.names)[flow > rating + 0.01]
+    )
     assert advice.network.one_bus.value == pytest.approx(sr.cgrr(present).value, rel=2e-3)
     assert advice.action != "hold" or (risk <= max_risk and not advice.network.overloads)
     if (decision := advice.decision) is not None:
@@ -288,7 +297,7 @@ def test_noise_does_not_change_the_order(data, max_risk):
     def noisy(target):
         held = fleet[list(target)]
         noise = random.normal(0, 0.001, len(target)) * held.capacity_mw * held.responds
-        return dict(zip(target, np.clip([*target.values()] + noise, held.min_mw, held.capacity_mw), strict=True))
+        return dict(zip(target, np.clip(np.add([*target.values()], noise), held.min_mw, held.capacity_mw), strict=True))
 
     first, now = loadings(monitor.update()), monitor.loading_mw
     for _ in range(4):

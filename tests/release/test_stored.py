@@ -93,6 +93,21 @@ def test_watch_lines_1(cli, monkeypatch):
         assert_within({key: value for key, value in old.items() if key not in ("action", "message")}, new)
 
 
+def test_watch_lines_1_on_a_network(cli, monkeypatch):
+    updates, answers = (Path(f"watch-1-network-{part}.jsonl") for part in ("updates", "answers"))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(updates.read_bytes())))
+    run = cli("watch", "watch-1-units.csv", "--network", "watch-1-grid", "--max-risk", 0.001, "--rtol", 1e-9)
+    for old, new in zip(answers.read_text().splitlines(), run.out.splitlines(), strict=True):
+        old, new = json.loads(old), json.loads(new)
+        assert set(old) <= set(new)
+        assert set(old.get("network", ())) <= set(new.get("network", ()))
+        # Only what is said of the present may not change.
+        present = {key: old[key] for key in ("id", "error", "risk", "load_mw", "shortfall_mw") if key in old}
+        if "network" in old:
+            present["network"] = {key: old["network"][key] for key in ("one_bus", "out", "overloads", "islands")}
+        assert_within(present, new)
+
+
 def behaviour(thing):
     if isinstance(thing, sr.Schedule):
         return [chunk.loading_mw.tolist() for chunk in thing.chunks(9)]

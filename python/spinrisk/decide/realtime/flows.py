@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -101,20 +103,38 @@ class Flows:
             carried[joins] += lsq_linear(sends, surplus_mw - sends @ carried[joins], room, method="bvls").x
         return carried
 
-    def _flow_mw(self, injection_mw: Floats) -> Floats:
-        """An open branch is a closed one, with a transfer between its ends that is just what it carries."""
+    def loading_factors(self, strain: Strain, name: str, units: Flags) -> Floats:
+        """What a MW from each of these units adds to the size of a branch's flow, but for a constant. Others get NaN."""
+        index, buses = self._network._positions[name], np.arange(len(self._island))
+        start, factors = self._network._ends[0, index], np.full(len(self._bus), np.nan)
+        shifted = self._flow_mw(np.zeros(len(buses)))[index]
+        for bus in np.unique(self._bus[units & (self._island[self._bus] == self._island[start])]):
+            factors[units & (self._bus == bus)] = (
+                self._flow_mw(1.0 * (buses == bus) - (buses == start))[index] - shifted
+            )
+        return np.asarray(factors * np.sign(strain.flow_mw[index]))
+
+    @cached_property
+    def _flow_mw(self) -> Callable[[Floats], Floats]:
+        """From the injections. An open branch is a closed one, with a transfer between its ends of what it carries."""
         network, opened = self._network, self._opened
         grid = shared_grid(network, opened.tolist())
         if grid is None or not network.branches.reactance_pu[opened].all():
-            return own_grid(network, opened.tolist()).flow(injection_mw)
-        flow = grid.flow(injection_mw)
-        if (opened := np.setdiff1d(opened, np.fromiter(network.__dict__["_grid"][0], np.intp))).size:
-            buses, shifted = np.arange(len(injection_mw)), grid.flow(np.zeros(len(injection_mw)))
-            ends = network._ends[:, opened].T
-            factors = np.array([grid.flow(1.0 * (buses == a) - (buses == b)) - shifted for a, b in ends]).T
-            # Branches that split an island make this singular. Balanced islands send nothing over them.
-            left, sizes, right = np.linalg.svd(np.eye(len(opened)) - factors[opened])
-            along = np.divide(left.T @ flow[opened], sizes, out=np.zeros(len(sizes)), where=sizes > _SINGULAR)
-            flow = flow + factors @ (right.T @ along)
+            return own_grid(network, opened.tolist()).flow
+        opened = np.setdiff1d(opened, np.fromiter(network.__dict__["_grid"][0], np.intp))
+        if not opened.size:
+            return grid.flow
+        buses, shifted = np.arange(len(self._island)), grid.flow(np.zeros(len(self._island)))
+        ends = network._ends[:, opened].T
+        factors = np.array([grid.flow(1.0 * (buses == a) - (buses == b)) - shifted for a, b in ends]).T
+        # Branches that split an island make this singular. Balanced islands send nothing over them.
+        left, sizes, right = np.linalg.svd(np.eye(len(opened)) - factors[opened])
+        inverse = right.T * np.divide(1.0, sizes, out=np.zeros(len(sizes)), where=sizes > _SINGULAR) @ left.T
+
+        def flow_mw(injection_mw: Floats) -> Floats:
+            closed = grid.flow(injection_mw)
+            flow: Floats = closed + factors @ (inverse @ closed[opened])
             flow[opened] = 0.0
-        return flow
+            return flow
+
+        return flow_mw

@@ -46,7 +46,7 @@ class Moves:
         """With the same starts, and ever less of the rest."""
         if (least := self._covering(self._states.loading_mw, order.units)) is not None:
             for part in _PARTS if np.abs(order.target_mw - least).max() > TIE_MW else ():
-                notes = (*(note for note in order.decision.assumptions if note != SAFE_AT_CHEAPEST), _PART)
+                notes = (*order.decision.assumptions, _PART)
                 yield self._order(order.decision, least + part * (order.target_mw - least), order.units, notes)
 
     def balanced(self, order: Order, islands: list[tuple[Flags, float]]) -> Order | None:
@@ -68,7 +68,7 @@ class Moves:
             return None
         if (others := self._covering(target, rest, self._load_mw - float(target[~rest].sum()))) is None:
             return None
-        notes = (*(note for note in order.decision.assumptions if note != SAFE_AT_CHEAPEST), _ISLANDS)
+        notes = (*order.decision.assumptions, _ISLANDS)
         return self._order(order.decision, np.where(rest, others, target), units, notes)
 
     def again(self, order: Order) -> Order | None:
@@ -118,6 +118,6 @@ class Moves:
             start_cost=start_cost,
             steps=(),
             stages=(),
-            assumptions=notes,
+            assumptions=tuple(note for note in notes if note != SAFE_AT_CHEAPEST),
         )
         return Order(decision, target_mw, units, self._delivery.covered_in_min(units), 0.0)

@@ -30,7 +30,7 @@ _MATTERS = 0.1
 
 @dataclass(frozen=True)
 class NetworkAdviser:
-    """It never changes: each update gives another. `standing` is the last order, until the loadings may be held."""
+    """It never changes: each update gives another. `standing` is the last order, until a hold, a switching or a derate."""
 
     response: NetworkResponse
     states: NetworkStates
@@ -46,7 +46,8 @@ class NetworkAdviser:
 
     def at(self, outages: Outages, states: NetworkStates) -> NetworkAdviser:
         response = self.response if outages is self.response.outages else NetworkResponse(outages, warns=False)
-        return replace(self, response=response, states=states)
+        is_same = response is self.response and (states.in_service == self.states.in_service).all()
+        return replace(self, response=response, states=states, standing=self.standing if is_same else None)
 
     def advise(
         self,
@@ -146,6 +147,13 @@ class NetworkAdviser:
             if judge.is_above(worst, now.risk):
                 when = "" if faults.raises_risk else ", until the started units join"
                 said.append(f"the move raises the risk from {now.risk.value:.3g} to {worst.value:.3g}{when}")
+        if choice.strain.excess_mw.any():
+            at = (
+                (units.loading_mw, units.online)
+                if choice.order is None
+                else (choice.order.target_mw, choice.order.units)
+            )
+            said += alarms.of_relief(choice.strain, flows, units.fleet, *at)
         if faults.unmet:
             said += alarms.of_the_risk(choice.verdict, choices.max_risk, moved=choice.order is not None)
             idle = orders.standby if choice.order is None else orders.standby & ~choice.order.units

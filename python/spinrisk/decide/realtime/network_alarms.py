@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.printing import listed, show_mw
 from spinrisk.decide.realtime.flows import Flows, Strain
 from spinrisk.decide.realtime.network_judge import Verdict
+from spinrisk.model.capability import ramp_mw_per_min
 from spinrisk.model.fleet import Fleet
 from spinrisk.results.network import Shedding
 
 _NAMED = 3
+_LEAST_ROOM_MW = 1.0
+_LEAST_RELIEF = 0.05
+"""MW for each MW that is moved."""
 
 
 def of_the_present(now: Verdict, strain: Strain, flows: Flows) -> list[str]:
@@ -41,6 +48,21 @@ def of_standby(verdict: Verdict, standby: Fleet) -> list[str]:
     buses = {bus for state in sheds for bus in state.shed_by_bus_mw}
     near = tuple(name for name, bus in zip(standby.names, standby.bus or (), strict=True) if bus in buses)
     return [f"on standby where load is shed: {listed(near)}"] if near else []
+
+
+def of_relief(strain: Strain, flows: Flows, fleet: Fleet, loading_mw: Floats, online: Flags) -> list[str]:
+    """The pair of running units that does most for the worst overload. It is a lead, which has not been judged."""
+    name = flows.overloads(strain)[0].name
+    factors = flows.loading_factors(strain, name, online & (ramp_mw_per_min(fleet) > 0))
+    known = ~np.isnan(factors)
+    down = np.where(known & (loading_mw > fleet.min_mw + _LEAST_ROOM_MW), factors, -np.inf)
+    up = np.where(known & (loading_mw < fleet.capacity_mw - _LEAST_ROOM_MW), factors, np.inf)
+    if (relief := down.max() - up.min()) < _LEAST_RELIEF:
+        return [f"no transfer between the running units relieves {name}"]
+    source, sink = fleet.names[down.argmax()], fleet.names[up.argmin()]
+    return [
+        f"the best transfer to relieve {name} is from {source} to {sink}: {relief:.2g} MW for each MW, risk not judged"
+    ]
 
 
 def strained(strain: Strain, flows: Flows) -> str:

@@ -54,7 +54,13 @@ class NetworkJudge:
     """Each risk gets the same work, so that they can be compared. `pace` scales it to the machine's speed."""
 
     def __init__(
-        self, response: NetworkResponse, states: NetworkStates, load_mw: float, rtol: float, time_limit_s: float | None, pace: float
+        self,
+        response: NetworkResponse,
+        states: NetworkStates,
+        load_mw: float,
+        rtol: float,
+        time_limit_s: float | None,
+        pace: float,
     ) -> None:
         self._response, self._states, self._load_mw, self._rtol = response, states, load_mw, rtol
         self._pace, self._share_s = pace, _TIME_SHARE * (time_limit_s or math.inf)

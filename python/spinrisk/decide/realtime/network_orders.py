@@ -105,6 +105,7 @@ class NetworkOrders:
         if order.cushion_mw and not (met and self._keeps_cushion(order)):
             notes += ["No cushion is proven on the network."] if met else []
             order = replace(order, cushion_mw=0.0, cushion_cost_per_h=0.0)
+            status = "feasible" if met else status
         decision = replace(
             decision,
             risk=choice.verdict.risk,

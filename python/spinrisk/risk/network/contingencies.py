@@ -76,7 +76,7 @@ def listing(dispatch: Dispatch, model: RiskModel, multiple: int = MULTIPLE) -> L
     def add(more: Sequence[State], their_chances: Sequence[float]) -> _Events:
         states.extend(more)
         chances.extend(their_chances)
-        return _Events(*map(np.concatenate, zip(events, _events(snapshot, cut_off, more), strict=True)))
+        return _Events._make(map(np.concatenate, zip(events, _events(snapshot, cut_off, more), strict=True)))
 
     likeliest = [entry for entry in snapshot.likeliest(singles + multiple) if sum(map(len, entry[0])) > 1][:multiple]
     beyond_all, done = 1 - math.fsum([*chances, *(chance for _, chance in likeliest)]), 0
@@ -111,7 +111,7 @@ def _events(snapshot: Snapshot, cut_off: _CutOff, states: Sequence[State]) -> _E
     margin = tripped + snapshot.load_margins_mw(states)
     # With no reserve to deliver, the load would still have to fall: a radial load is cut off, or a pocket is starved.
     always = margin < -_ROUNDING_MW
-    places = np.flatnonzero(always)
+    places = np.flatnonzero(always).tolist()
     for place, correction in snapshot.sheddings([states[place] for place in places], -1.0).items():
         index, shed_mw = places[place], correction.shed_mw if correction.found else snapshot.load_mw
         tripped[index] = max(tripped[index], shed_mw)
