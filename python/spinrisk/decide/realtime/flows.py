@@ -104,7 +104,7 @@ class Flows:
         return carried
 
     def loading_factors(self, strain: Strain, name: str, units: Flags) -> Floats:
-        """What a MW from each of these units adds to the size of a branch's flow, but for a constant. Others get NaN."""
+        """What a MW from each of these units adds to the size of a branch's flow, but for a constant; else NaN."""
         index, buses = self._network._positions[name], np.arange(len(self._island))
         start, factors = self._network._ends[0, index], np.full(len(self._bus), np.nan)
         shifted = self._flow_mw(np.zeros(len(buses)))[index]

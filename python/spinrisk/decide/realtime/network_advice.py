@@ -30,7 +30,7 @@ _MATTERS = 0.1
 
 @dataclass(frozen=True)
 class NetworkAdviser:
-    """It never changes: each update gives another. `standing` is the last order, until a hold, a switching or a derate."""
+    """Each update gives a new one. `standing` is the last order, until a hold, a switching or a derate."""
 
     response: NetworkResponse
     states: NetworkStates

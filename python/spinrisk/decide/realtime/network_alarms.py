@@ -58,7 +58,7 @@ def of_relief(strain: Strain, flows: Flows, fleet: Fleet, loading_mw: Floats, on
     down = np.where(known & (loading_mw > fleet.min_mw + _LEAST_ROOM_MW), factors, -np.inf)
     up = np.where(known & (loading_mw < fleet.capacity_mw - _LEAST_ROOM_MW), factors, np.inf)
     if (relief := down.max() - up.min()) < _LEAST_RELIEF:
-        return [f"no transfer between the running units relieves {name}"]
+        return [f"no transfer between running units that can ramp relieves {name}"]
     source, sink = fleet.names[down.argmax()], fleet.names[up.argmin()]
     return [
         f"the best transfer to relieve {name} is from {source} to {sink}: {relief:.2g} MW for each MW, risk not judged"
