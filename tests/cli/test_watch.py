@@ -116,10 +116,22 @@ VALUES = st.recursive(
 )
 
 
+# Its buses, areas and branches have the names of units.
+RING = sr.Network(
+    sr.Buses(["G1", "G5", "G7"], [1, 2, 0], area=["G9", "G9", "G1"]),
+    sr.Branches(
+        ["G1", "G5", "G7"], ["G5", "G7", "G1"], 0.1, names=["G1", "G5", "G9"], normal_mw=400, failure_rate_per_year=1
+    ),
+)
+
+
+@pytest.mark.filterwarnings("ignore:no output from")
+@pytest.mark.parametrize("network", [None, RING], ids=["one bus", "network"])
 @given(st.lists(st.dictionaries(st.sampled_from(watch_lines.EVENTS), VALUES, max_size=2), max_size=4))
-def test_any_json_gets_an_answer(messages):
-    fleet = sr.cases.rts79()[:10]
-    monitor = sr.Monitor(fleet, dispatch=sr.economic_dispatch(fleet[:8], load_mw=1100), max_risk=0.003, interval_min=30)
+def test_any_json_gets_an_answer(network, messages):
+    fleet = sr.cases.rts79()[:10].replace(bus=["G1", "G5", "G7", "G7", "G1"] * 2)
+    present, model = sr.economic_dispatch(fleet[:8], load_mw=1100), sr.RiskModel(network=network)
+    monitor = sr.Monitor(fleet, dispatch=present, max_risk=0.003, interval_min=30, model=model)
     for message in messages:
         answer = json.loads(_answer(monitor, 1, json.dumps(message).encode()))
         assert ("error" in answer) != ("action" in answer)
