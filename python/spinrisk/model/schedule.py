@@ -40,6 +40,8 @@ class Chunk:
     """How much of the schedule has been read with this chunk, from 0 to 1, where that is known."""
     ramp_left: Floats | None = None
     """The share of each unit's ramp that the schedule does not use itself. None stands for all of it."""
+    bus_load_mw: Floats | None = None
+    """Steps x buses, where a demand places the load on a network."""
 
 
 class Schedule(ABC):

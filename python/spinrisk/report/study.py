@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from spinrisk.base.printing import Table, counted
+from spinrisk.model.demand import Demand
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
 from spinrisk.report.assumptions import assumptions, definition
@@ -26,6 +27,7 @@ def write_study(
     rtol: float,
     repair: str | None,
     deduct_ramping: bool,
+    demand: Demand | None = None,
 ) -> None:
     sections = [Section("", [replace(study._summary(), title="")])]
     if study.worst_steps:

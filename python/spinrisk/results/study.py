@@ -10,6 +10,8 @@ import numpy as np
 from spinrisk.base.errors import Problem, bad
 from spinrisk.base.printing import Table, counted
 from spinrisk.results.explanation import Contingency
+from spinrisk.results.network import Shedding
+from spinrisk.results.network_study import NetworkStudy
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 from spinrisk.results.timeline import Timeline
@@ -29,6 +31,24 @@ class WorstStep:
     largest_loss_mw: float
     cgrr: Risk
     contingencies: tuple[Contingency, ...]
+
+    def _likeliest(self) -> str:
+        return " + ".join(self.contingencies[0].units) if self.contingencies else ""
+
+
+@dataclass(frozen=True)
+class NetworkWorstStep(WorstStep):
+    """`cgrr` includes the network. `contingencies` fail on one bus, and `network_contingencies` only on the network."""
+
+    one_bus: Risk
+    network_contingencies: tuple[Shedding, ...]
+
+    def _likeliest(self) -> str:
+        on_one_bus = self.contingencies[0].probability if self.contingencies else 0.0
+        for state in self.network_contingencies[:1]:
+            if state.probability > on_one_bus:
+                return f"{state.name} (network)" if state.units or state.branches else "the intact network"
+        return super()._likeliest()
 
 
 @dataclass(frozen=True)
@@ -82,6 +102,8 @@ class Study(Result):
 
     `meets_criterion` is true only if every step was assessed and none has an upper bound above `max_risk`.
     It and `violation_count` are None without a criterion. `bad_steps` lists the first 1,000.
+
+    With a network, the risk includes it and `network` tells what it adds. `units` are shares of the one-bus part.
     """
 
     step_count: int
@@ -105,6 +127,11 @@ class Study(Result):
     _timeline: Timeline
     _steps: dict[str, np.ndarray[Any, Any]] | None
     warnings: tuple[str, ...] = ()
+    network: NetworkStudy | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. Only a network adds `network`."""
+        return {key: value for key, value in super().to_dict().items() if key != "network" or value}
 
     @property
     def steps(self) -> dict[str, np.ndarray[Any, Any]]:
@@ -113,12 +140,33 @@ class Study(Result):
             raise bad("keep_steps", "was false, so this study holds only its summary")
         return dict(self._steps)
 
+    @property
+    def _confidence(self) -> float | None:
+        """That at which the steps were judged, if it had a bearing on any."""
+        return self.model.confidence if self.model and self.network and self.network.sampled_count else None
+
     def _verdict(self) -> str:
+        words = self._against_criterion()
+        if self.network is None:
+            return words
+        if self.network.sampled_count:
+            basis = (
+                "proven upper bounds"
+                if self._confidence is None
+                else f"limits at {percent(self._confidence)} confidence"
+            )
+            words += f" The figures are {basis}; the risk was sampled in {counted(self.network.sampled_count, 'step')}."
+        if count := self.network.intact_shed_count:
+            return f"The intact network already sheds load, with nothing out, in {counted(count, 'step')}. {words}"
+        return words
+
+    def _against_criterion(self) -> str:
         if not self.worst_steps:
             return f"No step could be assessed, of {counted(self.step_count, 'step')}."
         missed = self.step_count - self._assessed_count
         steps = counted(self._assessed_count, "assessed step" if missed else "step")
-        worst = f"{apart(self.worst_steps[0].cgrr.upper, self.max_risk)}, at {when(self.worst_steps[0].time)}"
+        peak = self.worst_steps[0].cgrr.upper_at(self._confidence)
+        worst = f"{apart(peak, self.max_risk)}, at {when(self.worst_steps[0].time)}"
         rest = f"; {counted(missed, 'step')} could not be assessed." if missed else "."
         if self.max_risk is None:
             return f"Over {steps} the response risk peaks at {worst}{rest}"
@@ -132,6 +180,8 @@ class Study(Result):
 
     def _tables(self) -> list[Table]:
         tables = [self._summary(), self._worst(), self._unit_shares(), self._bad(_ROWS_SHOWN)]
+        if self.network is not None:
+            tables[2:2] = [self.network._singles(), self.network._carriers(self.mean_cgrr)]
         return [table for table in tables if table.rows]
 
     def _summary(self) -> Table:
@@ -142,6 +192,8 @@ class Study(Result):
             rows.append(("bad steps", f"{self.bad_step_count:,}"))
         if self.mean_cgrr is not None:
             rows.append(("mean CGRR", f"{self.mean_cgrr:.4g}"))
+        if self.network is not None:
+            rows += self.network._summary()
         for label, extreme in (
             ("highest commitment risk", self.highest_commitment_risk),
             ("lowest healthy probability", self.lowest_healthy),
@@ -169,14 +221,16 @@ class Study(Result):
         rows = [
             (
                 step.time,
-                f"{step.cgrr.upper:.3e}",
+                f"{step.cgrr.upper_at(self._confidence):.3e}",
+                *([f"{step.one_bus.value:.3e}"] if isinstance(step, NetworkWorstStep) else []),
                 *(f"{mw:,.1f}" for mw in (step.load_mw, step.margin_mw, step.largest_loss_mw)),
-                " + ".join(step.contingencies[0].units) if step.contingencies else "",
+                step._likeliest(),
             )
             for step in self.worst_steps
         ]
-        headers = ("time", "CGRR", "MW load", "MW margin", "MW largest loss", "likeliest failure")
-        return Table("The worst steps", headers, rows, text_columns=(0, 5))
+        risks = ("CGRR",) if self.network is None else ("CGRR", "on one bus")
+        headers = ("time", *risks, "MW load", "MW margin", "MW largest loss", "likeliest failure")
+        return Table("The worst steps", headers, rows, text_columns=(0, len(headers) - 1))
 
     def _unit_shares(self) -> Table:
         sampled = any(unit.std_error for unit in self.units)
@@ -184,7 +238,7 @@ class Study(Result):
             (unit.name, f"{unit.share:.1%}" + (f" ± {unit.std_error:.1%}" if sampled else ""))
             for unit in self.units[:_ROWS_SHOWN]
         ]
-        headers = ("unit", "the study's risk falls by")
+        headers = ("unit", f"the study's risk {'' if self.network is None else 'on one bus '}falls by")
         return Table("If one unit could not fail", headers, rows, rows_left_out=len(self.units) - len(rows))
 
     def _bad(self, shown: int) -> Table:
@@ -202,6 +256,10 @@ def apart(risk: float, max_risk: float | None) -> str:
     """A risk to four digits, or to as many as keep it on its own side of the criterion."""
     texts = (f"{risk:.{digits}g}" for digits in range(4, 18))
     return next(text for text in texts if max_risk is None or (float(text) > max_risk) == (risk > max_risk))
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.10g}%"
 
 
 def when(time: str) -> str:

@@ -32,18 +32,19 @@ def worst_step(settings: StudySettings, snapshot: Snapshot) -> WorstStep:
 
 
 class RiskSample:
-    """Steps drawn in proportion to their risk, by priority sampling.
+    """Steps drawn in proportion to their risk on one bus, by priority sampling.
 
     A step's priority is its risk over a uniform number, and the highest are kept. Each then stands for the
     greater of its own risk and the highest priority left out, which makes any sum over steps unbiased.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, column: str) -> None:
+        self._column = column
         self._random = np.random.default_rng(0)
         self._highest = Highest(SAMPLED_STEPS + 1)
 
     def add(self, before: int, chunk: Chunk, columns: Columns) -> None:
-        risk = columns["cgrr"]
+        risk = columns[self._column]
         priority = np.where(risk > 0, risk, np.nan) / (1 - self._random.random(len(risk)))
         self._highest.add(priority, before, chunk, columns)
 
@@ -52,7 +53,7 @@ class RiskSample:
         kept, left_out = self._highest.kept[:SAMPLED_STEPS], self._highest.kept[SAMPLED_STEPS:]
         if not kept:
             return ()
-        risk = np.array([snapshot.figures["cgrr"] for snapshot in kept])
+        risk = np.array([snapshot.figures[self._column] for snapshot in kept])
         bar = left_out[0].score if left_out else 0.0
         total = np.maximum(risk, bar).sum()
         risk, bar = risk / total, bar / total
@@ -69,5 +70,5 @@ def _shares(settings: StudySettings, snapshot: Snapshot) -> Floats:
     dispatch = settings.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1]
     losses = settings.outages.of(dispatch.fleet).response(dispatch.loading_mw)
     shares = np.zeros(len(settings.fleet))
-    shares[snapshot.online] = risk_shares(losses, snapshot.figures["cgrr"])
+    shares[snapshot.online] = risk_shares(losses, snapshot.figures[settings.one_bus])
     return shares

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from spinrisk.studies.commitment import commitment_risks, well_being_columns
 from spinrisk.studies.repair import repair_columns
 from spinrisk.studies.settings import Columns, StudySettings, at_stake
 
+if TYPE_CHECKING:
+    from spinrisk.studies.network_steps import NetworkStep
+
 
 @dataclass(frozen=True)
 class Part:
@@ -26,6 +30,7 @@ class Part:
     overloaded: Flags
     """The units that are a little above capacity at some step."""
     converged: bool
+    network: dict[int, NetworkStep] = field(default_factory=dict)
 
 
 def measure(settings: StudySettings, chunk: Chunk) -> Part:
@@ -55,12 +60,21 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
         "cgrr_upper": rows.upper,
         "largest_loss_mw": _to_watts(largest),
     }
+    network, more, narrow = {}, {}, rows.converged
+    if settings.model.network is not None:
+        from spinrisk.studies.network_steps import network_columns, network_steps
+
+        network = network_steps(settings, loading, exposed, ramp_left, chunk.bus_load_mw, problems)
+        more = network_columns(network, len(loading), settings.model.confidence)
+        narrow = all(step.converged for step in network.values())
+        if chunk.bus_load_mw is not None:
+            figures["demand_mw"] = _to_watts(chunk.bus_load_mw.sum(axis=1))
     assessed = np.ones(len(loading), dtype=bool)
     assessed[list(problems)] = False
     columns: Columns = {"time": np.array(chunk.time, dtype=object)}
-    columns |= {name: np.where(assessed, values, np.nan) for name, values in figures.items()}
+    columns |= {name: np.where(assessed, values, np.nan) for name, values in figures.items()} | more
     if settings.max_risk is not None:
-        columns["meets_criterion"] = columns["cgrr_upper"] <= settings.max_risk
+        columns["meets_criterion"] = columns[settings.judged] <= settings.max_risk
     converged = True
     if settings.commitment_risk:
         columns["commitment_risk"], converged = commitment_risks(settings, loading, online, assessed)
@@ -74,7 +88,7 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
     for step, causes in problems.items():
         columns["problem"][step] = reason(tuple(causes))
     overloaded = check_loadings(settings.fleet, loading.max(axis=0), Problems())
-    return Part(columns, problems, overloaded, converged and rows.converged)
+    return Part(columns, problems, overloaded, converged and narrow, network)
 
 
 def _to_watts(mw: Floats) -> Floats:

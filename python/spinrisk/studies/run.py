@@ -12,6 +12,7 @@ from spinrisk.base import checks
 from spinrisk.base.errors import bad, keeping_warnings
 from spinrisk.base.files import check_distinct, files_named
 from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
+from spinrisk.model.demand import Demand
 from spinrisk.model.keywords import ResponseKeywords, takes_model
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.model.schedule import Schedule
@@ -19,7 +20,8 @@ from spinrisk.report.page import check_report_path
 from spinrisk.report.study import write_study
 from spinrisk.results.study import Study
 from spinrisk.risk.kernel.outages import Outages
-from spinrisk.risk.kernel.refine import RTOL
+from spinrisk.risk.kernel.refine import RTOL, rtol_under
+from spinrisk.studies.demand import with_demand
 from spinrisk.studies.executors import measure_here, measure_on
 from spinrisk.studies.output import step_writer
 from spinrisk.studies.ramping import with_ramping
@@ -37,6 +39,7 @@ MAX_PENDING = 32
 def study(
     schedule: Schedule,
     *,
+    demand: Demand | None = None,
     max_risk: float | None = None,
     rtol: float = RTOL,
     deduct_ramping: bool = False,
@@ -59,6 +62,9 @@ def study(
     `repair` finds the cheapest fix of each step above `max_risk`: "redispatch" keeps the step's units, and
     "schedule" may start others. `time_limit_s` bounds the search at each step.
 
+    With a network in the model the risk includes it, and `rtol` is 0.01 unless it is given. A `demand` says where
+    the load is at each step; without one, the buses keep the shares that they have in the network.
+
     `output` is a CSV file of the steps and `report` an HTML file; each appears whole or not at all. With
     `keep_steps=False` memory does not grow with the steps.
 
@@ -67,22 +73,31 @@ def study(
     """
     checks.instance("schedule", schedule, Schedule)
     criterion = None if max_risk is None else checks.probability("max_risk", max_risk)
-    settings = StudySettings(
-        Outages(schedule.fleet, model), rtol, criterion, commitment_risk, well_being, repair, time_limit_s
-    )
+    rtol, shares = rtol_under(model, rtol), None
+    if demand is not None:
+        if model.network is None:
+            raise bad("demand", "places the load on a network, and there is none: give one (--network)")
+        shares = checks.instance("demand", demand, Demand)._shares(model.network)
     window = checks.whole("max_pending", max_pending, at_least=1)
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise bad("executor", f"must be a concurrent.futures executor, not a {type(executor).__name__}")
     if progress is not None and not callable(progress):
         raise bad("progress", f"must be a function of the share done, not {progress!r}")
     read = [("the schedule", path) for name in schedule._paths for path in files_named(name)]
+    if demand is not None and demand._path is not None:
+        read += [("the demand", path) for path in files_named(demand._path)]
     check_distinct({"output": output, "report": report}, read)
     check_report_path(report)
 
     checks.instance("deduct_ramping", deduct_ramping, bool)
     with keeping_warnings():
+        settings = StudySettings(
+            Outages(schedule.fleet, model), rtol, criterion, commitment_risk, well_being, repair, time_limit_s
+        )
         tally = Tally(settings, keep_steps=keep_steps)
         chunks = with_ramping(settings, iter(schedule.chunks(settings.chunk_steps)), deduct=deduct_ramping)
+        if demand is not None and shares is not None:
+            chunks = with_demand(demand, shares, chunks)
         parts = measure_here(settings, chunks) if executor is None else measure_on(executor, window, settings, chunks)
         with step_writer(output) as write, closing(parts):
             for chunk, part in parts:
@@ -93,6 +108,13 @@ def study(
             result = tally.finish()
         if report is not None:
             write_study(
-                report, result, schedule.fleet, model=model, rtol=rtol, repair=repair, deduct_ramping=deduct_ramping
+                report,
+                result,
+                schedule.fleet,
+                model=model,
+                rtol=rtol,
+                repair=repair,
+                deduct_ramping=deduct_ramping,
+                demand=demand,
             )
     return result

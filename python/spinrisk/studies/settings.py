@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, get_args
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats
-from spinrisk.base.errors import bad
+from spinrisk.base.errors import InputError, Problem, bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import Index, RiskModel
@@ -17,10 +18,14 @@ from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.refine import check_rtol
 from spinrisk.risk.kernel.runtime import __version__
 
+if TYPE_CHECKING:
+    from spinrisk.risk.network.response import NetworkResponse
+
 Repair: TypeAlias = Literal["redispatch", "schedule"]
 Columns: TypeAlias = "dict[str, np.ndarray[Any, Any]]"
 
 _MOST_CELLS = 200_000
+_FEW_BUSES = 300
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,11 @@ class StudySettings:
         self.outages.prepared_response(check_rtol(self.rtol))
         for name in ("commitment_risk", "well_being"):
             checks.instance(name, getattr(self, name), bool)
+        if self.model.network is not None:
+            if asked := [name for name in ("commitment_risk", "well_being", "repair") if getattr(self, name)]:
+                cause = "cannot honour a network; ask for it in a study without one"
+                raise InputError(Problem(cause, field=name) for name in asked)
+            self.on_network.prepare()
         if self.commitment_risk or self.well_being:
             self.model._require(Index.COMMITMENT_RISK)
         if self.repair is not None:
@@ -57,9 +67,27 @@ class StudySettings:
     def model(self) -> RiskModel:
         return self.outages.model
 
+    @cached_property
+    def on_network(self) -> NetworkResponse:
+        from spinrisk.risk.network.response import NetworkResponse
+
+        return NetworkResponse(self.outages)
+
+    @property
+    def judged(self) -> str:
+        """The column that the criterion is judged on."""
+        return "cgrr_upper" if self.model.network is None or self.model.confidence is None else "cgrr_at_confidence"
+
+    @property
+    def one_bus(self) -> str:
+        """The column of the risk on one bus."""
+        return "cgrr" if self.model.network is None else "cgrr_one_bus"
+
     @property
     def chunk_steps(self) -> int:
         """Slow steps go in short chunks, so that they spread over the workers and progress shows."""
+        if self.model.network is not None:
+            return 4 if len(self.model.network.buses) <= _FEW_BUSES else 1
         most = 4 if self.repair else 128 if self.well_being else 1024
         return max(1, min(most, _MOST_CELLS // len(self.fleet)))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from spinrisk.base.errors import kept_warnings
@@ -15,11 +17,14 @@ from spinrisk.studies.measure import Part
 from spinrisk.studies.settings import Columns, StudySettings
 from spinrisk.studies.snapshots import Highest
 
+if TYPE_CHECKING:
+    from spinrisk.studies.network_tally import NetworkTally
+
 _WORST_STEPS = 10
 _BAD_STEPS_LISTED = 1000
 _OPENING_STEPS = 100
 _UNPROVEN = ("feasible", "not_found")
-_DRAWN = ("cgrr_upper", "margin_mw", "largest_loss_mw", "commitment_risk", "healthy", "repair_cost_per_h")
+_DRAWN = ("cgrr_one_bus", "margin_mw", "largest_loss_mw", "commitment_risk", "healthy", "repair_cost_per_h")
 
 
 class Tally:
@@ -29,7 +34,12 @@ class Tally:
         self._timeline = Timeline()
         self._opening: list[str] = []
         self._last_time = ""
-        self._worst, self._sample = Highest(_WORST_STEPS), RiskSample()
+        self._worst, self._sample = Highest(_WORST_STEPS), RiskSample(settings.one_bus)
+        self._network: NetworkTally | None = None
+        if settings.model.network is not None:
+            from spinrisk.studies import network_tally
+
+            self._network = network_tally.NetworkTally()
         self._extremes = {"commitment_risk": Highest(1), "healthy": Highest(1), "repair_cost_per_h": Highest(1)}
         self._bad: list[BadStep] = []
         self._bad_count = self._assessed = self._violations = self._exposed = self._repaired = self._unproven = 0
@@ -49,12 +59,14 @@ class Tally:
         for row in sorted(part.problems)[: _BAD_STEPS_LISTED - len(self._bad)]:
             self._bad.append(BadStep(before + row + 1, chunk.time[row], tuple(part.problems[row])))
 
-        upper, largest = columns["cgrr_upper"], columns["largest_loss_mw"]
+        upper, largest = columns[self._settings.judged], columns["largest_loss_mw"]
         self._assessed += int(np.count_nonzero(~np.isnan(upper)))
         self._risk_sum += float(np.nansum(columns["cgrr"]))
         exposed = (largest > 0) & (largest >= columns["margin_mw"] + self._settings.outages.tie_mw)
         self._exposed += int(exposed.sum())
-        drawn = {name: columns[name] for name in _DRAWN if name in columns}
+        drawn = {"cgrr_upper": upper} | {name: columns[name] for name in _DRAWN if name in columns}
+        if self._network is not None:
+            drawn |= {"intact": (columns["intact_shed_mw"] > 0) * 1.0, "cgrr": columns["cgrr"]}
         drawn |= {"bad": np.isnan(upper) * 1.0, "exposed": exposed * 1.0}
         if self._settings.max_risk is not None:
             violating = upper > self._settings.max_risk
@@ -68,6 +80,8 @@ class Tally:
         self._timeline.add(chunk.time, drawn)
 
         self._worst.add(upper, before, chunk, columns)
+        if self._network is not None:
+            self._network.add(before, part, self._worst)
         self._sample.add(before, chunk, columns)
         for name, highest in self._extremes.items():
             if name in columns:
@@ -81,6 +95,9 @@ class Tally:
             warn_wide(settings.rtol)
         judged, kept = settings.max_risk is not None, self._kept
         step_h = step_hours(self._opening, self._last_time, count)
+        worst, network = tuple(worst_step(settings, snapshot) for snapshot in self._worst.kept), None
+        if self._network is not None:
+            worst, network = tuple(map(self._network.worst_step, worst)), self._network.finish()
         return Study(
             step_count=count,
             first_time=self._opening[0],
@@ -90,7 +107,7 @@ class Tally:
             meets_criterion=(self._assessed == count and not self._violations) if judged else None,
             violation_count=self._violations if judged else None,
             mean_cgrr=self._risk_sum / self._assessed if self._assessed else None,
-            worst_steps=tuple(worst_step(settings, snapshot) for snapshot in self._worst.kept),
+            worst_steps=worst,
             units=self._sample.unit_shares(settings),
             highest_commitment_risk=self._extreme("commitment_risk"),
             lowest_healthy=self._extreme("healthy"),
@@ -102,7 +119,8 @@ class Tally:
             _timeline=self._timeline,
             _steps={name: np.concatenate([part[name] for part in kept]) for name in kept[0]} if kept else None,
             warnings=kept_warnings(),
-        )
+            network=network,
+        )._under(settings.model)
 
     def _extreme(self, name: str) -> Extreme | None:
         kept = self._extremes[name].kept

@@ -13,13 +13,15 @@ from typing import Annotated, Any
 import typer
 
 from spinrisk.base import checks
+from spinrisk.base.errors import bad
 from spinrisk.base.printing import counted
 from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
-from spinrisk.cli.options.model import ModelOptions
+from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.overwrite import Writes
 from spinrisk.cli.output import BAD_INPUT, CRITERION_NOT_MET, print_json, progress_bar, tell
 from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
+from spinrisk.io.schedule.demand import read_demand
 from spinrisk.io.schedule.reader import read_schedule
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.study import risk_over_time
@@ -32,7 +34,7 @@ from spinrisk.studies.run import MAX_PENDING, study
 def command(
     source: FleetSource,
     generation: Annotated[str, typer.Option("--generation", metavar="CSV", help="Each unit's loading at each step.")],
-    assumptions: ModelOptions,
+    assumptions: NetworkModelOptions,
     commitment: Annotated[
         str | None,
         typer.Option("--commitment", metavar="CSV", help="Which units are online. Without it, the loaded ones."),
@@ -49,6 +51,18 @@ def command(
         bool,
         typer.Option("--skip-unknown-units", help="Leave out the units that the fleet lacks, and so their trips."),
     ] = False,
+    demand_path: Annotated[
+        str | None,
+        typer.Option("--demand", metavar="CSV", help="With --network: the load of each area or bus at each step."),
+    ] = None,
+    demand_columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--demand-column",
+            metavar="HEADING=NAME",
+            help="Rename a column of that file, or leave it out with 'HEADING='. May be repeated.",
+        ),
+    ] = None,
     max_risk: MaxRisk = None,
     rtol: Rtol = RTOL,
     deduct_ramping: Annotated[
@@ -89,11 +103,20 @@ def command(
         checks.probability("--max-risk", max_risk)
     check_plot_path(plot)
     columns = column_meanings("--schedule-column", schedule_columns)
-    fleet, reading = source.read().fleet, source.table.keywords()
+    model = assumptions.read()
+    if demand_path is not None and model.network is None:
+        raise bad("--demand", "needs --network")
+    if demand_columns and demand_path is None:
+        raise bad("--demand-column", "needs --demand")
+    fleet, reading = source.read(model.network).fleet, source.table.keywords()
     schedule = read_schedule(
         fleet, generation, commitment, columns=columns, skip_unknown_units=skip_unknown_units, **reading
     )
-    options: dict[str, Any] = {"model": assumptions.read(), "rtol": rtol, "repair": repair}
+    options: dict[str, Any] = {"model": model, "rtol": rtol, "repair": repair}
+    if demand_path is not None:
+        options["demand"] = read_demand(
+            demand_path, columns=column_meanings("--demand-column", demand_columns), **reading
+        )
     workers = nullcontext((None, MAX_PENDING)) if scheduler is None else dask_executor(scheduler)
     with _tidy_on_termination(), workers as (executor, max_pending), progress_bar("Studying") as progress:
         result = study(

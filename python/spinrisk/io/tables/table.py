@@ -317,6 +317,12 @@ class InputTable:
 
         return np.array(self.read_rows(read, None, "time", problems), dtype="datetime64[s]")
 
+    def time_labels(self, problems: Problems) -> list[str]:
+        """Each row's time as a schedule labels it. With no time column, rows count from 1."""
+        if not self.time_columns:
+            return [str(row) for row in range(1, len(self) + 1)]
+        return self.read_rows(self._clock.label, "", "time", problems)
+
     @cached_property
     def _clock(self) -> Clock:
         return Clock(self.headings, lambda: iter(self.rows), self._stream.format.date_order)
