@@ -6,6 +6,7 @@ They need the [report] extra.
 from spinrisk.report.plots.commitment import area_risk, security_function, well_being
 from spinrisk.report.plots.frontier import frontier
 from spinrisk.report.plots.loading import loading
+from spinrisk.report.plots.network import network
 from spinrisk.report.plots.outage import outage_table
 from spinrisk.report.plots.reserve import reserve_curve
 from spinrisk.report.plots.risk_across_load import risk_across_load
@@ -19,6 +20,7 @@ __all__ = [
     "healthy_over_time",
     "loading",
     "margin_over_time",
+    "network",
     "outage_table",
     "repair_over_time",
     "reserve_curve",

@@ -13,11 +13,14 @@ from spinrisk.model.capability import output_mw
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.risk_model import RiskModel
 from spinrisk.report.assumptions import assumptions, definition
-from spinrisk.report.briefing import briefing
+from spinrisk.report.briefing import facts, unit_table
+from spinrisk.report.network import assessed_network, dc_limits
+from spinrisk.report.network_briefing import IntactFlows, intact_shed, judgement, what_is_proven
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.assessment import largest_losses, risk_over_lead_time
 from spinrisk.report.plots.loading import loading
 from spinrisk.results.explanation import Explanation
+from spinrisk.results.risk import Risk
 from spinrisk.results.study import apart
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.response.cgrr import cgrr
@@ -36,25 +39,42 @@ def write_assessment(
     model: RiskModel,
     rtol: float,
     max_risk: float | None,
+    flows: IntactFlows | None = None,
 ) -> None:
-    facts, *_, units = (block for block in briefing(dispatch, explanation, model, None) if isinstance(block, Table))
-    met = None if max_risk is None else explanation.risk.upper <= max_risk
+    risk, added = explanation.risk, explanation.network
+    figures, units = facts(dispatch, explanation, model), unit_table(dispatch, model)
+    met = None if max_risk is None else risk.upper_at(model.confidence) <= max_risk
+    words = definition(model) + ("" if added is None else f" {what_is_proven(risk)}")
+    if model.network is None:
+        own = [_over_time(dispatch, explanation, model, rtol, max_risk)]
+    else:
+        own = [Section("Flows now", flows.blocks() if flows else []), *assessed_network(explanation, model.network)]
     causes = [table for table in explanation._causes() if table.headers[0] == "units out"]
     sections = [
-        Section("", [definition(model), replace(facts, rows=[("CGRR", str(explanation.risk)), *facts.rows])]),
-        _over_time(dispatch, explanation, model, rtol, max_risk),
+        Section("", [words, replace(figures, rows=[("CGRR", str(risk)), *figures.rows])]),
+        *own,
         _margin(dispatch, model),
         *(Section(table.title, [replace(table, title="")]) for table in causes),
         _carriers(explanation),
-        Section("The cost of repair", [_REPAIR] if met is False else []),
+        Section("The cost of repair", [_REPAIR] if met is False and added is None else []),
         Section(units.title, [_loading(dispatch, model), replace(units, title="")]),
+        *([] if added is None else [dc_limits()]),
         assumptions(dispatch.fleet, model, rtol, max_risk),
     ]
-    write_page(path, "Assessment of operating risk", _verdict(dispatch, explanation, max_risk), met, sections)
+    verdict = _verdict(dispatch, risk, model.confidence, max_risk)
+    if added is not None:
+        verdict += f" On one bus it would be {added.one_bus.value:.4g}."
+        if max_risk is not None:
+            verdict += f" {judgement(risk, model.confidence, max_risk)}"
+        if added.intact is not None:
+            verdict, met = f"{intact_shed(added.intact)} {verdict}", False
+    write_page(path, "Assessment of operating risk", verdict, met, sections)
 
 
-def _verdict(dispatch: Dispatch, explanation: Explanation, max_risk: float | None) -> str:
-    subject, upper = f"The dispatch of {dispatch.load_mw:,.1f} MW", explanation.risk.upper
+def _verdict(dispatch: Dispatch, risk: Risk, confidence: float | None, max_risk: float | None) -> str:
+    subject, upper = f"The dispatch of {dispatch.load_mw:,.1f} MW", risk.upper_at(confidence)
+    if max_risk is None and risk.std_error is not None:
+        return f"{subject} has a response risk of about {risk.value:.3g}, and proven to be at most {risk.upper:.4g}."
     if max_risk is None:
         return f"{subject} has a response risk of {upper:.4g}."
     verb = "meets" if upper <= max_risk else "breaks"
@@ -95,6 +115,8 @@ def _carriers(explanation: Explanation) -> Section:
         "How much of the risk would go if one unit could not fail. The shares can pass 100% in all, since a double "
         "outage counts for both of its units."
     )
+    if explanation.network is not None:
+        words += " They count only what fails on one bus; the network's own failures may add to them."
     lengths = [unit.reduction / shown[0].reduction for unit in shown]
     return Section("The units that carry the risk", [words, Bars(table, lengths)] if units else [])
 

@@ -9,46 +9,74 @@ from spinrisk.base.printing import ROWS_SHOWN, Table, show_mw
 from spinrisk.model.capability import spinning_mw
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.risk_model import ASSUMPTIONS, RiskModel
+from spinrisk.report.assumptions import on_network
+from spinrisk.report.network_briefing import IntactFlows, intact_shed, judgement, network_facts, what_is_proven
 from spinrisk.results.explanation import Explanation
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.outages import Outages
 
 
 def briefing(
-    dispatch: Dispatch, explanation: Explanation, model: RiskModel, max_risk: float | None
+    dispatch: Dispatch,
+    explanation: Explanation,
+    model: RiskModel,
+    max_risk: float | None,
+    flows: IntactFlows | None = None,
 ) -> list[Table | str]:
     """The verdict first, then its causes, then the units."""
-    fleet, risk = dispatch.fleet, explanation.risk
-    margin, forecast_error = dispatch.margin_mw(model=model), model.forecast_error
-    causes = "unit trips" if forecast_error is None else "unit trips and forecast error"
-    blocks: list[Table | str] = [
-        f"Response risk (CGRR): {risk}{_odds(risk)}",
-        f"That is the chance that, in the next {model.lead_time_h:g} h, {causes} take away more than the units still "
-        f"running can make up within {model.response_time_min:g} minutes.",
-    ]
-    if max_risk is not None:
-        blocks.append(f"The criterion of {max_risk:g} is {'met' if risk.upper <= max_risk else 'NOT MET'}.")
+    blocks: list[Table | str] = [*_opening(explanation, model, max_risk), facts(dispatch, explanation, model)]
+    if flows is not None:
+        blocks += flows.blocks()
+    spinning = float(spinning_mw(dispatch.fleet, dispatch.loading_mw).sum())
+    if spinning > explanation.margin_mw + TIE_MW and explanation.risk.upper > 0:
+        idle = show_mw(spinning - explanation.margin_mw)
+        blocks.append(f"{idle} MW of the spinning reserve is on units that cannot deliver it in time.")
+    return [*blocks, *explanation._causes(), unit_table(dispatch, model)]
 
+
+def _opening(explanation: Explanation, model: RiskModel, max_risk: float | None) -> list[str]:
+    risk, added = explanation.risk, explanation.network
+    causes = "unit trips" if model.forecast_error is None else "unit trips and forecast error"
+    event = (
+        f"{causes} take away more than the units still running can make up within {model.response_time_min:g} minutes"
+    )
+    if added is not None:
+        event = on_network(model)
+    lines = [
+        f"Response risk (CGRR): {risk}{_odds(risk)}",
+        f"That is the chance that, in the next {model.lead_time_h:g} h, {event}.",
+    ]
+    if added is not None:
+        lines[-1] += f" {what_is_proven(risk)}"
+        if added.intact is not None:
+            lines.insert(0, f"LOAD IS SHED NOW. {intact_shed(added.intact)}")
+    if max_risk is not None:
+        met = risk.upper_at(model.confidence) <= max_risk
+        basis = "" if added is None else f" {judgement(risk, model.confidence, max_risk)}"
+        lines.append(f"The criterion of {max_risk:g} is {'met' if met else 'NOT MET'}.{basis}")
+    return lines
+
+
+def facts(dispatch: Dispatch, explanation: Explanation, model: RiskModel) -> Table:
+    fleet, margin, forecast_error = dispatch.fleet, dispatch.margin_mw(model=model), model.forecast_error
     spinning = float(spinning_mw(fleet, dispatch.loading_mw).sum())
     cost = dispatch._known_cost()
-    facts = [
+    rows = [
         ("Committed", f"{len(fleet):,} units, {show_mw(fleet.capacity_mw.sum())} MW"),
         ("Load", f"{show_mw(dispatch.load_mw)} MW"),
         ("Spinning reserve", f"{show_mw(spinning)} MW"),
         (f"Margin (reserve within {model.response_time_min:g} minutes)", f"{show_mw(explanation.margin_mw)} MW"),
         ("Largest single loss", _largest_loss(dispatch, margin, model)),
-        ("Expected shortfall", _shortfall(explanation)),
     ]
+    if explanation.network is None:
+        rows.append(("Expected shortfall", _shortfall(explanation)))
+    else:
+        rows[:0] = network_facts(explanation.risk, explanation.network)
     if forecast_error is not None:
-        facts.append(("Forecast error", ASSUMPTIONS["forecast_error"].words(forecast_error)))
+        rows.append(("Forecast error", ASSUMPTIONS["forecast_error"].words(forecast_error)))
     if cost is not None:
-        facts.append(("Running cost", f"{cost:,.2f} an hour"))
-    blocks.append(Table("", (), facts, text_columns=(0, 1)))
-
-    if spinning > explanation.margin_mw + TIE_MW and risk.upper > 0:
-        idle = show_mw(spinning - explanation.margin_mw)
-        blocks.append(f"{idle} MW of the spinning reserve is on units that cannot deliver it in time.")
-    return [*blocks, *explanation._causes(), _units(dispatch, margin.tolist())]
+        rows.append(("Running cost", f"{cost:,.2f} an hour"))
+    return Table("", (), rows, text_columns=(0, 1))
 
 
 def _largest_loss(dispatch: Dispatch, margin_mw: Floats, model: RiskModel) -> str:
@@ -73,8 +101,8 @@ def _shortfall(explanation: Explanation) -> str:
     return f"{mean:.4g} MW" + (f" on average; {mean / risk.value:,.1f} MW when it fails" if risk.lower > 0 else "")
 
 
-def _units(dispatch: Dispatch, margin_mw: list[float]) -> Table:
-    fleet = dispatch.fleet
+def unit_table(dispatch: Dispatch, model: RiskModel) -> Table:
+    fleet, margin_mw = dispatch.fleet, dispatch.margin_mw(model=model).tolist()
     shown = np.sort(np.argsort(-dispatch.loading_mw, kind="stable")[:ROWS_SHOWN])
     rows = [
         (fleet.names[i], show_mw(fleet.capacity_mw[i]), show_mw(dispatch.loading_mw[i]), show_mw(margin_mw[i]))

@@ -36,6 +36,8 @@ class Picture:
 
     words: str
     draw: Callable[..., object]
+    height: float = 1.0
+    """As a multiple of the usual one, on a wide screen. A narrow screen takes a third of any more."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,10 @@ def write_page(
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters |= {"wide": lambda p: _svg(p, _WIDE_IN), "narrow": lambda p: _svg(p, _NARROW_IN)}
+    environment.filters |= {
+        "wide": lambda p: _svg(p, _WIDE_IN, p.height),
+        "narrow": lambda p: _svg(p, _NARROW_IN, 1 + (p.height - 1) / 3),
+    }
     template = environment.from_string(resources.files("spinrisk.report").joinpath("page.html").read_text("utf-8"))
     sections = [Section("Warnings", [Table("", (), [(line,) for line in kept_warnings()])]), *sections]
     filled = [Section(s.heading, [b for b in s.blocks if not isinstance(b, Table) or b.rows]) for s in sections]
@@ -88,13 +93,13 @@ def write_page(
         draft.write_bytes(html.encode("utf-8"))
 
 
-def _svg(picture: Picture, size_in: tuple[float, float]) -> str:
+def _svg(picture: Picture, size_in: tuple[float, float], height: float) -> str:
     """The picture as the address of an image. An image can run no script and shares no names with the page."""
     text = io.StringIO()
     style = import_extra("matplotlib.style", "report")
     with style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        figure = new_figure(size_in)
+        figure = new_figure((size_in[0], size_in[1] * height))
         picture.draw(ax=figure.add_subplot())
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = text.getvalue()

@@ -6,11 +6,12 @@ import os
 from dataclasses import replace
 from functools import partial
 
-from spinrisk.base.printing import Table, counted
+from spinrisk.base.printing import Table, counted, some_of
 from spinrisk.model.demand import Demand
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
 from spinrisk.report.assumptions import assumptions, definition
+from spinrisk.report.network import dc_limits, studied_network, worst_on_network
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.study import healthy_over_time, margin_over_time, repair_over_time, risk_over_time
 from spinrisk.results.study import Study
@@ -34,21 +35,30 @@ def write_study(
         picture = Picture("The response risk over time, on a log scale", partial(risk_over_time, study))
         sections += [
             Section("Risk over time", [definition(model), picture]),
+            *(studied_network(study, study.network, model.network) if study.network and model.network else []),
             _margin(study),
             _worst(study, with_error=model.forecast_error is not None),
             _units(study),
-            _repairs(study, repair),
+            *([_repairs(study, repair)] if model.network is None else []),
             _well_being(study),
         ]
     more = [("length of a step", "unknown or uneven" if study.step_h is None else f"{study.step_h * 60:g} min")]
     more.append(("ramp that the schedule uses", "deducted from the margin" if deduct_ramping else "counted as margin"))
     if study.highest_commitment_risk or study.lowest_healthy:
         more.append(("capacity of a unit that holds no margin", "its scheduled loading"))
+    if model.network is not None:
+        loads = "the network's own" if demand is None else f"from a demand over time, for {some_of(demand.names)}"
+        more.append(("bus loads", f"{loads}, scaled to each step's generation"))
     sections += [
         Section("Bad steps", [replace(study._bad(_BAD_STEPS_SHOWN), title="")]),
+        *([] if model.network is None else [dc_limits()]),
         assumptions(fleet, model, rtol, study.max_risk, more),
     ]
-    failed = study.meets_criterion is False or not study.worst_steps
+    failed = (
+        study.meets_criterion is False
+        or not study.worst_steps
+        or bool(study.network and study.network.intact_shed_count)
+    )
     write_page(path, "Study of operating risk", study._verdict(), False if failed else study.meets_criterion, sections)
 
 
@@ -77,23 +87,23 @@ def _worst(study: Study, *, with_error: bool) -> Section:
         for place, state in enumerate(step.contingencies)
     ]
     headers = ("time", "units out", "probability", "of the risk", "MW short")
-    title = "The likeliest ways in which they fail" + (", even if the forecast is right" if with_error else "")
-    return Section(
-        steps.title,
-        [Table("", steps.headers[:-1], [row[:-1] for row in steps.rows]), Table(title, headers, rows, (0, 1))],
-    )
+    title = "The likeliest ways in which they fail" + ("" if study.network is None else " on one bus")
+    title += ", even if the forecast is right" if with_error else ""
+    figures = Table("", steps.headers[:-1], [row[:-1] for row in steps.rows])
+    return Section(steps.title, [figures, *worst_on_network(study), Table(title, headers, rows, (0, 1))])
 
 
 def _units(study: Study) -> Section:
     table = replace(study._unit_shares(), title="")
+    risk = "risk" if study.network is None else "risk on one bus"
     words = (
-        "How much of the risk, summed over all steps, would go if one unit could not fail. The shares can pass "
+        f"How much of the {risk}, summed over all steps, would go if one unit could not fail. The shares can pass "
         "100% in all, since a double outage counts for both of its units."
     )
     if any(unit.std_error for unit in study.units):
         words += " They are estimated from steps drawn in proportion to their risk, and show one standard error."
     lengths = [unit.share / study.units[0].share for unit in study.units[: len(table.rows)]]
-    return Section("The units that carry the risk", [words, Bars(table, lengths)] if study.units else [])
+    return Section(f"The units that carry the {risk}", [words, Bars(table, lengths)] if study.units else [])
 
 
 def _well_being(study: Study) -> Section:

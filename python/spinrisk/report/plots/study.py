@@ -11,7 +11,7 @@ from spinrisk.base.errors import bad
 from spinrisk.report.plots.canvas import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY, axes, legend
 from spinrisk.report.plots.risk_axis import RiskAxis
 from spinrisk.report.plots.time_axis import TimeAxis
-from spinrisk.results.study import Study
+from spinrisk.results.study import Study, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,15 +23,28 @@ def risk_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     """The upper bound on the response risk against the criterion, on a log scale.
 
     The scale spans at most ten decades below the peak or the criterion. A lower risk is drawn on its floor.
+    With a network, the risk on one bus is drawn beside it.
     """
     timeline = checks.instance("study", study, Study)._timeline
     ax = axes(ax)
     time = TimeAxis(ax, study)
     least, most = timeline.least["cgrr_upper"], timeline.most["cgrr_upper"]
     commitment = timeline.most.get("commitment_risk", np.zeros(0))
-    scale = RiskAxis(ax, np.concatenate([least, most, np.sort(commitment[commitment > 0])[-1:]]), study.max_risk)
+    one_bus = timeline.most.get("cgrr_one_bus", np.zeros(0))
+    shown = np.concatenate([least, most, one_bus, np.sort(commitment[commitment > 0])[-1:]])
+    scale = RiskAxis(ax, shown, study.max_risk)
     least, most = scale.fit(least), scale.fit(most)
-    time.line(most, color=BLUE, label="CGRR" if timeline.width == 1 else "highest CGRR", zorder=3)
+    name = "CGRR" if timeline.width == 1 else "highest CGRR"
+    if study.network is None:
+        time.line(most, color=BLUE, label=name, zorder=3)
+    else:
+        basis = "upper bound" if study._confidence is None else f"{percent(study._confidence)} limit"
+        is_sampled = study.network.sampled_count > 0
+        time.line(most, color=BLUE, linewidth=1.7, label=basis if is_sampled else "with the network", zorder=3)
+        if is_sampled:
+            time.line(scale.fit(timeline.most["cgrr"]), color=BLUE, linestyle=":", label="estimate", zorder=3)
+        time.line(scale.fit(one_bus), color=INK, linewidth=0.6, label="on one bus", zorder=3.5)
+        time.mark("intact", color=RED, marker="^", label="sheds when intact")
     if timeline.width > 1:
         time.band(least, most, color=SKY, alpha=0.4, label="down to the lowest")
     if commitment.size:

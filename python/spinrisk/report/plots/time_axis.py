@@ -66,7 +66,8 @@ class TimeAxis:
         if flagged.any():
             middles = (0.5 * (self.edges[1:] + self.edges[:-1]))[flagged]
             foot = self._ax.get_xaxis_transform()
-            self._ax.plot(middles, np.full(len(middles), 0.02), "|", transform=foot, markersize=7, **style)
+            marks = {"marker": "|", "linestyle": "none", "markersize": 7, **style}
+            self._ax.plot(middles, np.full(len(middles), 0.02), transform=foot, **marks)
 
 
 def _mostly_rising(times: Floats) -> bool:
