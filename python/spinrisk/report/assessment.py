@@ -64,7 +64,7 @@ def write_assessment(
     verdict = _verdict(dispatch, risk, model.confidence, max_risk)
     if added is not None:
         verdict += f" On one bus it would be {added.one_bus.value:.4g}."
-        if max_risk is not None:
+        if max_risk is not None and (risk.std_error is not None or risk.value <= max_risk < risk.upper):
             verdict += f" {judgement(risk, model.confidence, max_risk)}"
         if added.intact is not None:
             verdict, met = f"{intact_shed(added.intact)} {verdict}", False
@@ -115,10 +115,12 @@ def _carriers(explanation: Explanation) -> Section:
         "How much of the risk would go if one unit could not fail. The shares can pass 100% in all, since a double "
         "outage counts for both of its units."
     )
+    heading = "The units that carry the risk"
     if explanation.network is not None:
-        words += " They count only what fails on one bus; the network's own failures may add to them."
+        heading += " on one bus"
+        words += " They count only what fails on one bus, as a share of the whole risk."
     lengths = [unit.reduction / shown[0].reduction for unit in shown]
-    return Section("The units that carry the risk", [words, Bars(table, lengths)] if units else [])
+    return Section(heading, [words, Bars(table, lengths)] if units else [])
 
 
 def _loading(dispatch: Dispatch, model: RiskModel) -> Picture:

@@ -24,8 +24,7 @@ _DC_LIMITS = (
     "Flows are DC: there are no losses, voltages or reactive power, and no limits of stability or frequency beyond the "
     "ratings. Corrective action is taken to be the best possible, and complete within the response time; any unit can "
     "be turned down to zero. Until then no overload trips a branch, so there are no cascades. An island survives if it "
-    "can balance. Branches fail independently, and none is switched to help. The true risk can be higher for each of "
-    "these but the last."
+    "can balance. Branches fail independently, and none is switched to help. So the true risk may well be higher."
 )
 
 
@@ -52,8 +51,9 @@ def assessed_network(explanation: Explanation, grid: Network) -> list[Section]:
 
 def studied_network(study: Study, added: NetworkStudy, grid: Network) -> list[Section]:
     traced = (
-        f"These count every single outage and the likeliest multiple ones, at the forecast load: {added.traced_share:.0%} "
-        "of the risk that the network adds. A state counts for each branch that is out or at its limit in it."
+        "These count every single outage and the likeliest multiple ones, at the forecast load: "
+        f"{added.traced_share:.0%} of the risk that the network adds. A state counts for each branch that is out or at "
+        "its limit in it."
     )
     singles = added._singles()
     words = (
@@ -88,8 +88,8 @@ def worst_on_network(study: Study) -> list[str | Table]:
 
 def _drawing(result: Explanation | Study, grid: Network) -> list[str | Picture]:
     words = (
-        "A wider line carries more risk, and a larger circle more expected shed. The greatest few are named, and what is "
-        f"under {LEAST_MARKED:.0%} of the greatest is not marked. "
+        "A wider line carries more risk, and a larger circle more expected shed. The greatest few are named, a branch "
+        f"with the most that its outage alone sheds. What is under {LEAST_MARKED:.0%} of the greatest is not marked. "
         + ("Buses stand at their coordinates." if is_mapped(grid) else "The layout shows connections, and is no map.")
     )
     places = bus_places(grid)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
@@ -74,13 +75,19 @@ def intact_shed(state: Shedding) -> str:
 
 
 def what_is_proven(risk: Risk) -> str:
-    bounds = f"The risk is proven to lie from {risk.lower:.4g} to {risk.upper:.4g}."
+    lower, upper = _rounded(risk.lower, ROUND_FLOOR), _rounded(risk.upper, ROUND_CEILING)
+    bounds = f"The risk is proven to lie from {lower} to {upper}."
     if risk.std_error is None:
         return f"{bounds} Nothing in it is sampled."
     return (
-        f"{bounds} Within those bounds, {risk.value:.3g} is an estimate, with a standard error of {risk.std_error:.2g}: "
-        "the states that the proof did not reach were sampled."
+        f"{bounds} The states that the proof did not reach were sampled, so {risk.value:.3g} is an estimate, with a "
+        f"standard error of {risk.std_error:.2g}."
     )
+
+
+def _rounded(bound: float, way: str) -> str:
+    """Outward, so that it is still a bound."""
+    return f"{float(Context(4, way).create_decimal(repr(float(bound)))):.4g}"
 
 
 def judgement(risk: Risk, confidence: float | None, max_risk: float) -> str:
@@ -110,8 +117,6 @@ def network_facts(risk: Risk, added: NetworkExplanation) -> list[tuple[str, str]
     ]
     if added.intact is None:
         worst = max(singles, key=lambda state: state.shed_mw, default=None)
-        words = (
-            "none" if worst is None else f"{len(singles):,}; the worst is {worst.name}, with {worst.shed_mw:,.1f} MW"
-        )
-        rows.append(("Single outages that the network fails", words))
+        words = "none" if worst is None else f"{len(singles):,}; {worst.name} sheds the most, {worst.shed_mw:,.1f} MW"
+        rows.append(("Single outages that fail only on the network", words))
     return rows

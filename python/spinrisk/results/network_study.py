@@ -65,11 +65,12 @@ class NetworkStudy:
         return Table(title, headers, rows, (0, 3), len(self.single_outages) - len(rows))
 
     def _carriers(self, mean_cgrr: float | None) -> Table:
+        added = (mean_cgrr or 0.0) - (self.mean_one_bus or 0.0)
         rows = [
-            (branch.name, *(share_of(part, mean_cgrr or 0.0) for part in (branch.when_out, branch.when_limiting)))
+            (branch.name, *(share_of(part, added) for part in (branch.when_out, branch.when_limiting)))
             for branch in self.branches[:_SHOWN]
         ]
-        title, headers = "The share of the study's risk, by branch", ("branch", "with it out", "with it at its limit")
+        title, headers = "Shares of the risk that the network adds", ("branch", "with it out", "with it at its limit")
         return Table(title, headers, rows, rows_left_out=len(self.branches) - len(rows))
 
     def _buses(self) -> Table:

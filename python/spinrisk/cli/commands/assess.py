@@ -7,13 +7,15 @@ from typing import Annotated
 import typer
 
 from spinrisk.base import checks
+from spinrisk.base.errors import warn
+from spinrisk.base.printing import plain
 from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.report.plots.canvas import check_plot_path, check_writable, save_plot
-from spinrisk.risk.kernel.refine import RTOL
+from spinrisk.risk.kernel.refine import RTOL, rtol_under
 from spinrisk.risk.response.explain import explain
 
 
@@ -32,7 +34,8 @@ def command(
     """The response risk now, and what drives it.
 
     With --load, units are committed by N-1 in priority order (or the first --units) and loaded economically.
-    Without it, the file's loading_mw and online columns are assessed.
+    Without it, the file's loading_mw and online columns are assessed. With --network the risk includes the network,
+    but --load still dispatches as if on one bus.
 
     \b
     Example:
@@ -45,6 +48,13 @@ def command(
         check_writable(report)
     model = assumptions.read()
     dispatch = point.dispatch(source.read(model.network))
+    flows = None
+    if model.network is not None:
+        from spinrisk.report.network_briefing import IntactFlows
+
+        if point.load_mw is not None:
+            warn("--load commits and loads the units as if on one bus; only the risk takes the network into account")
+        flows = IntactFlows.of(dispatch, model.network)
     explanation = explain(dispatch, top=top, all_states=all_states, model=model, rtol=rtol)
     meets_criterion = None if max_risk is None else explanation.risk.upper_at(model.confidence) <= max_risk
     if plot is not None:
@@ -54,15 +64,19 @@ def command(
     if report is not None:
         from spinrisk.report.assessment import write_assessment
 
-        write_assessment(report, dispatch, explanation, model=model, rtol=rtol, max_risk=max_risk)
+        write_assessment(
+            report, dispatch, explanation, model=model, rtol=rtol_under(model, rtol), max_risk=max_risk, flows=flows
+        )
     if as_json:
         causes = explanation.to_dict()
+        if flows is not None:
+            causes["network"]["overloads"] = plain(flows.overloads)
         verdict = {"cgrr": causes.pop("risk"), "max_risk": max_risk, "meets_criterion": meets_criterion}
         print_json(verdict | assumptions.echoed(model) | {"dispatch": dispatch} | causes)
     else:
         from spinrisk.report.briefing import briefing
         from spinrisk.report.terminal import print_blocks
 
-        print_blocks([*briefing(dispatch, explanation, model, max_risk), *explanation._model_line()])
+        print_blocks([*briefing(dispatch, explanation, model, max_risk, flows), *explanation._model_line()])
     if meets_criterion is False:
         raise typer.Exit(CRITERION_NOT_MET)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SIZE_PT = 8.5
-_REACH_PT = (9, 20, 34, 52, 75)
+_REACH_PT = (12, 22, 34, 52, 75)
 _DIRECTIONS = np.exp(1j * np.radians([45, 135, -45, -135, 90, -90, 0, 180, 22, 158, -22, -158, 68, 112, -68, -112]))
 
 
@@ -22,6 +22,7 @@ class Label(NamedTuple):
     place: complex
     edge: str
     """The colour of its frame."""
+    note: str = ""
 
 
 def draw_labels(ax: Axes, labels: Sequence[Label], scale_pt: float, corner: complex) -> None:
@@ -31,7 +32,7 @@ def draw_labels(ax: Axes, labels: Sequence[Label], scale_pt: float, corner: comp
     """
     taken = [(label.place * scale_pt, 6 + 6j) for label in labels]
     for label in labels:
-        text, point = literal(label.text, 22), label.place * scale_pt
+        text, point = literal(label.text, 22) + label.note, label.place * scale_pt
         half = complex(0.32 * _SIZE_PT * len(text) + 3, 0.5 * _SIZE_PT + 3)
         edge = _DIRECTIONS / np.maximum(np.abs(_DIRECTIONS.real) / half.real, np.abs(_DIRECTIONS.imag) / half.imag)
         for middle in (point + edge + np.outer(_REACH_PT, _DIRECTIONS)).ravel().tolist():

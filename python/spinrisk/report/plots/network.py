@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from spinrisk.base.checks import Floats, Indices
+from spinrisk.base.checks import Floats
 from spinrisk.base.errors import bad, import_extra
 from spinrisk.model.network import Network
 from spinrisk.report.plots.bus_layout import bus_places
@@ -16,6 +16,7 @@ from spinrisk.report.plots.canvas import BLUE, GREY, INK, ORANGE, RED, axes
 from spinrisk.report.plots.labels import Label, draw_labels
 from spinrisk.results.explanation import Explanation
 from spinrisk.results.network import BranchRisk, BusShed
+from spinrisk.results.network_study import NetworkStudy
 from spinrisk.results.study import Study
 
 if TYPE_CHECKING:
@@ -25,7 +26,18 @@ LEAST_MARKED = 0.02
 """Of the greatest figure of its kind."""
 _MOST_MARKED = 40
 _ALL_NAMED = 12
-_ALONG = np.linspace(0, 1, 9)
+_GAP_PT = 8.0
+_ALONG, _MIDDLE = np.linspace(0, 1, 17), 8
+_BRANCH_MARKS = (RED, "D", "its limit binds", 1.7, -3), (BLUE, "X", "its outage sheds load", 1.0, 3)
+"""The colour, the marker, the words, the breadth of the line, and how far the marker steps aside for the other."""
+
+
+class _Findings(NamedTuple):
+    grid: Network
+    branches: Sequence[BranchRisk] = ()
+    buses: Sequence[BusShed] = ()
+    single_sheds: Sequence[tuple[str, float]] = ()
+    """The most MW that each outage sheds alone."""
 
 
 def network(result: Explanation | Study | Network, *, ax: Axes | None = None) -> Axes:
@@ -33,61 +45,69 @@ def network(result: Explanation | Study | Network, *, ax: Axes | None = None) ->
 
     Buses stand at their `x` and `y` if most have them, and otherwise so that neighbours are near each other.
     """
-    grid, branches, buses = _parts(result)
-    ax = axes(ax)
-    places = bus_places(grid)
+    found = _findings(result)
+    ax, grid, places = axes(ax), found.grid, bus_places(found.grid)
     scale_pt, corner, is_wide = _frame(ax, places)
-    routes, count = _routes(grid, places, 9 / scale_pt), len(places)
-    fine = float(np.clip(12 / np.sqrt(count), 0.35, 1.3))
+    routes = _routes(grid, places, _GAP_PT / scale_pt)
+    fine = float(np.clip(12 / np.sqrt(len(places)), 0.35, 1.3))
     is_link, closed = np.arange(len(routes)) >= len(grid.branches), grid._in_service
     _lines(ax, routes[closed & ~is_link], GREY, fine, label="branch")
     _lines(ax, routes[closed & is_link], INK, 1.3, linestyle=(0, (4, 2)), label="link", zorder=4.5)
     _lines(ax, routes[~closed], GREY, max(fine, 0.8), linestyle=":", label="out of service")
     ax.scatter(places.real, places.imag, (3.6 * fine) ** 2, "#59616b", linewidths=0, zorder=5)
 
-    out, limiting, shed = np.zeros(len(routes)), np.zeros(len(routes)), np.zeros(count)
-    for branch in branches:
-        out[grid._positions[branch.name]], limiting[grid._positions[branch.name]] = (
-            branch.when_out,
-            branch.when_limiting,
-        )
-    shed[[grid._bus_positions[bus.name] for bus in buses]] = [bus.expected_shed_mw for bus in buses]
-    peak, most = max(out.max(initial=0), limiting.max(initial=0)), 5 if is_wide else 3
-    middles, labels = routes[:, len(_ALONG) // 2], []
-    for figures, colour, marker, along, words, layer in (
-        (limiting, RED, "D", 3, "its limit binds", 3),
-        (out, BLUE, "X", 5, "its outage sheds load", 4),
-    ):
-        marked = _greatest(figures, peak)
-        size = np.sqrt(figures[marked] / peak)
-        _lines(ax, routes[marked], colour, (1 + 3.5 * size) * (1.7 if marker == "D" else 1), zorder=layer)
-        spots = np.where(
-            (np.minimum(out, limiting) >= LEAST_MARKED * peak)[marked], routes[marked, along], middles[marked]
-        )
-        _marks(ax, spots, (6 + 4 * size) ** 2 * (0.7 if marker == "D" else 1), colour, marker, words, 7)
-        labels += [Label(grid._names[i], spot, colour) for i, spot in zip(marked[:most], spots, strict=False)]
-    marked = _greatest(shed, shed.max())
-    area = (420 if is_wide else 220) * shed[marked] / shed.max(initial=1e-300)
-    _marks(ax, places[marked], np.maximum(area, 22), ORANGE, "o", "load is shed", 4.7)
-    labels += [Label(_bus_label(grid, bus), places[bus], ORANGE) for bus in marked[:most]]
-    if count <= _ALL_NAMED:
-        labels += [
-            Label(_bus_label(grid, bus), places[bus], "none") for bus in range(count) if bus not in marked[:most]
-        ]
-    once = {(label.text, label.edge in (RED, BLUE)): label for label in reversed(labels)}
-    draw_labels(ax, [label for label in labels if label in once.values()], scale_pt, corner)
+    size, named = (1.0, 5) if is_wide else (0.7, 3)
+    labels = _mark_branches(ax, found, routes, size * min(fine + 0.35, 1.0), named)
+    labels += _mark_buses(ax, found, places, size, named)
+    draw_labels(ax, labels, scale_pt, corner)
     _legend(ax, 3 if is_wide else 2)
     return ax
 
 
-def _parts(result: object) -> tuple[Network, Sequence[BranchRisk], Sequence[BusShed]]:
+def _findings(result: object) -> _Findings:
     if isinstance(result, Network):
-        return result, (), ()
+        return _Findings(result)
     if not isinstance(result, (Explanation, Study)):
         raise bad("result", f"must be the result of explain or study, or a Network, not {type(result).__name__}")
-    if result.network is None or result.model is None or result.model.network is None:
+    added = result.network
+    if added is None or result.model is None or result.model.network is None:
         raise bad("result", "has no network: work it out with one in the model")
-    return result.model.network, result.network.branches, result.network.buses
+    if isinstance(added, NetworkStudy):
+        sheds = [(single.name, single.most_shed_mw) for single in added.single_outages]
+    else:
+        sheds = [(state.name, state.shed_mw) for state in added.single_outages if state.branches]
+    return _Findings(result.model.network, added.branches, added.buses, sheds)
+
+
+def _mark_branches(ax: Axes, found: _Findings, routes: Any, size: float, named: int) -> list[Label]:
+    grid, sheds = found.grid, dict(found.single_sheds)
+    risks, shed = np.zeros((2, len(routes))), np.array([sheds.get(name, 0.0) for name in grid._names])
+    for branch in found.branches:
+        risks[:, grid._positions[branch.name]] = branch.when_limiting, branch.when_out
+    shares = risks / risks.max(initial=1e-300)
+    has_both, labels = shares.min(axis=0) > LEAST_MARKED, {}
+    for share, (colour, marker, words, breadth, aside) in zip(shares, _BRANCH_MARKS, strict=True):
+        # Of those that carry about the same risk, the one that sheds more comes first.
+        ranks = np.lexsort((-share, -shed, -np.round(8 * np.log10(np.maximum(share, 1e-9)))))
+        marked = ranks[share[ranks] > LEAST_MARKED][:_MOST_MARKED]
+        weight = np.sqrt(share[marked])
+        _lines(ax, routes[marked], colour, size * breadth * (1 + 3.5 * weight), zorder=5 - breadth)
+        spots = routes[marked, _MIDDLE + aside * has_both[marked]]
+        _marks(ax, spots, (size * (6 + 4 * weight)) ** 2, colour, marker, words, 7)
+        for index, spot in zip(marked[:named].tolist(), spots, strict=False):
+            note = f": {shed[index]:,.{int(shed[index] < 10)}f} MW" if shed[index] and marker == "X" else ""
+            labels[index] = Label(grid._names[index], spot, colour, note)
+    return list(labels.values())
+
+
+def _mark_buses(ax: Axes, found: _Findings, places: Any, size: float, named: int) -> list[Label]:
+    grid, peak = found.grid, max((bus.expected_shed_mw for bus in found.buses), default=0.0)
+    losing = [bus for bus in found.buses[:_MOST_MARKED] if bus.expected_shed_mw > LEAST_MARKED * peak]
+    marked = [grid._bus_positions[bus.name] for bus in losing]
+    area = np.array([max(420 * size**2 * bus.expected_shed_mw / peak, 22) for bus in losing])
+    _marks(ax, places[marked], area, ORANGE, "o", "load is shed", 4.7)
+    shown = dict.fromkeys([*marked[:named], *(range(len(places)) if len(places) <= _ALL_NAMED else ())])
+    return [Label(_bus_label(grid, bus), places[bus], ORANGE if bus in marked else "none") for bus in shown]
 
 
 def _frame(ax: Axes, places: Any) -> tuple[float, complex, bool]:
@@ -106,28 +126,27 @@ def _frame(ax: Axes, places: Any) -> tuple[float, complex, bool]:
 
 
 def _routes(grid: Network, places: Any, gap: float) -> Any:
-    """Points along each connection. Those between the same two places bow apart."""
-    start, end = places[grid._ends]
-    start, end = np.minimum(start, end), np.maximum(start, end)
+    """Points along each connection. Those that would lie on each other bow apart."""
+    from scipy.spatial import KDTree
+
+    points = np.column_stack([places.real, places.imag])
+    site = np.array([min(near) for near in KDTree(points).query_ball_point(points, gap)])
+    ends = np.where(site[grid._ends[0]] <= site[grid._ends[1]], grid._ends, grid._ends[::-1])
+    start, end = places[ends]
     alongside = defaultdict(list)
-    for index, pair in enumerate(zip(start.tolist(), end.tolist(), strict=True)):
-        alongside[pair].append(index)
+    for index, pair in enumerate(site[ends].T.tolist()):
+        alongside[tuple(pair)].append(index)
     rank = np.zeros(len(start))
     for members in alongside.values():
         rank[members] = np.linspace(-1, 1, len(members)) * min(len(members) - 1, 3) / 2
     length = np.abs(end - start)
-    bow = 1j * rank * (end - start) * np.minimum(np.maximum(gap / np.maximum(length, 1e-9), 0.12), 0.3)
+    bow = 1j * rank * (end - start) * np.clip(2 * gap / np.maximum(length, 1e-9), 0.1, 0.3)
     return start[:, np.newaxis] + np.outer(end - start, _ALONG) + np.outer(bow, 4 * _ALONG * (1 - _ALONG))
-
-
-def _greatest(figures: Floats, peak: float) -> Indices:
-    ranks = np.argsort(-figures, kind="stable")[:_MOST_MARKED]
-    return ranks[figures[ranks] > LEAST_MARKED * peak]
 
 
 def _lines(ax: Axes, routes: Any, colour: str, width: float | Floats, **style: Any) -> None:
     if len(routes):
-        straight = np.abs(routes[:, 0] + routes[:, -1] - 2 * routes[:, len(_ALONG) // 2]) < 1e-9
+        straight = np.abs(routes[:, 0] + routes[:, -1] - 2 * routes[:, _MIDDLE]) < 1e-9
         points = np.stack([routes.real, routes.imag], axis=-1)
         segments = [
             route[[0, -1]] if is_straight else route for route, is_straight in zip(points, straight, strict=True)
