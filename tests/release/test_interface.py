@@ -27,12 +27,18 @@ FILES = {
     "G1,100,9,9,10\nG2,100,9,9,20\nG3,100,9,9,30\n",
     "generation.csv": "time,G1,G2,G3\n0,100,95,5\n1,100,999,5\n2,100,5,5\n",
     "network.toml": 'version = 1\n[network.buses]\nnames = ["A"]\nload_mw = [1]\n',
+    "placed.csv": "name,bus,capacity_mw,loading_mw,failure_rate_per_year,ramp_mw_per_min\n"
+    "G1,G7,300,100,9,20\nG2,G8,150,95,9,5\nG3,G8,10,5,9,1\n",
+    "lines.toml": 'version = 1\n[network.buses]\nnames = ["G7", "G8"]\nload_mw = [0, 1]\n[network.branches]\n'
+    'from_bus = ["G7"]\nto_bus = ["G8"]\nreactance_pu = 0.1\nnormal_mw = 90\nfailure_rate_per_year = 1\n',
+    "demand.csv": "time,G8\n0,200\n1,200\n2,110\n",
     "standby.toml": 'version = 1\n[[interruptible_load]]\nname = "G9"\nload_mw = 15\nready_min = 30\n',
 }
 UPDATES = '{"id": 1, "load_mw": 1950, "trip": ["G7"]}\n{"trip": ["G99"]}\n'
 PRICES = "--reserve-price 10 --lost-load-price 500"
 RUNS = [
     "assess rts79 --load 1995 --error-sd 10",
+    "assess placed.csv --model lines.toml",
     "check units.csv",
     "check units.csv --generation generation.csv --error-sd 10",
     "check --model network.toml",
@@ -46,6 +52,8 @@ RUNS = [
     "simulate rts79 --load 1995 --samples 10000",
     "study units.csv --generation generation.csv --max-risk 1e-4 --commitment-risk --well-being --repair schedule "
     "--output steps.csv",
+    "study placed.csv --generation generation.csv --model lines.toml --demand demand.csv --confidence 0.9 "
+    "--output on_network.csv",
     "watch rts79 --load 1900 --max-risk 0.002698",
 ]
 
@@ -115,8 +123,9 @@ def json_lines():
         assert printed.getvalue(), line
         for answer in printed.getvalue().splitlines() if words[0] == "watch" else [printed.getvalue()]:
             yield from keys(json.loads(answer), f"json {words[0]} ")
-    header = Path("steps.csv").read_text(encoding="utf-8-sig").splitlines()[0]
-    yield from (f"csv study {column}" for column in header.split(","))
+    for name in ("steps.csv", "on_network.csv"):
+        header = Path(name).read_text(encoding="utf-8-sig").splitlines()[0]
+        yield from (f"csv study {column}" for column in header.split(","))
 
 
 def interface():

@@ -13,6 +13,7 @@ from spinrisk.report.assessment import write_assessment
 from spinrisk.results.study import apart
 from support.schedules import economic_schedule, random_schedule, times
 from support.systems import TABLE_5_MW, table_5
+from support.two_areas import FLEET, save, two_areas
 
 pytest.importorskip("matplotlib")
 pytest.importorskip("jinja2")
@@ -47,9 +48,8 @@ def oddly_named():
 
 
 def assess(path, dispatch, max_risk=None, **options):
-    write_assessment(
-        path, dispatch, sr.explain(dispatch, **options), model=sr.RiskModel(**options), rtol=1e-3, max_risk=max_risk
-    )
+    model = sr.RiskModel(**options)
+    write_assessment(path, dispatch, sr.explain(dispatch, model=model), model=model, rtol=1e-3, max_risk=max_risk)
     return Page(path)
 
 
@@ -147,3 +147,27 @@ def test_a_missing_extra_is_named_before_the_work(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     with pytest.raises(ImportError, match=r"\[report\] extra"):
         sr.study(random_schedule(2), report=tmp_path / "r.html", progress=pytest.fail)
+
+
+def test_reports_on_a_network_keep_names_as_text(tmp_path):
+    buses, lines = ODD_NAMES[:2], ODD_NAMES[2:4]
+    fleet, model = FLEET.replace(bus=buses), sr.RiskModel(network=two_areas(buses=buses, lines=lines))
+    sr.study(sr.Schedule.from_arrays(fleet, [[140, 20], [100, 100]]), model=model, report=tmp_path / "s.html")
+    for page in (
+        Page(tmp_path / "s.html"),
+        assess(tmp_path / "a.html", sr.Dispatch(fleet, [140, 20]), network=model.network),
+    ):
+        assert {"Where the risk is", "What the network model leaves out"} <= set(page.headings)
+        assert "The units that carry the risk on one bus" in page.headings
+        assert {buses[1], *lines} <= set(page.cells)
+        assert not any("not modelled" in cell for cell in page.cells)
+        drawn = [text for picture in page.pictures for text in picture.itertext()]
+        assert all(any(text.startswith(name) for text in drawn) for name in (*buses, *lines))
+
+
+def test_a_report_leads_with_an_intact_network_that_sheds(cli, tmp_path):
+    cli("assess", *save(tmp_path, rating_mw=20), "--report", tmp_path / "r.html")
+    page = Page(tmp_path / "r.html")
+    assert page.verdict.startswith("With nothing out, the network already sheds 10 MW")
+    assert "250.0%" in page.cells
+    assert page.cells[page.cells.index("relative width asked of the bounds") + 1] == "0.01"

@@ -14,6 +14,7 @@ import pytest
 
 import spinrisk as sr
 from support.schedules import random_schedule, save_generation
+from support.two_areas import save
 
 distributed = pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")
@@ -53,6 +54,16 @@ def test_the_cluster_listens_on_loopback_only(cluster):
     processes = [psutil.Process(), *(psutil.Process(worker.pid) for worker in cluster.workers.values())]
     sockets = [found for process in processes for found in process.net_connections() if found.status == "LISTEN"]
     assert {found.laddr.ip for found in sockets} == {"127.0.0.1"}
+
+
+def test_a_network_gives_the_same_output_on_a_cluster(cluster, cli, tmp_path):
+    (tmp_path / "day.csv").write_text("step,W1,E1\n" + "".join(f"{k},{90 + 5 * k},{110 - 5 * k}\n" for k in range(10)))
+    (tmp_path / "load.csv").write_text("step,West,East\n" + "".join(f"{k},{k},{200 - k}\n" for k in range(10)))
+    words = "study", *save(tmp_path), "--generation", tmp_path / "day.csv", "--demand", tmp_path / "load.csv", "--json"
+    here = cli(*words, "--output", tmp_path / "here.csv")
+    there = cli(*words, "--output", tmp_path / "there.csv", "--scheduler", cluster.scheduler_address)
+    assert (there.status, there.out) == (0, here.out)
+    assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
 
 
 def test_the_command_gives_the_same_output_on_a_cluster(cluster, cli, files, tmp_path):

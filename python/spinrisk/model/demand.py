@@ -51,7 +51,7 @@ class Demand(Immutable, Printable):
         own, load = tuple(map(str, names)), checks.floats("load_mw", load_mw).copy()
         if twice := [name for name, times in Counter(own).items() if times > 1]:
             raise bad("names", f"must each be given once, unlike {some_of(twice)}")
-        if hasattr(load_mw, "columns") and tuple(map(str, load_mw.columns)) != own:  # type: ignore[union-attr]
+        if hasattr(load_mw, "columns") and tuple(map(str, load_mw.columns)) != own:
             raise bad("load_mw", "has columns other than the names in order; read_demand takes a frame as it is")
         if load.ndim != 2 or load.size == 0 or load.shape[1] != len(own):
             raise bad("load_mw", f"must have a row of {len(own)} values for each step, not shape {load.shape}")

@@ -90,7 +90,7 @@ def _worst(study: Study, *, with_error: bool) -> Section:
     title = "The likeliest ways in which they fail" + ("" if study.network is None else " on one bus")
     title += ", even if the forecast is right" if with_error else ""
     figures = Table("", steps.headers[:-1], [row[:-1] for row in steps.rows])
-    return Section(steps.title, [figures, *worst_on_network(study), Table(title, headers, rows, (0, 1))])
+    return Section(steps.title, [figures, Table(title, headers, rows, (0, 1)), *worst_on_network(study)])
 
 
 def _units(study: Study) -> Section:

@@ -57,13 +57,13 @@ def network_steps(
 
 def _assessed(snapshot: Snapshot, rtol: float) -> NetworkStep:
     found = snapshot.risk(rtol, listed=True)
-    listed = (State(tuple(sorted(state.units)), tuple(sorted(state.connections))) for state in found.failures)
-    multiple = dict.fromkeys(state for state in listed if len(state.units) + len(state.connections) > 1)
-    states = [
-        State(),
-        *snapshot.singles(),
-        *sorted(multiple, key=snapshot.probability, reverse=True)[:_MULTIPLE_OUTAGES],
-    ]
+    listed = [State(tuple(sorted(state.units)), tuple(sorted(state.connections))) for state in found.failures]
+    singles = [State(), *snapshot.singles()]
+    # The walk lists only the failures that it met one by one, so the likeliest states are tried as well.
+    likeliest = (state for state, _ in snapshot.likeliest(len(singles) + _MULTIPLE_OUTAGES))
+    multiple = [state for state in listed if len(state.units) + len(state.connections) > 1]
+    multiple.sort(key=snapshot.probability, reverse=True)
+    states = list(dict.fromkeys([*singles, *multiple[:_MULTIPLE_OUTAGES], *likeliest]))
     failures = [describe(snapshot, states[place], shed) for place, shed in snapshot.failing(states).items()]
     failures.sort(key=lambda state: (-state.probability, -state.shed_mw))
     return NetworkStep(found.risk, found.one_bus, found.converged, found.intact_shed_mw, tuple(failures))

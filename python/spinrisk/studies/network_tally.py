@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 from spinrisk.base.errors import warn
 from spinrisk.base.printing import counted, show_mw
@@ -80,7 +81,7 @@ class NetworkTally:
 
     def worst_step(self, on_one_bus: WorstStep) -> NetworkWorstStep:
         step = self._worst[on_one_bus.step]
-        fields = vars(on_one_bus) | {"cgrr": step.risk}
+        fields: dict[str, Any] = vars(on_one_bus) | {"cgrr": step.risk}
         return NetworkWorstStep(**fields, one_bus=step.one_bus, network_contingencies=step.failures[:_CONTINGENCIES])
 
     def finish(self) -> NetworkStudy:

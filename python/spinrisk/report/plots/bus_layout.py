@@ -11,7 +11,7 @@ from spinrisk.base.immutable import kept
 from spinrisk.model.network import Network
 
 _PIVOTS = 150
-_ROUNDS = 120
+_POWERS, _ROUNDS = 30, 120
 _MOST_NEIGHBOURS = 20
 """Buses that share a neighbour are held apart, unless it has more than so many."""
 
@@ -63,10 +63,7 @@ def _by_distance(joined: Any) -> Any:
     if count <= 2:
         return np.arange(count, dtype=complex)
     pivots, hops = _pivots(joined)
-    squares = hops**2 - (hops**2).mean(axis=0)
-    plane, sizes, _ = np.linalg.svd((squares - squares.mean(axis=1, keepdims=True)).T, full_matrices=False)
-    plane = plane[:, :2] * np.sqrt(sizes[:2]) * np.where(plane[0, :2] > 0, -1, 1)
-    places = plane[:, 0] + 1j * plane[:, 1]
+    places = _main_plane(hops)
     places = places * (hops.max() / (np.ptp(places.real) or 1.0)) + 0.3 * _turns(count)
 
     modest = joined[np.flatnonzero(np.diff(joined.indptr) <= _MOST_NEIGHBOURS)]
@@ -83,6 +80,22 @@ def _by_distance(joined: Any) -> Any:
         places = places + 0.9 * (np.bincount(bus, move.real, count) + 1j * np.bincount(bus, move.imag, count)) / total
     places = places - places.mean()
     return places * np.exp(-0.5j * np.angle((places**2).sum()))
+
+
+def _main_plane(hops: Floats) -> Any:
+    """The two directions in which the squared hops differ most from bus to bus, by power iteration."""
+    table = hops**2 - (hops**2).mean(axis=0)
+    table -= table.mean(axis=1, keepdims=True)
+    start, found = _turns(hops.shape[1]), []
+    for guess in (start.real, start.imag):
+        direction = guess
+        for _ in range(_POWERS):
+            direction = np.einsum("pb,p->b", table, np.einsum("pb,b->p", table, direction))
+            direction /= np.sqrt((direction**2).sum()) or 1.0
+        part = np.einsum("pb,b->p", table, direction)
+        table -= np.outer(part, direction)
+        found.append(direction * (part**2).sum() ** 0.25)
+    return found[0] + 1j * found[1]
 
 
 def _pivots(joined: Any) -> tuple[Indices, Floats]:

@@ -48,8 +48,8 @@ def network(result: Explanation | Study | Network, *, ax: Axes | None = None) ->
     found = _findings(result)
     ax, grid, places = axes(ax), found.grid, bus_places(found.grid)
     scale_pt, corner, is_wide = _frame(ax, places)
-    routes = _routes(grid, places, _GAP_PT / scale_pt)
     fine = float(np.clip(12 / np.sqrt(len(places)), 0.35, 1.3))
+    routes = _routes(grid, places, _GAP_PT * min(fine, 1.0) / scale_pt)
     is_link, closed = np.arange(len(routes)) >= len(grid.branches), grid._in_service
     _lines(ax, routes[closed & ~is_link], GREY, fine, label="branch")
     _lines(ax, routes[closed & is_link], INK, 1.3, linestyle=(0, (4, 2)), label="link", zorder=4.5)
