@@ -48,7 +48,7 @@ def network(result: Explanation | Study | Network, *, ax: Axes | None = None) ->
     found = _findings(result)
     ax, grid, places = axes(ax), found.grid, bus_places(found.grid)
     scale_pt, corner, is_wide = _frame(ax, places)
-    fine = float(np.clip(12 / np.sqrt(len(places)), 0.35, 1.3))
+    fine = float(np.clip((12 if is_wide else 7) / np.sqrt(len(places)), 0.35, 1.3))
     routes = _routes(grid, places, _GAP_PT * min(fine, 1.0) / scale_pt)
     is_link, closed = np.arange(len(routes)) >= len(grid.branches), grid._in_service
     _lines(ax, routes[closed & ~is_link], GREY, fine, label="branch")
@@ -58,8 +58,8 @@ def network(result: Explanation | Study | Network, *, ax: Axes | None = None) ->
 
     size, named = (1.0, 5) if is_wide else (0.7, 3)
     labels = _mark_branches(ax, found, routes, size * min(fine + 0.35, 1.0), named)
-    labels += _mark_buses(ax, found, places, size, named)
-    draw_labels(ax, labels, scale_pt, corner)
+    buses = _mark_buses(ax, found, places, size, named)
+    draw_labels(ax, [*buses[:2], *labels, *buses[2:]], scale_pt, corner)
     _legend(ax, 3 if is_wide else 2)
     return ax
 
