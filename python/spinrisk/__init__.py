@@ -31,9 +31,11 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.fleet.writer import write_fleet as write_fleet
     from spinrisk.io.formats.model_file import read_model as read_model
     from spinrisk.io.formats.model_file import write_model as write_model
-    from spinrisk.io.formats.pandapower import from_pandapower as from_pandapower
+    from spinrisk.io.formats.pandapower.network import network_from_pandapower as network_from_pandapower
+    from spinrisk.io.formats.pandapower.reader import from_pandapower as from_pandapower
     from spinrisk.io.formats.pandas import from_pandas as from_pandas
     from spinrisk.io.formats.pandas import to_pandas as to_pandas
+    from spinrisk.io.formats.pypsa.network import network_from_pypsa as network_from_pypsa
     from spinrisk.io.formats.pypsa.reader import from_pypsa as from_pypsa
     from spinrisk.io.formats.standby import read_standby as read_standby
     from spinrisk.io.network.reader import read_network as read_network
@@ -55,6 +57,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.model.schedule import Schedule as Schedule
     from spinrisk.model.standby import InterruptibleLoad as InterruptibleLoad
     from spinrisk.model.standby import StandbyUnit as StandbyUnit
+    from spinrisk.results.ac_check import AcCheck as AcCheck
     from spinrisk.results.advice import Advice as Advice
     from spinrisk.results.commitment import Commitment as Commitment
     from spinrisk.results.commitment import Reloading as Reloading
@@ -84,6 +87,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.risk.kernel.runtime import __version__ as __version__
     from spinrisk.risk.kernel.runtime import get_threads as get_threads
     from spinrisk.risk.kernel.runtime import set_threads as set_threads
+    from spinrisk.risk.network.ac import check_ac as check_ac
     from spinrisk.risk.network.contingencies import network_contingencies as network_contingencies
     from spinrisk.risk.network.flow import power_flow as power_flow
     from spinrisk.risk.reserve.curves import reserve_curve as reserve_curve
@@ -112,8 +116,10 @@ else:
         "io.fleet.reader": "read_dispatch read_fleet",
         "io.fleet.writer": "write_dispatch write_fleet",
         "io.formats.model_file": "read_model write_model",
-        "io.formats.pandapower": "from_pandapower",
+        "io.formats.pandapower.network": "network_from_pandapower",
+        "io.formats.pandapower.reader": "from_pandapower",
         "io.formats.pandas": "from_pandas to_pandas",
+        "io.formats.pypsa.network": "network_from_pypsa",
         "io.formats.pypsa.reader": "from_pypsa",
         "io.formats.standby": "read_standby",
         "io.network.reader": "read_network",
@@ -132,6 +138,7 @@ else:
         "model.risk_model": "RiskModel",
         "model.schedule": "Schedule",
         "model.standby": "InterruptibleLoad StandbyUnit",
+        "results.ac_check": "AcCheck",
         "results.advice": "Advice",
         "results.commitment": "Commitment Reloading",
         "results.decision": "Decision",
@@ -151,6 +158,7 @@ else:
         "risk.commitment.pjm": "area_risk commitment_risk greatest_load_mw",
         "risk.commitment.security": "security_function",
         "risk.kernel.runtime": "__version__ get_threads set_threads",
+        "risk.network.ac": "check_ac",
         "risk.network.contingencies": "network_contingencies",
         "risk.network.flow": "power_flow",
         "risk.reserve.curves": "reserve_curve reserve_demand_curve reserve_risk",
