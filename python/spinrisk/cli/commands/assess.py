@@ -7,14 +7,15 @@ from typing import Annotated
 import typer
 
 from spinrisk.base import checks
-from spinrisk.base.errors import bad
+from spinrisk.base.errors import bad, warn
+from spinrisk.base.printing import plain
 from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.report.plots.canvas import check_plot_path, check_writable, save_plot
-from spinrisk.risk.kernel.refine import RTOL
+from spinrisk.risk.kernel.refine import RTOL, rtol_under
 from spinrisk.risk.response.explain import explain
 
 
@@ -39,7 +40,8 @@ def command(
     """The response risk now, and what drives it.
 
     With --load, units are committed by N-1 in priority order (or the first --units) and loaded economically.
-    Without it, the file's loading_mw and online columns are assessed.
+    Without it, the file's loading_mw and online columns are assessed. With --network the risk includes the network,
+    but --load still dispatches as if on one bus.
 
     \b
     Example:
@@ -52,6 +54,13 @@ def command(
         check_writable(report)
     model = assumptions.read()
     dispatch = point.dispatch(source.read(model.network))
+    flows = None
+    if model.network is not None:
+        from spinrisk.report.network_briefing import IntactFlows
+
+        if point.load_mw is not None:
+            warn("--load commits and loads the units as if on one bus; only the risk takes the network into account")
+        flows = IntactFlows.of(dispatch, model.network)
     checked = None
     if ac_check is not None:
         from spinrisk.risk.network.ac import MAX_TOP, check_ac
@@ -69,9 +78,13 @@ def command(
     if report is not None:
         from spinrisk.report.assessment import write_assessment
 
-        write_assessment(report, dispatch, explanation, model=model, rtol=rtol, max_risk=max_risk)
+        write_assessment(
+            report, dispatch, explanation, model=model, rtol=rtol_under(model, rtol), max_risk=max_risk, flows=flows
+        )
     if as_json:
         causes = explanation.to_dict()
+        if flows is not None:
+            causes["network"]["overloads"] = plain(flows.overloads)
         verdict = {"cgrr": causes.pop("risk"), "max_risk": max_risk, "meets_criterion": meets_criterion}
         if checked is not None:
             causes["ac_check"] = {key: value for key, value in checked.to_dict().items() if key != "model"}
@@ -81,6 +94,6 @@ def command(
         from spinrisk.report.terminal import print_blocks
 
         by_ac = [] if checked is None else checked._tables()
-        print_blocks([*briefing(dispatch, explanation, model, max_risk), *by_ac, *explanation._model_line()])
+        print_blocks([*briefing(dispatch, explanation, model, max_risk, flows), *by_ac, *explanation._model_line()])
     if meets_criterion is False:
         raise typer.Exit(CRITERION_NOT_MET)
