@@ -108,7 +108,7 @@ def rich_risk(dispatch, model):
 
 
 def random_rich(seed, units=6, direction="up"):
-    """A dispatch and a model, with each feature in about half of the seeds. Unit 0 is an ordinary loaded one."""
+    """A dispatch and a model, with each feature in about half of the seeds. The first two units generate."""
     random = np.random.default_rng(seed)
     whole = random.random() < 0.4
 
@@ -121,7 +121,7 @@ def random_rich(seed, units=6, direction="up"):
 
     capacity = mw(random.uniform(40, 200, units))
     loading = mw(capacity * random.uniform(0.1, 0.7, units))
-    pumps = (random.random(units) < (0.1 if direction == "up" else 0.4)) & (np.arange(units) > 0)
+    pumps = (random.random(units) < (0.1 if direction == "up" else 0.4)) & (np.arange(units) > 1)
     loading = np.where(pumps, -loading, loading)
     fleet = sr.Fleet(
         capacity,
@@ -144,8 +144,7 @@ def random_rich(seed, units=6, direction="up"):
     groups = [
         sr.OutageGroup(
             f"group {index}",
-            members=[names[0], *random.choice(names, random.integers(1, 4)).tolist()][index % 2 :]
-            + [names[1]] * (index % 2),
+            members=[names[index % 2], *random.choice(names, random.integers(1, 4)).tolist()],
             rate_per_year=10 ** random.uniform(0, 2),
         )
         for index in range(random.choice([0, 0, 1, 2, 4]))
