@@ -52,8 +52,8 @@ HONOUR = {
     "reserve_curve": curved,
 }
 """Each gives the chance that the line fails, which is 0.1. On one bus it would give less than 0.001."""
-NO_RISK = {"Dispatch.margin_mw", "plot.loading", "write_model", "to_pandas"}
-"""A unit's margin is its own by definition. The last takes another kind of model."""
+NO_RISK = {"Dispatch.margin_mw", "plot.loading", "write_model", "to_pandas", "check_ac"}
+"""A unit's margin is its own by definition, `to_pandas` takes another kind of model, and `check_ac` needs a network."""
 
 
 def takers():

@@ -48,6 +48,15 @@ class Dispatch(Immutable, Printable):
         warn_overloaded(fleet, overloaded)
         self._set(fleet=fleet, loading_mw=loading, offline=None if offline is None else _on_call(offline, fleet))
 
+    @classmethod
+    def _unchecked(cls, fleet: Fleet, loading_mw: Floats, offline: Fleet | None = None) -> Dispatch:
+        """For loadings that have been checked, or that a decision has made."""
+        dispatch = object.__new__(cls)
+        dispatch._set(
+            fleet=fleet, loading_mw=loading_mw + 0.0, offline=None if offline is None else _on_call(offline, fleet)
+        )
+        return dispatch
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"offline": None} | state)
 

@@ -138,9 +138,7 @@ class DispatchProblem:
 
     def dispatch(self, loading_mw: Floats, online: Flags) -> Dispatch:
         """Loadings within the limits need no second check, nor a second warning of overload."""
-        dispatch = object.__new__(Dispatch)
-        dispatch._set(fleet=self.fleet if online.all() else self.fleet[online], loading_mw=loading_mw[online] + 0.0)
-        return dispatch
+        return Dispatch._unchecked(self.fleet if online.all() else self.fleet[online], loading_mw[online])
 
     def present(self) -> Dispatch | None:
         if self.present_mw is None or not self.committed.any():

@@ -100,9 +100,7 @@ class Moves:
 
     def _dispatch(self, loading_mw: Floats, units: Flags) -> Dispatch:
         """The loadings have been checked, and any overload warned of."""
-        dispatch = object.__new__(Dispatch)
-        dispatch._set(fleet=self._states.fleet[units], loading_mw=loading_mw[units] + 0.0)
-        return dispatch
+        return Dispatch._unchecked(self._states.fleet[units], loading_mw[units])
 
     def _order(self, like: Decision, target_mw: Floats, units: Flags, notes: tuple[str, ...]) -> Order:
         fleet, started = self._states.fleet, units & ~self._states.online
