@@ -125,8 +125,8 @@ def revised_marginal(
 ) -> tuple[float, float] | None: ...
 def response_health(
     loading: Floats,
-    margin: Floats,
-    probability: Floats,
+    trips: tuple[Floats, Floats],
+    partial: Sequence[tuple[int, float, float]],
     spinning: np.ndarray[Any, np.dtype[np.bool_]],
     spare_and_total: tuple[float, float],
     shift: tuple[Floats, Floats, float],
@@ -172,6 +172,7 @@ class Compound:
         groups: Sequence[Sequence[int]],
     ) -> Self: ...
     def tail(self, spread: Spread, threshold: float, rtol: float, enough: float) -> tuple[float, float, bool]: ...
+    def table(self, slack: float, budget: float) -> tuple[list[Floats], float] | None: ...
     def curve(self, spread: Spread, top_mw: float, checks: Floats, rtol: float, floor: float) -> Curve: ...
 
 @final

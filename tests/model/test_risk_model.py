@@ -39,6 +39,7 @@ CALLS = {
     "frequency_and_duration": lambda **o: sr.frequency_and_duration(RBTS, load_mw=120, **o),
     "well_being": lambda **o: sr.well_being(RBTS, load_mw=120, **o),
     "commit": lambda **o: sr.commit(RBTS, load_mw=80, max_risk=1e-3, **o),
+    "commit_n_minus_1": lambda **o: sr.commit_n_minus_1(RBTS.replace(energy_mwh=45), load_mw=50, **o).capacity_mw.sum(),
     "response_well_being": lambda **o: sr.response_well_being(PAPER, required_margin_mw=120, **o),
     "reload": lambda **o: sr.reload(RTS, load_mw=1995, required_margin_mw=100, max_risk=0.1, **o),
     "reserve_risk": lambda **o: sr.reserve_risk(RBTS, reserve_mw=40, prices=PRICES, **o),

@@ -66,6 +66,15 @@ def usable_mw(fleet: Fleet, hours: float) -> Floats:
     return most if fleet.energy_mwh is None else np.minimum(most, sustained_mw(fleet, hours))
 
 
+def usable_fleet(fleet: Fleet, hours: float) -> Fleet:
+    """The fleet in which no unit's limits are above `usable_mw`. One that cannot reach its minimum cannot start."""
+    most = usable_mw(fleet, hours)
+    if most is fleet.capacity_mw or (most == fleet.capacity_mw).all():
+        return fleet
+    starts = None if fleet.start_probability is None else fleet.start_probability * (fleet.min_mw <= most + TIE_MW)
+    return fleet.replace(capacity_mw=most, min_mw=np.minimum(fleet.min_mw, most), start_probability=starts)
+
+
 def _floor_mw(fleet: Fleet) -> Floats:
     """How much more a store can take is not known, so it counts only as far as it can stop discharging."""
     if fleet.energy_mwh is None:

@@ -12,7 +12,7 @@ from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, Problem, Problems, warn
 from spinrisk.base.immutable import Immutable
 from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, listed, show_mw, some_of
-from spinrisk.model.capability import Capability, held_at_output
+from spinrisk.model.capability import Capability, held_at_output, output_mw
 from spinrisk.model.fields import per_unit
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.keywords import MarginKeywords, takes_model
@@ -121,6 +121,14 @@ def _on_call(offline: Fleet, running: Fleet) -> Fleet | None:
     return offline[chance > 0] if chance is not None and (chance > 0).any() else None
 
 
+def left_on_call(fleet: Fleet, running: Fleet) -> Fleet | None:
+    """The units of the fleet that are not running, but have a chance of starting."""
+    if fleet.start_probability is None:
+        return None
+    waiting = (fleet.start_probability > 0) & [name not in running._positions for name in fleet.names]
+    return fleet[waiting] if waiting.any() else None
+
+
 def check_loadings(fleet: Fleet, loading_mw: Floats, problems: Problems, *, row: int | None = None) -> Flags:
     """Add a problem for each loading that cannot be true. Returns which units are above capacity."""
     capacity = fleet.capacity_mw
@@ -151,9 +159,8 @@ def firm_fleet(system: Fleet | Dispatch) -> Fleet:
     if isinstance(system, Dispatch):
         return held_at_output(system.fleet, system.loading_mw)
     fleet = checks.instance("fleet", system, Fleet)
-    if not fleet.responds.all() and (
-        names := fleet._names_of(~fleet.responds & (fleet.capacity_mw > fleet.min_mw + TIE_MW))
-    ):
+    unknown = ~fleet.responds if fleet.available_mw is None else ~fleet.responds & np.isnan(fleet.available_mw)
+    if unknown.any() and (names := fleet._names_of(unknown & (fleet.capacity_mw > output_mw(fleet.min_mw) + TIE_MW))):
         warn(
             f"the whole capacity of {listed(names)} counts as firm, though they do not respond and their output "
             "is not known; give their loading_mw (in Python, a Dispatch in place of the fleet)"

@@ -22,6 +22,10 @@ class MarginKeywords(TypedDict, total=False):
     response_time_min: float
 
 
+class LeadTimeKeywords(TypedDict, total=False):
+    lead_time_h: float
+
+
 class _LossKeywords(TypedDict, total=False):
     ties: Ties
     forecast_error: ForecastError | None

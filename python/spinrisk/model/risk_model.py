@@ -35,19 +35,27 @@ class Index(enum.Flag):
     FREQUENCY_AND_DURATION = enum.auto()
     RESPONSE_WELL_BEING = enum.auto()
     RESERVE = enum.auto()
+    RESERVE_ON_A_NETWORK = enum.auto()
+    RELOADING = enum.auto()
+    N_MINUS_1_RULE = enum.auto()
 
 
 _ALL = ~Index(0)
-_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE
-_WITH_MORE_OUTCOMES = Index.MARGIN | Index.CGRR
+_ON_THE_NETWORK = (
+    Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE | Index.RESERVE_ON_A_NETWORK
+)
+_OF_CAPACITY = Index.COMMITMENT_RISK | Index.OUTAGE_TABLE | Index.N_MINUS_1_RULE | Index.RESERVE
+_WITH_MORE_OUTCOMES = Index.MARGIN | Index.CGRR | _OF_CAPACITY | Index.RESPONSE_WELL_BEING | Index.RELOADING
 """Those that honour groups, weather, and units with more than two outcomes."""
-_DOWNWARD = Index.MARGIN | Index.CGRR
+_WITH_REPAIR = _WITH_MORE_OUTCOMES | Index.FREQUENCY_AND_DURATION
+"""For all but groups and derates, which have no repair time."""
+_DOWNWARD = Index.MARGIN | Index.CGRR | Index.RESPONSE_WELL_BEING | Index.RESERVE
 
 FLEET_ASSUMPTIONS = {
-    "response_probability": _WITH_MORE_OUTCOMES,
+    "response_probability": _WITH_REPAIR,
     "derate_rate_per_year": _WITH_MORE_OUTCOMES,
-    "available_mw": _WITH_MORE_OUTCOMES,
-    "energy_mwh": _WITH_MORE_OUTCOMES,
+    "available_mw": _WITH_REPAIR,
+    "energy_mwh": _WITH_REPAIR,
     "start_probability": _ALL,
 }
 """The indices that honour each of a fleet's features, or on which it has no bearing. Any other refuses it."""
@@ -108,7 +116,7 @@ class RiskModel(Printable):
         lambda name, error: None if error is None else checks.instance(name, error, ForecastError),
         "forecast error",
         lambda error: f"mean {show_mw(error.mean_mw)} MW, deviation {show_mw(error.sd_mw)} MW" if error else "none",
-        ~Index.OUTAGE_TABLE,
+        ~(Index.OUTAGE_TABLE | Index.N_MINUS_1_RULE),
     )
     network: Network | None = _assumed(
         None,
@@ -142,7 +150,7 @@ class RiskModel(Printable):
         check_weather,
         "weather",
         lambda weather: listed(tuple(f"{own.name} {own.probability:g}" for own in weather), 4),
-        _WITH_MORE_OUTCOMES,
+        _WITH_REPAIR,
         False,
     )
     direction: Direction = _assumed(

@@ -66,7 +66,7 @@ class StandbyUnit(Immutable, Printable):
     def down_probability(self, time_h: float) -> float:
         """The chance that it cannot serve this many hours after the call. It is 1 until the unit is ready."""
         hours = checks.duration("time_h", time_h)
-        return float(self._down(np.array([hours]))[0]) if is_ready(self, hours) else 1.0
+        return float(self._down(np.array([hours]))[0]) if is_ready(self.ready_min, hours) else 1.0
 
     def _down(self, times_h: Floats) -> Floats:
         """Equations 4 to 12 of Fotuhi-Firuzabad and Billinton, at times from when the unit is ready."""
@@ -123,9 +123,9 @@ class InterruptibleLoad(Immutable, Printable):
 Standby: TypeAlias = StandbyUnit | InterruptibleLoad
 
 
-def is_ready(item: Standby, time_h: float) -> bool:
+def is_ready(ready_min: float, time_h: float) -> bool:
     """Minutes turned into hours may be a rounding off, and that must not decide."""
-    return item.ready_min / 60 <= time_h * (1 + 1e-12)
+    return ready_min / 60 <= time_h * (1 + 1e-12)
 
 
 def check_standby(standby: Iterable[Standby] | None) -> tuple[Standby, ...]:

@@ -1,10 +1,10 @@
 //! Units with several outcomes, groups and weather.
 
-use numpy::{PyReadonlyArray2, PyReadonlyArray3};
+use numpy::{IntoPyArray, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 use spinrisk_core::{self as core, Odds, Result, require};
 
-use crate::arrays::Floats;
+use crate::arrays::{Column, Floats};
 use crate::call::{detached, to_python};
 use crate::distribution::{Curve, Spread};
 
@@ -57,6 +57,14 @@ impl Compound {
     ) -> PyResult<(f64, f64, bool)> {
         let tail = detached(py, |control| self.with(spread)?.tail(threshold, rtol, enough, control))?;
         Ok((tail.bounds.lower, tail.bounds.upper, tail.converged))
+    }
+
+    /// The three columns of the outage table, and the chance that it leaves out.
+    fn table<'py>(&self, py: Python<'py>, slack: f64, budget: f64) -> PyResult<Option<([Column<'py>; 3], f64)>> {
+        let none = Spread(core::Spread::default());
+        let found = detached(py, |control| self.with(&none)?.table(slack, budget, control))?;
+        Ok(found
+            .map(|(t, left_out)| ([t.outage_mw, t.probability, t.cumulative].map(|c| c.into_pyarray(py)), left_out)))
     }
 
     fn curve(&self, spread: &Spread, top_mw: f64, checks: Floats<'_>, rtol: f64, floor: f64) -> PyResult<Curve> {

@@ -54,20 +54,24 @@ fn revised_marginal(
     })
 }
 
-/// `shift` is the levels of the forecast error, their probabilities and their radius.
+/// `shift` is the levels of the forecast error, their probabilities and their radius. Each `partial` loss is the
+/// position of a unit, MW and a probability.
 #[pyfunction]
 fn response_health(
     loading: Floats<'_>,
-    margin: Floats<'_>,
-    probability: Floats<'_>,
+    trips: (Floats<'_>, Floats<'_>),
+    partial: Vec<(usize, f64, f64)>,
     spinning: PyReadonlyArray1<'_, bool>,
     spare_and_total: Pair,
     shift: (Floats<'_>, Floats<'_>, f64),
     rtol: f64,
 ) -> PyResult<(Pair, Pair)> {
-    let (py, margins) = (loading.py(), units(&margin, &probability)?);
+    let (py, margins) = (loading.py(), units(&trips.0, &trips.1)?);
     let (loading, spinning) = (loading.as_array(), spinning.as_array());
-    if loading.len() != margins.len() || spinning.len() != margins.len() {
+    if loading.len() != margins.len()
+        || spinning.len() != margins.len()
+        || partial.iter().any(|loss| loss.0 >= margins.len())
+    {
         return Err(to_python(Error::Invalid("the arrays differ in length".into())));
     }
     let responder = |(index, unit): (usize, &spinrisk_core::Unit)| Responder {
@@ -75,8 +79,12 @@ fn response_health(
         margin: unit.weight,
         probability: unit.probability,
         spinning: spinning[index],
+        partial: Vec::new(),
     };
-    let units: Vec<_> = margins.iter().enumerate().map(responder).collect();
+    let mut units: Vec<_> = margins.iter().enumerate().map(responder).collect();
+    for (unit, weight, probability) in partial {
+        units[unit].partial.push(spinrisk_core::Unit { weight, probability });
+    }
     let (spare, total) = spare_and_total;
     let shift = Shift::new(&shift.0.as_array().to_vec(), &shift.1.as_array().to_vec(), shift.2).map_err(to_python)?;
     let found = detached(py, |control| core::response_health(&units, spare, total, &shift, rtol, control))?;

@@ -17,6 +17,23 @@ pub struct OutageTable {
     pub cumulative: Vec<f64>,
 }
 
+impl OutageTable {
+    /// From (MW, probability), rising in MW.
+    pub(crate) fn of(rows: &[(f64, f64)]) -> Self {
+        let (outage_mw, probability): (Vec<f64>, Vec<f64>) = rows.iter().copied().unzip();
+        let mut cumulative = probability.clone();
+        // Compensated, so that a table of millions of rows is as accurate as a short one.
+        let (mut sum, mut carry) = (0.0, 0.0);
+        for cell in cumulative.iter_mut().rev() {
+            let addend = *cell - carry;
+            let next = sum + addend;
+            (carry, sum) = ((next - sum) - addend, next);
+            *cell = sum.min(1.0);
+        }
+        Self { outage_mw, probability, cumulative }
+    }
+}
+
 /// None if the weights share no grid that fits in memory, and have too many distinct sums to list.
 pub fn outage_table(units: Vec<Unit>, control: &Control) -> Result<Option<OutageTable>> {
     let none = Spread::default();
@@ -24,24 +41,15 @@ pub fn outage_table(units: Vec<Unit>, control: &Control) -> Result<Option<Outage
     let count = problem.units.len() as f64;
     let cells = |grid: Grid| problem.convolved_mw() * grid.per_mw;
     let fits = |&grid: &Grid| cells(grid) <= MAX_CELLS.min(MAX_UPDATES / count).min(64.0 * count.exp2());
-    let rows = match Grid::holding(problem.convolved_amounts()).filter(fits) {
+    let mut rows = match Grid::holding(problem.convolved_amounts()).filter(fits) {
         Some(grid) => control.run(0.1 * count * cells(grid), || on_grid(&problem.units, grid, control))?,
         None => match States::new(&problem.units, LIST, control)? {
             Some(states) => states.sums,
             None => return Ok(None),
         },
     };
-    let (outage_mw, probability): (Vec<f64>, Vec<f64>) = rows.iter().map(|&(mw, p)| (mw + problem.certain, p)).unzip();
-    let mut cumulative = probability.clone();
-    // Compensated, so that a table of millions of rows is as accurate as a short one.
-    let (mut sum, mut carry) = (0.0, 0.0);
-    for cell in cumulative.iter_mut().rev() {
-        let addend = *cell - carry;
-        let next = sum + addend;
-        (carry, sum) = ((next - sum) - addend, next);
-        *cell = sum.min(1.0);
-    }
-    Ok(Some(OutageTable { outage_mw, probability, cumulative }))
+    rows.iter_mut().for_each(|row| row.0 += problem.certain);
+    Ok(Some(OutageTable::of(&rows)))
 }
 
 /// Like the cumulative table, the cells leave out each unit's factor `1 - p`; `one` is their sum.

@@ -2,24 +2,37 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW
 from spinrisk.base.errors import bad
+from spinrisk.model.capability import usable_fleet
 from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.keywords import LeadTimeKeywords, takes_model
 from spinrisk.model.priority import first_units, running_first
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
-def commit_n_minus_1(fleet: Fleet | Dispatch, *, load_mw: float) -> Fleet:
+@takes_model(Index.N_MINUS_1_RULE)
+def commit_n_minus_1(
+    fleet: Fleet | Dispatch, *, load_mw: float, model: RiskModel = DEFAULT_MODEL, **_: Unpack[LeadTimeKeywords]
+) -> Fleet:
     """The fewest units, in priority order, whose spinning reserve is at least their largest capacity.
 
-    A unit whose minimum output the load has no room for is passed over.
+    A unit whose minimum output the load has no room for is passed over. A unit counts for what is available, and a
+    store for what it can keep up through the lead time. No rate has any bearing on this rule.
     """
     fleet, load = firm_fleet(fleet), checks.megawatts("load_mw", load_mw)
-    order = running_first(fleet, None, load)[0]
-    capacity = fleet.capacity_mw[order]
+    usable = usable_fleet(fleet, model.lead_time_h)
+    order = running_first(usable, None, load)[0]
+    capacity = usable.capacity_mw[order]
     firm = np.cumsum(capacity) - np.maximum.accumulate(capacity)
     enough = np.flatnonzero(firm >= load - TIE_MW)
     if enough.size == 0:

@@ -17,7 +17,8 @@ from spinrisk.base.errors import InputError, bad
 from spinrisk.decide.commitment.priority_list import check_criteria
 from spinrisk.decide.dispatch.economic import economic_dispatch
 from spinrisk.decide.dispatch.transfer import transfers
-from spinrisk.model.dispatch import Dispatch, firm_fleet
+from spinrisk.model.capability import usable_fleet
+from spinrisk.model.dispatch import Dispatch, firm_fleet, left_on_call
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.keywords import RequiredMarginKeywords, takes_model
 from spinrisk.model.priority import starting_order
@@ -26,7 +27,7 @@ from spinrisk.model.standby import Standby
 from spinrisk.results.commitment import LoadLevel, Reloading, ReloadingStep
 from spinrisk.risk.commitment.lead_time import called_beside
 from spinrisk.risk.kernel.loss_model import NO_SPREAD, Levels, Spread
-from spinrisk.risk.kernel.outages import Outages, spread_of
+from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.refine import RTOL, check_rtol
 from spinrisk.risk.well_being.response import Responders
 
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 _MAX_TRANSFERS = 1_000_000
 
 
-@takes_model(Index.RESPONSE_WELL_BEING)
+@takes_model(Index.RELOADING)
 def reload(
     fleet: Fleet | Dispatch,
     *,
@@ -61,12 +62,15 @@ def reload(
     With a forecast error this is also done for each level of the load, for the expected cost and response. An
     error that is continuous, or has over 101 outcomes, is grouped into 15 levels.
     """
-    fleet = firm_fleet(fleet)
+    offline, hours = fleet.offline if isinstance(fleet, Dispatch) else None, model.lead_time_h
+    fleet = usable_fleet(firm_fleet(fleet), hours)
+    outages = Outages(fleet if offline is None else fleet._joined(usable_fleet(offline, hours)), model)
     load = checks.megawatts("load_mw", load_mw)
-    called = called_beside(fleet, standby)
+    called = called_beside(outages.fleet, standby)
     search = _Search(
         fleet,
-        lambda units: Responders(Outages(units, model, NO_SPREAD), called),
+        outages.fleet,
+        lambda start: Responders(Outages(start._whole[0], model, NO_SPREAD), called, len(start.fleet)),
         checks.megawatts("required_margin_mw", required_margin_mw),
         *check_criteria(max_risk, min_healthy),
         checks.number("step_mw", step_mw, at_least=1e-3),
@@ -74,7 +78,7 @@ def reload(
     )
     attempts = list(search.attempts(load, committed))
     dispatch, chosen = search.best(attempts)
-    classes, levels = _load_classes(spread_of(model)), []
+    classes, levels = _load_classes(outages.spread), []
     for error_mw, chance in zip(classes.mw.tolist(), classes.probability.tolist(), strict=True):
         level_mw = max(load + error_mw, 0.0)
         try:
@@ -114,7 +118,8 @@ def _load_classes(spread: Spread, most: int = 101, classes: int = 15) -> Levels:
 @dataclass(frozen=True)
 class _Search:
     fleet: Fleet
-    responders: Callable[[Fleet], Responders]
+    with_offline: Fleet
+    responders: Callable[[Dispatch], Responders]
     required_mw: float
     max_risk: float | None
     min_healthy: float | None
@@ -145,12 +150,13 @@ class _Search:
         return max(attempts, key=merit)
 
     def _reloaded(self, units: Fleet, load_mw: float, added: str | None) -> tuple[Dispatch, ReloadingStep]:
-        responders = self.responders(units)
+        offline = left_on_call(self.with_offline, units)
         unserved = max(load_mw - float(units.capacity_mw.sum()), 0.0)
         start = economic_dispatch(units, load_mw=load_mw - unserved).loading_mw
+        responders = self.responders(Dispatch._unchecked(units, start, offline))
         loading = self._first_acceptable(units, responders, start)
         state = responders.well_being(loading, self.required_mw + unserved, self.rtol)
-        dispatch = Dispatch(units, loading)
+        dispatch = Dispatch(units, loading, offline=offline)
         met = unserved <= TIE_MW and state._meets(self.max_risk, self.min_healthy)
         moved = float(np.abs(loading - start).sum()) / 2
         response = responders.response_mw(loading)
@@ -175,11 +181,17 @@ class _Search:
             return limit is None or responders.risk(after(count), self.required_mw, self.rtol)[1] <= limit
 
         # No step lowers a margin, so the risk never rises. Health can fall, as the units that take load grow.
-        pending = [(bisect_left(range(len(moves)), True, key=safe), len(moves))]
+        # But they have less margin left after a derate, and so with derates the risk can rise too.
+        can_rise = "derate_rate_per_year" in units._features
+        pending = [(0 if can_rise else bisect_left(range(len(moves)), True, key=safe), len(moves))]
         room = 1 - (self.min_healthy or 0.0)
         while pending:
             first, last = pending.pop()
             loading = after(first)
+            if can_rise and self.max_risk is not None:
+                lightest = np.minimum(loading, after(last))
+                if responders.risk(lightest, self.required_mw, self.rtol)[0] > self.max_risk:
+                    continue
             if room < 1 and responders.least_unhealthy(loading, after(last), self.required_mw) > room:
                 continue
             if first < last:

@@ -68,6 +68,7 @@ def compare_rules(
 ) -> ReserveComparison:
     """Every rule that the inputs allow, led by `reserve_mw`, or else by the reserve that the criteria give."""
     model._require(Index.RESERVE)
+    is_upward = model.direction == "up"
     rates = None if prices is None else Rates.of(prices, model, load_mw)
     need = Requirement(contingencies, model, rtol, criteria.smallest(rates))
     cost = None if rates is None else ReserveCost(need, rates)
@@ -81,10 +82,13 @@ def compare_rules(
     if criteria.coverage is None and (cost is not None or not asked):
         amounts.append(("coverage", _label(usual, need, None), usual.size(need, None)))
     if need.largest_mw > 0:
-        amounts.append(("largest_unit", "largest unit", need.largest_mw))
+        amounts.append(("largest_unit", "largest unit" if is_upward else "largest consumer", need.largest_mw))
+    if need.exposure is not None and (group_mw := float(need.exposure.groups_mw.max(initial=0.0))) > 0:
+        amounts.append(("largest_group", "largest group", group_mw))
     if load_mw is not None:
         amounts += [("load_percent", f"{share:g}% of load", load_mw * share / 100) for share in load_percents]
-        if isinstance(contingencies, Fleet) and (spare := float(contingencies.capacity_mw.sum()) - load_mw) >= 0:
+        units = need.exposure.fleet if need.exposure and is_upward and isinstance(contingencies, Fleet) else None
+        if units is not None and (spare := float(units.capacity_mw.sum()) - load_mw) >= 0:
             amounts.append(("committed", "capacity less load", spare))
     if model.network is not None and isinstance(contingencies, Dispatch):
         amounts.append(("committed", "the running units' margin", float(contingencies.margin_mw(model=model).sum())))

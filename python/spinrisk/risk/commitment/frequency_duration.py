@@ -19,7 +19,9 @@ from spinrisk.results.lead_time import FrequencyDuration
 from spinrisk.risk.commitment.lead_time import Outlook
 from spinrisk.risk.commitment.pjm import risk_of
 from spinrisk.risk.kernel.loss_model import LossModel
+from spinrisk.risk.kernel.outcomes import TRIP
 from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, between, narrowed, refine, relative_width
+from spinrisk.risk.kernel.supply import outcomes_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -41,18 +43,21 @@ def frequency_and_duration(
 ) -> FrequencyDuration:
     """How likely a shortage is at the end of the lead time, how often one begins, and what share of it one lasts.
 
-    All units run at time 0, and each that can fail needs a `repair_time_h`. A forecast error holds for the whole
-    lead time. A shortage that is there at time 0 counts in the duration, but not in the frequency.
+    All units run at time 0, and each that can fail needs a `repair_time_h`. A forecast error, and the weather,
+    hold for the whole lead time. A shortage that is there at time 0 counts in the duration, not in the frequency.
     """
     hours = checks.number("lead_time_h", model.lead_time_h, above=0)
     if model.outage_model not in (DEFAULT_MODEL.outage_model, "repairable"):
         raise bad("outage_model", f"frequency and duration rest on repair, and cannot honour {model.outage_model!r}")
+    if isinstance(fleet, Dispatch) and fleet.offline is not None:
+        raise bad("offline", "frequency and duration count no help that arrives; take those units out of the dispatch")
     model = model.replace(outage_model="repairable")
     outlook = Outlook.checked(fleet, load_mw, None, model).running()
     fleet, rate = outlook.fleet, outlook.outages.rate_per_h
     repair_h = fleet._require("repair_time_h", "frequency and duration", rate > 0)
     probability = risk_of(outlook, rtol)
-    edges = _panel_edges(rate, repair_h, hours)
+    rates, scenarios = rate * outlook.outages.hazards.unit_factors, outlook.outages.hazards.scenarios
+    edges = _panel_edges(rates.max(axis=0), repair_h, hours)
     lasting = (rate > 0) & (repair_h > 0)
 
     def integral(bounds_at: Callable[[LossModel, float], Bounds], tolerance: float) -> Floats:
@@ -61,9 +66,13 @@ def frequency_and_duration(
 
     def endings(now: LossModel, tolerance: float) -> Bounds:
         """A shortage ends when a unit is repaired in a state that is short only without that unit."""
-        up_low, up_high, out_low, out_high = now.given_each(tolerance)
-        repairs = np.divide(now.probability, np.maximum(repair_h, 1e-100), out=rate.copy(), where=lasting)
-        return float(repairs @ (out_low - up_high).clip(0)), float(repairs @ (out_high - up_low).clip(0))
+        lower = upper = 0.0
+        for chance, own_rate, out in zip(scenarios, rates, outcomes_of(now).probability[:, :, TRIP], strict=True):
+            up_low, up_high, out_low, out_high = now._replace(probability=out, outcomes=None).given_each(tolerance)
+            repairs = chance * np.divide(out, np.maximum(repair_h, 1e-100), out=own_rate.copy(), where=lasting)
+            lower += float(repairs @ (out_low - up_high).clip(0))
+            upper += float(repairs @ (out_high - up_low).clip(0))
+        return lower, upper
 
     def attempt(tolerance: float) -> tuple[FrequencyDuration, float]:
         duration = np.minimum(integral(LossModel.bounds, 0.5 * tolerance) / hours, 1.0)
@@ -71,7 +80,7 @@ def frequency_and_duration(
         # part needs little precision.
         lasts = np.array(outlook.at(hours).bounds(0.4 * tolerance)) - outlook.at(0.0).bounds(0.1 * tolerance)[::-1]
         # Where nearly every state is short already, the frequency is a small difference of large tails.
-        floor = 0.01 * duration[0] * max(hours * float(rate.sum()), 0.01)
+        floor = 0.01 * duration[0] * max(hours * float(scenarios @ rates.sum(axis=1)), 0.01)
 
         def with_endings(precision: float) -> tuple[Floats, float]:
             ended = integral(endings, precision)

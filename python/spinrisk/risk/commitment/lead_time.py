@@ -5,19 +5,32 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.errors import InputError, Problem, warn
 from spinrisk.base.printing import listed
-from spinrisk.model.dispatch import Dispatch, firm_fleet
+from spinrisk.model.capability import usable_fleet
+from spinrisk.model.dispatch import Dispatch, firm_fleet, left_on_call
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import doubt_room
 from spinrisk.model.risk_model import RiskModel
 from spinrisk.model.standby import InterruptibleLoad, Standby, StandbyUnit, check_standby, is_ready
 from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.supply import beside, lost_capacity
+
+
+class OfflineUnit(NamedTuple):
+    """A unit with a `start_probability`, which is called at time 0 as standby is."""
+
+    name: str
+    ready_min: float
+
+
+Help: TypeAlias = Standby | OfflineUnit
 
 
 @dataclass(frozen=True)
@@ -26,7 +39,7 @@ class Stage:
 
     start_h: float
     end_h: float
-    ready: tuple[Standby, ...]
+    ready: tuple[Help, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,24 +50,23 @@ class Outlook:
     load_mw: float
     stages: tuple[Stage, ...]
     too_late: tuple[str, ...]
+    _with_offline: Outages
+    """The running units, and then those on call."""
     _down: dict[tuple[str, float], float] = field(default_factory=dict)
 
     @classmethod
     def checked(
         cls, system: Fleet | Dispatch, load_mw: float, standby: Iterable[Standby] | None, model: RiskModel
     ) -> Outlook:
-        fleet, load, hours = firm_fleet(system), checks.megawatts("load_mw", load_mw), model.lead_time_h
-        called = called_beside(fleet, standby)
-        in_time = tuple(item for item in called if item.ready_min == 0 or item.ready_min / 60 < hours * (1 - 1e-12))
-        late = tuple(item.name for item in called[len(in_time) :])
+        hours = model.lead_time_h
+        fleet, load = usable_fleet(firm_fleet(system), hours), checks.megawatts("load_mw", load_mw)
+        offline = system.offline if isinstance(system, Dispatch) else None
+        whole = fleet if offline is None else fleet._joined(usable_fleet(offline, hours))
+        stages, late = _stages((*called_beside(whole, standby), *_on_call(whole, len(fleet))), hours)
         if late:
             warn(f"left out, as not ready before the lead time of {hours:g} h is over: {listed(late)}")
-        starts = sorted({0.0, *(item.ready_min / 60 for item in in_time)})
-        stages = tuple(
-            Stage(start, end, tuple(item for item in in_time if is_ready(item, start)))
-            for start, end in zip(starts, [*starts[1:], hours], strict=True)
-        )
-        return cls(Outages(fleet, model), load, stages, late)
+        outages = Outages(whole, model)
+        return cls(outages.of(fleet), load, stages, late, outages)
 
     @property
     def fleet(self) -> Fleet:
@@ -74,22 +86,32 @@ class Outlook:
         return bool(self.stages[-1].ready)
 
     def of(self, fleet: Fleet) -> Outlook:
-        return dataclasses.replace(self, outages=self.outages.of(fleet))
+        """With only these of its units running. The others are on call if they have a `start_probability`."""
+        outages, offline = self.outages.of(fleet), left_on_call(self._with_offline.fleet, fleet)
+        if offline is None:
+            return dataclasses.replace(self, outages=outages, _with_offline=outages)
+        whole, standby = fleet._joined(offline), (i for i in self.stages[-1].ready if not isinstance(i, OfflineUnit))
+        stages = _stages((*standby, *_on_call(whole, len(fleet))), self.end_h)[0]
+        return dataclasses.replace(self, outages=outages, stages=stages, _with_offline=outages.of(whole))
 
     def down(self, unit: StandbyUnit, time_h: float) -> float:
         if (unit.name, time_h) not in self._down:
             self._down[unit.name, time_h] = unit.down_probability(time_h)
         return self._down[unit.name, time_h]
 
-    def at(self, time_h: float, ready: tuple[Standby, ...] = (), down: list[float] | None = None) -> LossModel:
+    def at(self, time_h: float, ready: tuple[Help, ...] = (), down: list[float] | None = None) -> LossModel:
         """`down` takes the place of the ready units' own chances of being down."""
-        capacity, probability = self.fleet.capacity_mw, self.outages.probability_at(time_h)
-        units = [item for item in ready if isinstance(item, StandbyUnit)]
-        if units:
-            capacity = np.append(capacity, [unit.capacity_mw for unit in units])
-            probability = np.append(probability, down or [self.down(unit, time_h) for unit in units])
+        if started := [item.name for item in ready if isinstance(item, OfflineUnit)]:
+            whole = self._with_offline
+            offline = np.arange(len(whole.fleet)) >= len(self.fleet)
+            losses = lost_capacity(whole, time_h, offline, np.isin(whole.fleet.names, started))
+        else:
+            losses = lost_capacity(self.outages, time_h)
+        if units := [item for item in ready if isinstance(item, StandbyUnit)]:
+            chances = np.array(down or [self.down(unit, time_h) for unit in units])
+            losses = beside(losses, np.array([unit.capacity_mw for unit in units]), chances)
         load = self.load_mw - sum(item.load_mw for item in ready if isinstance(item, InterruptibleLoad))
-        return self.outages.supply(capacity, probability, load)
+        return losses.at(float(losses.weight_mw.sum()) - load + self.outages.tie_mw)
 
 
 def called_beside(fleet: Fleet, standby: Iterable[Standby] | None) -> tuple[Standby, ...]:
@@ -100,3 +122,22 @@ def called_beside(fleet: Fleet, standby: Iterable[Standby] | None) -> tuple[Stan
         cause = "is in the fleet as well, so it would count twice; rename it or take it out of one"
         raise InputError(Problem(cause, unit=name, field="standby") for name in twice)
     return called
+
+
+def _on_call(whole: Fleet, running: int) -> list[OfflineUnit]:
+    if whole.start_probability is None or whole.start_time_min is None:
+        return []
+    units = running + np.flatnonzero(whole.start_probability[running:] > 0)
+    return [OfflineUnit(whole.names[unit], float(whole.start_time_min[unit])) for unit in units.tolist()]
+
+
+def _stages(called: Iterable[Help], hours: float) -> tuple[tuple[Stage, ...], tuple[str, ...]]:
+    """And the names of what comes too late."""
+    ordered = sorted(called, key=lambda item: item.ready_min)
+    in_time = [item for item in ordered if item.ready_min == 0 or item.ready_min / 60 < hours * (1 - 1e-12)]
+    starts = sorted({0.0, *(item.ready_min / 60 for item in in_time)})
+    stages = tuple(
+        Stage(start, end, tuple(item for item in in_time if is_ready(item.ready_min, start)))
+        for start, end in zip(starts, [*starts[1:], hours], strict=True)
+    )
+    return stages, tuple(item.name for item in ordered[len(in_time) :])

@@ -73,7 +73,8 @@ def _points(outlook: Outlook, times_h: ArrayLike | None) -> list[tuple[float, St
     stages, hours = outlook.stages, outlook.end_h
     if times_h is not None:
         times = checks.series("times_h", times_h, at_least=0, at_most=hours).tolist()
-        return [(t, next(s for s in reversed(stages) if not s.ready or is_ready(s.ready[-1], t))) for t in times]
+        begun = ([s for s in stages if not s.ready or is_ready(s.ready[-1].ready_min, t)] for t in times)
+        return [(t, own[-1]) for t, own in zip(times, begun, strict=True)]
     even = np.linspace(0, hours, _INTERVALS + 1)
     points = []
     for stage in stages:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -231,6 +231,11 @@ class LossModel(NamedTuple):
         """Each amount that can be lost, its probability and its tail. None if there are too many to list."""
         return _core.outage_table(*self._trips("copt"))
 
+    def compound_table(self, slack: float, budget: float) -> tuple[list[Floats], float] | None:
+        """As `table`, for the `outcomes`, within so many steps. Also the chance that it omits: about `slack`."""
+        assert self.outcomes is not None
+        return _compound(self.outcomes).table(slack, budget)
+
     def unhealthy(self, more_mw: Floats, rtol: float, scale: float) -> tuple[Floats, Floats]:
         """For each further loss, bounds on the chance of failing now or after the trip of the largest survivor."""
         return _core.unhealthy(*self._sum, self.threshold_mw - more_mw, rtol, scale)
@@ -243,11 +248,20 @@ class LossModel(NamedTuple):
         return _core.revised_marginal(*self._two_state, thresholds, -tie_mw, *enhancement, grid)
 
     def response_health(
-        self, output_mw: Floats, spinning: Flags, total_mw: float, levels: Levels, rtol: float
+        self,
+        output_mw: Floats,
+        spinning: Flags,
+        total_mw: float,
+        levels: Levels,
+        rtol: float,
+        partial: Sequence[tuple[int, float, float]] = (),
     ) -> tuple[Bounds, Bounds]:
-        """Healthy and marginal, where the weights are margins and the spread is given as the `levels`."""
+        """Healthy and marginal, where the weights are margins and the spread is given as the `levels`.
+
+        Each `partial` loss is a unit, what it may lose instead of tripping, and the chance of that.
+        """
         thresholds = self.threshold_mw, total_mw
-        return _core.response_health(output_mw, *self._two_state, spinning, thresholds, levels[:3], rtol)
+        return _core.response_health(output_mw, self._two_state, partial, spinning, thresholds, levels[:3], rtol)
 
     def simulator(self, loading_mw: Floats, capacity_mw: Floats, ramp: Floats, decay: Floats, **how: Any) -> Simulator:
         """It samples the same trips and the same spread, but judges each sample on its own, with no kernel."""

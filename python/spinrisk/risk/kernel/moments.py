@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Floats
-from spinrisk.risk.kernel.loss_model import LossModel, Moments
+from spinrisk.model.forecast_error import ForecastError
+from spinrisk.risk.kernel.loss_model import NOTHING, LossModel, Moments, Spread
+from spinrisk.risk.kernel.outcomes import TRIP
 from spinrisk.risk.kernel.refine import refine, warn_wide
 
 _LISTED_OUTCOMES = 1 << 17
 _LISTED_OUTCOMES_WITH_NORMAL = 1 << 12
+_LISTED_UNITS, _LISTING_STEPS = 100, 3e6
 _CHECKS = 256
 _FIRST_RTOL = 0.05
 _LEAST_FLOOR = 1e-12
@@ -45,9 +48,19 @@ class Distribution:
         room = _LISTED_OUTCOMES
         if losses.spread.total.normal_sd_mw:
             room = min(_LISTED_OUTCOMES_WITH_NORMAL, max(room // shifts, 16))
-        listed = losses.listed_moments(room)
+        listed = _listed(losses, room)
         self._exact, self._moments = listed is not None, listed or _bracketed(losses, rtol, floor)
         self.most_mw, self.rounding = self._moments.limits()
+
+    def mean_tail(self, x: Floats, probability: Floats, *, sharp_to: float) -> tuple[Floats, Floats]:
+        """As `tail`, but only as sharp as their mean along the last axis needs, with these weights."""
+        lower, upper = self.tail(x)
+        if sharp_to < math.inf:
+            allowed = self._rtol * np.maximum(lower @ probability, sharp_to)[..., np.newaxis]
+            width = (upper - lower) * probability
+            rough = (width.sum(axis=-1, keepdims=True) > allowed) & (width > 0.02 * allowed / len(probability))
+            lower[rough], upper[rough] = self.tail(x[rough], sharp_to=sharp_to)
+        return lower, upper
 
     def beyond(self, x: Floats) -> Beyond:
         return beyond(self._moments, x)
@@ -71,6 +84,16 @@ class Distribution:
                 break
             lower[rough], upper[rough] = np.maximum(lower[rough], low[place]), np.minimum(upper[rough], high[place])
         return lower, upper
+
+
+def _listed(losses: LossModel, room: int) -> Moments | None:
+    if losses.outcomes is None:
+        return losses.listed_moments(room)
+    table = losses.compound_table(0.0, _LISTING_STEPS) if len(losses.weight_mw) <= _LISTED_UNITS else None
+    if table is None or table[1] or len(table[0][0]) > room:
+        return None
+    units = ForecastError._make(0.0, ((table[0][0], np.minimum(table[0][1], 1.0)),))
+    return LossModel(NOTHING, NOTHING, Spread(losses.spread.total + units)).listed_moments(room)
 
 
 def _bracketed(losses: LossModel, rtol: float, floor: float) -> Moments:
@@ -102,6 +125,14 @@ def _spanning(losses: LossModel, floor: float) -> Floats:
     weight, chance, rest = losses.weight_mw, losses.probability, losses.spread.total
     mean, sd = weight @ chance + rest.mean_mw, math.sqrt(weight**2 @ (chance * (1 - chance)) + rest.sd_mw**2)
     top = mean - 0.6 * math.log(floor) * sd + 3 * weight[chance > 0].max(initial=0.0)
+    if (outcomes := losses.outcomes) is not None:
+        groups_mw = np.array([outcomes.mw[units, TRIP].sum() for units in outcomes.members])
+        means, squares = (
+            (outcomes.probability * outcomes.mw**power).sum(axis=(1, 2)) + outcomes.group_probability @ groups_mw**power
+            for power in (1, 2)
+        )
+        worst = means + rest.mean_mw - 0.6 * math.log(floor) * np.sqrt(squares + rest.sd_mw**2)
+        top = max(top, worst.max() + 3 * weight.max() + groups_mw.max(initial=0.0))
     share = (np.arange(_CHECKS) + 1 / math.pi) / _CHECKS
     return np.asarray((1 - share) * (mean - 2 * sd) + share * top)
 

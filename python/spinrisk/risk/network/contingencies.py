@@ -60,6 +60,7 @@ def network_contingencies(dispatch: Dispatch, *, model: RiskModel, multiple: int
 
 
 def listing(dispatch: Dispatch, model: RiskModel, multiple: int = MULTIPLE) -> Listing:
+    model._require(Index.RESERVE_ON_A_NETWORK, dispatch.fleet)
     response = NetworkResponse(Outages(dispatch.fleet, model, NO_SPREAD))
     snapshot = response.at(dispatch.loading_mw)
     cut_off = _CutOff(snapshot, response.bus, dispatch.loading_mw)

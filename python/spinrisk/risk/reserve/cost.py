@@ -7,6 +7,8 @@ With reserve R, of which U can be delivered, a need N costs
     lost (N - U) - served U        otherwise       (not meeting load)
 
 whose mean takes only the tail of N at U, and its excess over 0 and over U. It is convex in R.
+
+Reserve that fails to respond is paid for all the same, so in the last case it adds idle (R - U). That keeps it convex.
 """
 
 from __future__ import annotations
@@ -64,6 +66,8 @@ class _Ledger:
     def __init__(self, cases: Cases, rates: Rates, reserves_mw: Floats, *, sharp_to: float = math.inf) -> None:
         self._cases, self._rates = cases, rates
         self._reserve, self.usable = reserves_mw[:, np.newaxis], cases.usable(reserves_mw)
+        reachable = np.minimum(self._reserve, cases.margin_mw)
+        self._stranded, self._withheld = self._reserve - reachable, reachable - self.usable
         self._start = cases.random.beyond(-cases.tripped_mw)
         self._end = cases.random.beyond(self.usable - cases.tripped_mw)
         self._short_bounds = cases.short(self.usable, sharp_to=sharp_to)
@@ -82,7 +86,7 @@ class _Ledger:
         upper = held + self._change(least_used, end.excess_upper, self._short_bounds[0]) + noise
         # The variance is that of the cost less `held`, which is 0 whenever nothing is needed.
         partly_square = start.square - end.square - usable * (2 * shed + usable * short)
-        step = served * usable + held
+        step = served * usable + held - idle * self._withheld
         square = (idle + served) ** 2 * partly_square + lost * (lost * end.square - 2 * step * shed) + step**2 * short
         variance = cases.mean(square) - cases.mean(self._change(self._used, shed, short)) ** 2
         return Totals(cases.mean(self.net_risk), cases.mean(lower), cases.mean(upper), np.sqrt(np.maximum(variance, 0)))
@@ -98,7 +102,7 @@ class _Ledger:
             [
                 [1 - needed, idle * reserve * (1 - needed), np.zeros_like(needed)],
                 [partly, idle * (reserve * partly - used), served * used],
-                [short, lost * self._shed[0], served * usable * short],
+                [short, lost * self._shed[0] + idle * self._withheld[0] * short, served * usable * short],
             ]
         )
         if (always := self._cases.always_sheds) is not None:
@@ -109,7 +113,7 @@ class _Ledger:
     def _change(self, used_mw: Floats, shed_mw: Floats, short: Floats) -> Floats:
         """What the need adds to the cost of leaving all the reserve idle."""
         idle, served, lost, _ = self._rates
-        return lost * shed_mw - (idle + served) * used_mw - idle * (self._reserve - self.usable) * short
+        return lost * shed_mw - (idle + served) * used_mw - idle * self._stranded * short
 
 
 class ReserveCost:
@@ -140,8 +144,10 @@ class ReserveCost:
         whole, listed = _Ledger(need.cases, self.rates, reserves, sharp_to=0.0), need.listed()
         each = whole if listed is need.cases else _Ledger(listed, self.rates, reserves)
         value, lower, upper, sd = (float(column[0]) for column in whole.totals())
-        columns = (listed.probability, listed.tripped_mw, each.usable[0], each.net_risk[0])
-        rows = zip(listed.names, np.transpose(columns).tolist(), np.moveaxis(each.outcomes(), 2, 0), strict=True)
+        chances, tripped_mw = (c.reshape(len(listed.names), -1) for c in (listed.probability, listed.tripped_mw))
+        columns = (chances.sum(axis=1), tripped_mw[:, 0], *map(listed.by_name, (each.usable[0], each.net_risk[0])))
+        split = np.moveaxis(listed.by_name(each.outcomes()), 2, 0)
+        rows = zip(listed.names, np.transpose(columns).tolist(), split, strict=True)
         contingencies = tuple(
             ContingencyRisk(name, chance, tripped, usable, *_three(outcomes), net_risk)
             for name, (chance, tripped, usable, net_risk), outcomes in rows
@@ -154,8 +160,8 @@ class ReserveCost:
     def _slope(self, reserve_mw: float) -> float:
         """Of the net risk, to the right of this reserve."""
         cases, (idle, served, lost, _) = self._need.cases, self.rates
-        usable = np.minimum(reserve_mw, cases.margin_mw)
-        passed = np.mean(cases.random.tail(usable + TIE_MW - cases.tripped_mw), axis=0)
+        usable = cases.usable(np.array([reserve_mw]))[0]
+        passed = cases.delivered * np.mean(cases.random.tail(usable + TIE_MW - cases.tripped_mw), axis=0)
         stranded = idle * np.maximum(1 - np.mean(cases.short(usable), axis=0), 0)
         return float(cases.mean(np.where(usable < cases.margin_mw, idle - (idle + served + lost) * passed, stranded)))
 

@@ -11,16 +11,18 @@ import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
-from spinrisk.base.errors import bad
+from spinrisk.base.errors import InputError, Problem, bad
 from spinrisk.model.contingency_table import ContingencyTable
-from spinrisk.model.dispatch import Dispatch, firm_fleet
+from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.loss_model import NO_SPREAD, NOTHING, LossModel
 from spinrisk.risk.kernel.moments import Distribution
-from spinrisk.risk.kernel.outages import Outages, spread_of, tie_mw
+from spinrisk.risk.kernel.outages import spread_of, tie_mw
 from spinrisk.risk.kernel.refine import between, check_rtol
+from spinrisk.risk.reserve.delivery import delivered_shares
+from spinrisk.risk.reserve.exposure import Exposure
 
 Contingencies: TypeAlias = "ContingencyTable | Fleet | Dispatch | None"
 
@@ -46,14 +48,36 @@ class Cases:
     random: Distribution
     tie_mw: float
     always_sheds: Flags | None = None
+    shares: tuple[Floats, Floats] | None = None
+    """The shares of the reserve that can be delivered, and their chances. Each of the `names` has a case for each."""
+
+    def delivering(self, shares: tuple[Floats, Floats] | None) -> Cases:
+        if shares is None:
+            return self
+        tripped, margin = (np.repeat(column, len(shares[0])) for column in (self.tripped_mw, self.margin_mw))
+        probability = np.outer(self.probability, shares[1]).ravel()
+        return replace(self, probability=probability, tripped_mw=tripped, margin_mw=margin, shares=shares)
+
+    @property
+    def delivered(self) -> Floats | float:
+        return 1.0 if self.shares is None else np.tile(self.shares[0], len(self.names))
+
+    def by_name(self, values: Floats) -> Floats:
+        """The mean over the shares."""
+        return (
+            values if self.shares is None else values.reshape(*values.shape[:-1], len(self.names), -1) @ self.shares[1]
+        )
 
     def usable(self, reserves_mw: Floats) -> Floats:
         """Reserves x cases."""
-        return np.minimum(reserves_mw[:, np.newaxis], self.margin_mw)
+        return np.minimum(reserves_mw[:, np.newaxis] * self.delivered, self.margin_mw)
 
     def short(self, usable_mw: Floats, *, sharp_to: float = math.inf) -> tuple[Floats, Floats]:
         """Bounds on the chance that the need is not met. With nothing needed, no reserve falls short."""
-        return self.random.tail(np.maximum(usable_mw + self.tie_mw, TIE_MW) - self.tripped_mw, sharp_to=sharp_to)
+        thresholds = np.maximum(usable_mw + self.tie_mw, TIE_MW) - self.tripped_mw
+        if self.shares is None:
+            return self.random.tail(thresholds, sharp_to=sharp_to)
+        return self.random.mean_tail(thresholds, self.probability, sharp_to=sharp_to)
 
     def fails(self, usable_mw: Floats, *, sharp_to: float) -> Floats:
         """As `short`, with the cases that shed load whatever the need."""
@@ -69,7 +93,7 @@ class Cases:
         return np.asarray((values * self.probability).sum(axis=-1))
 
     def batches(self, reserves_mw: Floats) -> Iterator[Floats]:
-        stride = max(_BATCH // len(self.names), 1)
+        stride = max(_BATCH // len(self.probability), 1)
         return (reserves_mw[start : start + stride] for start in range(0, len(reserves_mw), stride))
 
 
@@ -88,21 +112,30 @@ class Requirement:
 
             dispatch = _loaded(contingencies)
             (contingencies, self._singles), largest_mw = listing(dispatch, model), max(dispatch.loading_mw.max(), 0.0)
-        self._fleet = firm_fleet(contingencies) if isinstance(contingencies, (Fleet, Dispatch)) else None
+        self.exposure = Exposure(contingencies, model) if isinstance(contingencies, (Fleet, Dispatch)) else None
         if isinstance(contingencies, ContingencyTable):
-            table = contingencies
-        elif contingencies is None or self._fleet is not None:
+            table = contingencies if model.direction == "up" else _downward(contingencies)
+        elif contingencies is None or self.exposure is not None:
             table = ContingencyTable([1.0], [0.0], names=["no outage"])
         else:
             kind = type(contingencies).__name__
             raise bad("contingencies", f"must be a ContingencyTable, a Fleet, a Dispatch or None, not a {kind}")
-        if self._fleet is not None:
-            self._losses = Outages(self._fleet, model).losses(self._fleet.capacity_mw)
+        if self.exposure is not None:
+            self._losses, shares = self.exposure.losses, delivered_shares(self.exposure.fleet)
         else:
-            self._losses = LossModel(NOTHING, NOTHING, spread_of(model))
+            self._losses, shares = LossModel(NOTHING, NOTHING, spread_of(model)), None
+            if model.network is None and (causes := [name for name in ("groups", "weather") if getattr(model, name)]):
+                cause = "bears on the outages of a fleet, and none is given; take it out of the model"
+                raise InputError(Problem(cause, field=name) for name in causes)
         if contingencies is None and self._losses.spread is NO_SPREAD:
             raise bad("contingencies", "nothing needs reserve: give contingencies, a fleet or a forecast error")
-        random = Distribution(self._losses, shifts=len(table), rtol=self._rtol, floor=self._floor)
+        if model.direction == "down" and not (
+            self._losses.spread or self._losses.weight_mw.any() or table.tripped_mw.any()
+        ):
+            cause = "nothing needs downward reserve: give a forecast error, or a consumer with a negative loading"
+            raise bad("direction", cause)
+        shifts = len(table) if shares is None else len(shares[0])
+        random = Distribution(self._losses, shifts=shifts, rtol=self._rtol, floor=self._floor)
         self.cases = Cases(
             table.names,
             table.probability,
@@ -111,28 +144,22 @@ class Requirement:
             random,
             tie_mw(model),
             table.always_sheds,
-        )
+        ).delivering(shares)
         if largest_mw is None:
             largest_mw = max(table.tripped_mw.max(), self._losses.weight_mw.max(initial=0.0))
         self.largest_mw = float(largest_mw)
-        self.most_mw = min(max(random.most_mw + float(table.tripped_mw.max()), 0.0) + 1, MAX_MW)
+        least_share = 1.0 if shares is None else float(shares[0][shares[0] > 0].min(initial=1.0))
+        self.most_mw = min((max(random.most_mw + float(table.tripped_mw.max()), 0.0) + 1) / least_share, MAX_MW)
         """More reserve than this is never used."""
 
     def listed(self) -> Cases:
         """The cases to show: a table's own, or for a fleet or a network no outage and each outage alone."""
-        if self._fleet is None:
+        if self.exposure is None:
             return self.cases if self._singles is None else self.cases.first(self._singles)
-        chance, rest = self._losses.probability, LossModel(NOTHING, NOTHING, self._losses.spread)
-        before, after = (np.cumprod(np.append(1.0, 1 - order)) for order in (chance, chance[::-1]))
-        count = len(chance) + 1
-        return Cases(
-            ("no outage", *self._fleet.names),
-            np.append(before[-1], before[:-1] * chance * after[-2::-1]),
-            np.append(0.0, self._fleet.capacity_mw),
-            np.full(count, np.inf),
-            Distribution(rest, shifts=count, rtol=self._rtol, floor=self._floor),
-            self.cases.tie_mw,
-        )
+        events, rest = self.exposure.singles(), LossModel(NOTHING, NOTHING, self._losses.spread)
+        count = len(events.names)
+        random = Distribution(rest, shifts=count * len(self.cases.probability), rtol=self._rtol, floor=self._floor)
+        return Cases(*events, np.full(count, np.inf), random, self.cases.tie_mw).delivering(self.cases.shares)
 
     def loss_of_load(self, reserves_mw: Floats, *, sharp_to: float = 0.0) -> tuple[Floats, Floats]:
         """Bounds on the chance that each reserve does not meet the need."""
@@ -147,12 +174,23 @@ class Requirement:
 
     def round_points(self, reach_mw: float = 0.0) -> Floats:
         """From 100 to 250 round reserves, which pass `reach_mw`, the largest loss and all but the rarest needs."""
-        free = replace(self.cases, margin_mw=np.full(len(self.cases.names), np.inf))
-        rare = least_mw(lambda mw: free.mean(free.short(np.array(mw))[1]) <= SHOWN_DOWN_TO, 0.0, self.most_mw)
+        # No reserve helps where none of it is delivered.
+        helps = self.cases.probability * (self.cases.delivered > 0)
+        free = replace(self.cases, probability=helps, margin_mw=np.full(len(helps), np.inf))
+        rare = least_mw(
+            lambda mw: free.mean(free.short(free.usable(np.array([mw]))[0])[1]) <= SHOWN_DOWN_TO, 0.0, self.most_mw
+        )
         top = min(1.2 * max(rare, reach_mw, self.largest_mw, 1.0), MAX_MW)
         decade = 10.0 ** math.floor(math.log10(top / 100))
         step = max(digit * decade for digit in (1, 2, 5) if digit == 1 or digit * decade <= top / 100)
         return np.minimum(np.round(step * np.arange(10 * math.ceil(top / step / 10) + 1), 9), MAX_MW)
+
+
+def _downward(table: ContingencyTable) -> ContingencyTable:
+    """The load that each event takes away. A trip of generation is not credited against a surplus."""
+    if np.isfinite(table.load_margin_mw).any() or (table.always_sheds is not None and table.always_sheds.any()):
+        raise bad("direction", "a table's load_margin_mw and always_sheds are about upward reserve; take them out")
+    return ContingencyTable(table.probability, np.maximum(0.0 - table.tripped_mw, 0.0), names=table.names)
 
 
 def _loaded(contingencies: Contingencies) -> Dispatch:

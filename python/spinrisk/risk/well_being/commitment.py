@@ -19,6 +19,7 @@ from spinrisk.risk.commitment.lead_time import Outlook
 from spinrisk.risk.commitment.pjm import risk_bounds
 from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.refine import RTOL, Bounds, narrowed, relative_width
+from spinrisk.risk.well_being.largest_survivor import unhealthy
 from spinrisk.risk.well_being.revised import Revision
 from spinrisk.risk.well_being.three_states import complement, three_states
 
@@ -49,7 +50,7 @@ def well_being(
 ) -> WellBeing:
     """The chances of being healthy, marginal and at risk at the end of the lead time.
 
-    At risk is the commitment risk. A healthy state could also lose its largest running unit.
+    At risk is the commitment risk. A healthy state could also lose its largest running unit, as that then stands.
 
     The `"revised"` method counts part of each marginal state as healthy: the share of its units that it could
     lose, times how near it comes to covering the largest. What it lacks for that is multiplied by
@@ -70,7 +71,7 @@ def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> W
         share = 0.4 if outlook.has_standby else 0.9
         risk = spinning.bounds(tolerance)
         rough = tolerance if revision is None else max(tolerance, 0.05)
-        lower, upper = (float(side[0]) for side in spinning.unhealthy(np.zeros(1), share * rough, risk[0]))
+        lower, upper = (float(side[0]) for side in unhealthy(spinning, np.zeros(1), share * rough, risk[0]))
         healthy, marginal = complement(lower, upper), (max(lower - risk[1], 0.0), max(upper - risk[0], 0.0))
         if revision is not None:
             known = (0.0, marginal[1])
@@ -127,13 +128,13 @@ def _rising_parts(outlook: Outlook, revision: Revision | None, errors_mw: Floats
         return np.array(losses.trips_only().tails(losses.threshold_mw - errors_mw, rtol)[:2])
 
     risk = risk_given_each(spinning)
-    unhealthy = np.array(spinning.unhealthy(errors_mw, rtol, 0.0))
+    unwell = np.array(unhealthy(spinning, errors_mw, rtol, 0.0))
     if revision is not None:
         for place, mw in enumerate(errors_mw.tolist()):
             level = spinning.at(spinning.threshold_mw - mw)
-            known = (0.0, max(unhealthy[1, place] - risk[0, place], 0.0))
-            unhealthy[:, place] = risk[:, place] + revision.marginal(level, known, risk[0, place], rtol)
-    parts = [unhealthy + risk * (risk > _OUT_OF_RANGE), risk]
+            known = (0.0, max(unwell[1, place] - risk[0, place], 0.0))
+            unwell[:, place] = risk[:, place] + revision.marginal(level, known, risk[0, place], rtol)
+    parts = [unwell + risk * (risk > _OUT_OF_RANGE), risk]
     for stage in outlook.stages:
         for time_h in (stage.start_h, stage.end_h):
             first = len(parts) == 2

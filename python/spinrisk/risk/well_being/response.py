@@ -9,7 +9,7 @@ import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import Floats
-from spinrisk.base.errors import InputError, Problem
+from spinrisk.base.errors import InputError, Problem, bad
 from spinrisk.model.capability import output_mw
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.keywords import RequiredMarginKeywords, takes_model
@@ -18,8 +18,10 @@ from spinrisk.model.standby import InterruptibleLoad, Standby, StandbyUnit
 from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.commitment.lead_time import called_beside
 from spinrisk.risk.kernel.loss_model import LossModel
-from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.outages import Outages, Stakes
 from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, narrowed
+from spinrisk.risk.kernel.supply import beside
+from spinrisk.risk.well_being.compound_response import compound_health
 from spinrisk.risk.well_being.three_states import three_states
 
 if TYPE_CHECKING:
@@ -46,19 +48,23 @@ def response_well_being(
     At risk, the response risk, is that the response left is no more than the required margin. A healthy state
     also makes up the loading that it has lost, and could make up that of any one running unit. Rapid-start units
     and interruptible loads respond if they are ready in time. A forecast error draws on the response first.
+    The `offline` units of the dispatch respond too, if they start.
     """
     checks.instance("dispatch", dispatch, Dispatch)
     required = checks.megawatts("required_margin_mw", required_margin_mw)
-    responders = Responders(Outages(dispatch.fleet, model), standby)
+    responders = Responders(Outages(dispatch._whole[0], model), standby, len(dispatch.fleet))
     return responders.well_being(dispatch.loading_mw, required, rtol)
 
 
 class Responders:
-    """All that can respond, set up once for any number of loadings."""
+    """All that can respond, set up once for any number of loadings. The first so many units are `running`."""
 
-    def __init__(self, outages: Outages, standby: Iterable[Standby] | None) -> None:
-        self._outages, self.capability = outages, outages.capability
+    def __init__(self, outages: Outages, standby: Iterable[Standby] | None, running: int) -> None:
+        self._outages, self._online = outages, np.arange(len(outages.fleet)) < running
+        self.capability = outages.capability.select(self._online)
         called, minutes = called_beside(outages.fleet, standby), outages.model.response_time_min
+        if called and outages.model.direction == "down":
+            raise bad("standby", "gives no downward response; take it out")
         rapid = [
             unit
             for unit in called
@@ -78,8 +84,12 @@ class Responders:
         self._spinning = np.arange(len(self._probability)) < len(outages.fleet)
 
     def response_mw(self, loading_mw: Floats) -> float:
-        """Equation 74: the spinning margin, the mean response of the rapid-start units, and the interrupted load."""
-        return float(self._margins(loading_mw).sum() - self._rapid_mw @ self._down) + self._interrupted_mw
+        """Equation 74: the margins and the interrupted load, less the mean of what fails to respond or to start."""
+        mean_mw = float(self._margins(loading_mw).sum() - self._rapid_mw @ self._down) + self._interrupted_mw
+        if self._outages.is_plain:
+            return mean_mw
+        stakes = self._stakes(loading_mw)
+        return mean_mw - float(stakes.margin_mw @ stakes.silent)
 
     def risk(self, loading_mw: Floats, required_mw: float, tolerance: float) -> Bounds:
         losses = self._losses(loading_mw, required_mw)
@@ -111,17 +121,41 @@ class Responders:
         self, losing_mw: Floats, covering_mw: Floats, required_mw: float, tolerance: float, risk: float
     ) -> list[Bounds]:
         """Healthy and marginal, with the losses of one set of loadings and the total response of another."""
-        output = np.append(output_mw(losing_mw), np.zeros(len(self._rapid_mw)))
-        losses = self._losses(covering_mw, required_mw)._replace(weight_mw=self._margins(losing_mw))
-        levels = losses.spread.fine_levels(200 / max(tolerance, LEAST_RTOL), max(1e-4 * tolerance * risk, 1e-40))
-        total = self._losses(covering_mw, 0.0).threshold_mw
-        found = losses.response_health(
-            output, self._spinning, total, levels, tolerance * (0.5 if levels.radius_mw else 0.9)
-        )
+        spread, margins = self._outages.spread, self._margins(losing_mw)
+        spare, total = self._spare_mw(covering_mw, required_mw), self._spare_mw(covering_mw, 0.0)
+        levels = spread.fine_levels(200 / max(tolerance, LEAST_RTOL), max(1e-4 * tolerance * risk, 1e-40))
+        tolerance *= 0.5 if levels.radius_mw else 0.9
+        if self._outages.is_plain:
+            output = np.append(output_mw(losing_mw), np.zeros(len(self._rapid_mw)))
+            losses = LossModel(margins, self._probability, spread, spare)
+            found = losses.response_health(output, self._spinning, total, levels, tolerance)
+        else:
+            stakes = self._stakes(losing_mw)
+            # What the stores cannot keep up is a loading that is sure to be lost.
+            ceilings = beside(self._with_rapid(stakes, spare), np.array([stakes.gap_mw]), np.ones(1))
+            spinning = np.append(stakes.can_trip, np.zeros(len(self._rapid_mw) + 1, dtype=bool))
+            found = compound_health(ceilings, np.append(margins, 0.0), spinning, total, levels, tolerance, risk)
         return [(max(lower - levels.left_out, 0.0), upper + levels.left_out) for lower, upper in found]
 
     def _margins(self, loading_mw: Floats) -> Floats:
-        return np.append(self.capability.margin_mw(loading_mw), self._rapid_mw)
+        own = self.capability.margin_mw(loading_mw) if self._outages.is_plain else self._stakes(loading_mw).margin_mw
+        return np.append(own, self._rapid_mw)
+
+    def _spare_mw(self, loading_mw: Floats, required_mw: float) -> float:
+        return float(self._margins(loading_mw).sum()) - (required_mw - self._interrupted_mw) + self._outages.tie_mw
+
+    def _stakes(self, loading_mw: Floats) -> Stakes:
+        return self._outages.stakes(np.append(loading_mw, np.zeros(len(self._online) - len(loading_mw))), self._online)
+
+    def _with_rapid(self, stakes: Stakes, threshold_mw: float) -> LossModel:
+        hours = self._outages.model.response_time_min / 60
+        return beside(self._outages.losses_of(stakes, threshold_mw, hours), self._rapid_mw, self._down)
 
     def _losses(self, loading_mw: Floats, required_mw: float) -> LossModel:
-        return self._outages.supply(self._margins(loading_mw), self._probability, required_mw - self._interrupted_mw)
+        """Of margin alone."""
+        if self._outages.is_plain:
+            needed_mw = required_mw - self._interrupted_mw
+            return self._outages.supply(self._margins(loading_mw), self._probability, needed_mw)
+        stakes = self._stakes(loading_mw)
+        margins = stakes._replace(ceiling_mw=stakes.margin_mw, derate_mw=np.minimum(stakes.derate_mw, stakes.margin_mw))
+        return self._with_rapid(margins, self._spare_mw(loading_mw, required_mw))

@@ -11,8 +11,10 @@ from spinrisk.base import checks
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import bad
 from spinrisk.model.risk_model import RiskModel
+from spinrisk.risk.kernel.conditions import ROUNDING, conditions, two_state
 from spinrisk.risk.kernel.loss_model import Levels, LossModel
 from spinrisk.risk.kernel.outages import tie_mw
+from spinrisk.risk.kernel.outcomes import Outcomes
 from spinrisk.risk.kernel.refine import LEAST_RTOL, NO_USE, Bounds, refine, relative_width
 
 METHODS = ("conventional", "revised")
@@ -21,6 +23,8 @@ _LISTED_UNITS = 20
 _LISTED_STATES = 2**27
 _SEPARATE_LEVELS = 128
 _FIRST_CELLS = 2048
+_MOST_CONDITIONS, _MOST_WORK = 4000, 2e6
+"""The work for a condition is counted as the square of the number of units."""
 _EXACT_STEPS_MW = (1.0, 0.5, 0.1, 0.05, 0.01)
 
 
@@ -47,6 +51,8 @@ class Revision:
 
     def marginal(self, losses: LossModel, known: Bounds, risk: float, rtol: float) -> Bounds:
         """`known` bounds the answer already. Narrowing stops at `rtol`, or at the limits on memory and time."""
+        if losses.outcomes is not None:
+            return self._over_conditions(losses, losses.outcomes, known, risk, rtol)
         count, spread = len(losses.weight_mw), losses.spread
         if count <= _LISTED_UNITS and (levels := spread.exact_levels(_LISTED_STATES >> max(count, 10))):
             return self._ask(losses, levels, None) or known
@@ -70,6 +76,24 @@ class Revision:
         first = exact_step if exact_step * 30 * _FIRST_CELLS > extent else extent / _FIRST_CELLS
         refine(attempt, first, rounds=12, aim=0.8, factors=(1 / 64, 0.5), finest=exact_step)
         return min(lower, upper), max(lower, upper)
+
+    def _over_conditions(
+        self, losses: LossModel, outcomes: Outcomes, known: Bounds, risk: float, rtol: float
+    ) -> Bounds:
+        """Given the weather, the groups that trip and the units that derate, the units have two states again."""
+        lower, upper, left, work = 0.0, 0.0, 1.0, 0
+        for count, condition in enumerate(conditions(outcomes, with_derates=True), 1):
+            given, chance, left = two_state(losses, condition), condition.chance, condition.left
+            allowed = 0.05 * rtol * max(lower, 0.01 * risk) / count
+            most = float(given.unhealthy(np.zeros(1), 0.2, 0.0)[1][0])
+            own: Bounds = (0.0, most)
+            if chance * most > allowed / count**0.5:
+                own = self.marginal(given, own, risk, max(0.5 * rtol, allowed / count**0.5 / (chance * most)))
+            lower, upper, work = lower + chance * own[0], upper + chance * own[1], work + len(given.weight_mw) ** 2
+            if left <= 0.3 * rtol * max(lower, 0.01 * risk) or count == _MOST_CONDITIONS or work > _MOST_WORK:
+                break
+        upper = min((upper + left) * (1 + ROUNDING), known[1])
+        return min(max(lower * (1 - ROUNDING), known[0]), upper), upper
 
     def _on_grid(self, losses: LossModel, levels: Levels | None, step: float, slack: float) -> Bounds | None:
         if levels is not None:

@@ -7,7 +7,7 @@ use crate::{NEGLIGIBLE, Spread};
 #[derive(Clone)]
 pub(super) struct List {
     /// (MW, probability), rising in MW.
-    sums: Vec<(f64, f64)>,
+    pub sums: Vec<(f64, f64)>,
     ceiling_mw: f64,
     /// The probability of the ceiling or more.
     reached: f64,

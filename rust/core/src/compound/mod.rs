@@ -7,6 +7,7 @@ mod cells;
 mod line;
 mod list;
 mod sweep;
+mod table;
 mod tail;
 
 use self::cells::Cells;

@@ -58,7 +58,8 @@ pub(super) struct Guide<'a> {
 }
 
 impl<'a> Guide<'a> {
-    pub(super) fn new(units: &[Unit], shift: &'a Shift, span_mw: f64, cells: usize) -> Self {
+    /// Each unit is given as its outcomes besides losing nothing.
+    pub(super) fn new(units: &[Vec<Unit>], shift: &'a Shift, span_mw: f64, cells: usize) -> Self {
         let cells = cells.min(GUIDE_ROOM / (units.len() + 1)).max(1);
         let (row, per_mw) = (cells + 1, cells as f64 / span_mw.max(1e-9));
         let mut left = vec![shift.most(); units.len() + 1];
@@ -71,16 +72,23 @@ impl<'a> Guide<'a> {
             *tail =
                 Bounds { lower: shift.at(cell as f64 / per_mw * (1.0 + error)).lower, upper: shift.at(below).upper };
         }
-        for (index, unit) in units.iter().enumerate().rev() {
-            let (mw, p) = (unit.weight, unit.probability);
-            left[index] = left[index + 1] + if p > 0.0 { mw } else { 0.0 };
-            let (down, up) = ((mw * per_mw * (1.0 - error)) as usize, (mw * per_mw * (1.0 + error)).ceil() as usize);
+        for (index, outcomes) in units.iter().enumerate().rev() {
+            let possible = || outcomes.iter().filter(|outcome| outcome.probability > 0.0);
+            left[index] = left[index + 1] + possible().map(|outcome| outcome.weight).fold(0.0, f64::max);
+            let whole = (1.0 - possible().map(|outcome| outcome.probability).sum::<f64>()).max(0.0);
             let (this, next) = tails[index * row..].split_at_mut(row);
-            for cell in 1..row {
-                let lower = (1.0 - p) * next[cell].lower + p * next[cell.saturating_sub(down)].lower;
-                let upper = (1.0 - p) * next[cell].upper + p * next[cell.saturating_sub(up)].upper;
-                let lower = if lower < crate::NEGLIGIBLE { 0.0 } else { lower * (1.0 - error) };
-                this[cell] = Bounds { lower, upper: (upper * (1.0 + error)).clamp(crate::NEGLIGIBLE, 1.0) };
+            (1..row).for_each(|cell| this[cell] = next[cell] * whole);
+            for &Unit { weight: mw, probability: p } in possible() {
+                let (down, up) =
+                    ((mw * per_mw * (1.0 - error)) as usize, (mw * per_mw * (1.0 + error)).ceil() as usize);
+                for (cell, tail) in this.iter_mut().enumerate().skip(1) {
+                    tail.lower += p * next[cell.saturating_sub(down)].lower;
+                    tail.upper += p * next[cell.saturating_sub(up)].upper;
+                }
+            }
+            for tail in &mut this[1..] {
+                let lower = if tail.lower < crate::NEGLIGIBLE { 0.0 } else { tail.lower * (1.0 - error) };
+                *tail = Bounds { lower, upper: (tail.upper * (1.0 + error)).clamp(crate::NEGLIGIBLE, 1.0) };
             }
         }
         Self { shift, cells, per_mw, left, tails }

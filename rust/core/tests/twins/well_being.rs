@@ -85,9 +85,10 @@ proptest! {
                 margin: margin(j),
                 probability: unit.probability,
                 spinning: spinning(j),
+                partial: Vec::new(),
             })
             .collect();
-        all.resize(all.len() + if large { 21 } else { 0 }, Responder { loading: 0.0, margin: 0.0, probability: 0.0, spinning: false });
+        all.resize(all.len() + if large { 21 } else { 0 }, Responder::default());
         let (levels, chances): (Vec<_>, Vec<_>) = shifts.iter().copied().unzip();
         let shift = Shift::new(&levels, &chances, 0.0).unwrap();
         let found = response_health(&all, spare, total, &shift, 1e-3, &Control::default()).unwrap();
@@ -99,7 +100,13 @@ proptest! {
 
 #[test]
 fn a_long_walk_stops_when_asked() {
-    let unit = |j: u32| Responder { loading: 9.0, margin: f64::from(j + 2).sqrt(), probability: 0.3, spinning: true };
+    let unit = |j: u32| Responder {
+        loading: 9.0,
+        margin: f64::from(j + 2).sqrt(),
+        probability: 0.3,
+        spinning: true,
+        partial: Vec::new(),
+    };
     let (units, shift): (Vec<_>, _) = ((0..80).map(unit).collect(), Shift::new(&[0.0], &[1.0], 0.0).unwrap());
     let found = response_health(&units, 360.0, 400.0, &shift, 0.0, &Control::new(&|| true));
     assert!(matches!(found, Err(Error::Interrupted)));
