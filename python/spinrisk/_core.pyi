@@ -115,8 +115,8 @@ def unhealthy(
     weight: Floats, probability: Floats, spread: Spread, thresholds: Floats, rtol: float, scale: float
 ) -> tuple[Floats, Floats]: ...
 def revised_marginal(
-    weight: Floats,
-    probability: Floats,
+    trips: tuple[Floats, Floats],
+    derates: tuple[Floats, Floats],
     thresholds: Sequence[tuple[float, float]],
     tie_mw: float,
     factor: float,

@@ -29,8 +29,8 @@ fn unhealthy<'py>(
 /// None if the grid is too fine.
 #[pyfunction]
 fn revised_marginal(
-    weight: Floats<'_>,
-    probability: Floats<'_>,
+    trips: (Floats<'_>, Floats<'_>),
+    derates: (Floats<'_>, Floats<'_>),
     thresholds: Vec<Pair>,
     tie_mw: f64,
     factor: f64,
@@ -38,9 +38,10 @@ fn revised_marginal(
     grid: Option<(f64, Floats<'_>, f64, f64)>,
 ) -> PyResult<Option<Pair>> {
     let enhancement = required_reserve_mw.map_or(Enhancement::Factor(factor), Enhancement::RequiredReserve);
-    let question = Revised::new(units(&weight, &probability)?, thresholds, tie_mw, enhancement).map_err(to_python)?;
+    let (members, derates) = (units(&trips.0, &trips.1)?, units(&derates.0, &derates.1)?);
+    let question = Revised::new(members, &derates, thresholds, tie_mw, enhancement).map_err(to_python)?;
     let grid = grid.map(|(step, cells, radius, slack)| (step, cells.as_array().to_vec(), radius, slack));
-    detached(weight.py(), |control| {
+    detached(trips.0.py(), |control| {
         let found = match &grid {
             Some((step, cells, radius_mw, slack)) => {
                 question.tabled(*step, Smear { cells, radius_mw: *radius_mw }, *slack, control)

@@ -241,11 +241,14 @@ class LossModel(NamedTuple):
         return _core.unhealthy(*self._sum, self.threshold_mw - more_mw, rtol, scale)
 
     def revised_marginal(
-        self, levels: Levels, tie_mw: float, enhancement: tuple[float, float | None], grid: Any
+        self, levels: Levels, tie_mw: float, enhancement: tuple[float, float | None], grid: Any, derates: tuple[Floats, Floats]
     ) -> Bounds | None:
-        """What stays marginal by the revised method, with the spread as the `levels` and the smear of the `grid`."""
+        """What stays marginal by the revised method, with the spread as the `levels` and the smear of the `grid`.
+
+        The `derates` are what each unit may lose instead of tripping and the chance of that, or are empty.
+        """
         thresholds = list(zip((self.threshold_mw - levels.mw).tolist(), levels.probability.tolist(), strict=True))
-        return _core.revised_marginal(*self._two_state, thresholds, -tie_mw, *enhancement, grid)
+        return _core.revised_marginal(self._two_state, derates, thresholds, -tie_mw, *enhancement, grid)
 
     def response_health(
         self,

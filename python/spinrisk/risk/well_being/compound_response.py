@@ -5,13 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
-from spinrisk.risk.kernel.conditions import ROUNDING, conditions
+from spinrisk.risk.kernel.conditions import MOST_CONDITIONS, ROUNDING, conditions
 from spinrisk.risk.kernel.loss_model import Levels, LossModel
 from spinrisk.risk.kernel.outcomes import TRIP
 from spinrisk.risk.kernel.refine import Bounds
 from spinrisk.risk.kernel.supply import outcomes_of
-
-_MOST_CONDITIONS = 2000
 
 
 def compound_health(
@@ -29,7 +27,7 @@ def compound_health(
     """
     outcomes, output_mw = outcomes_of(ceilings), np.maximum(ceilings.weight_mw - margin_mw, 0.0)
     found, left, allowed = np.zeros((2, 2)), 1.0, 0.0
-    for count, (chance, _, probability, left) in enumerate(conditions(outcomes), 1):
+    for count, (chance, probability, left) in enumerate(conditions(outcomes), 1):
         partial: dict[tuple[int, float], float] = {}
         for unit, outcome in np.argwhere(probability > 0).tolist():
             if outcome != TRIP:
@@ -42,7 +40,7 @@ def compound_health(
         (healthy, _), (marginal, most) = found.tolist()
         # Once a walk has met its limit on time, more work on the rest would not show.
         allowed = 0.1 * max(rtol * min(max(healthy, 0.01), max(marginal, 0.01 * risk)), most - marginal)
-        if left <= allowed or count == _MOST_CONDITIONS:
+        if left <= allowed or count == MOST_CONDITIONS:
             break
     lower, upper = (
         (found[:, 0] * (1 - ROUNDING)).tolist(),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from spinrisk.base import checks
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import bad
 from spinrisk.model.risk_model import RiskModel
-from spinrisk.risk.kernel.conditions import ROUNDING, conditions, two_state
-from spinrisk.risk.kernel.loss_model import Levels, LossModel
+from spinrisk.risk.kernel.conditions import MOST_CONDITIONS, ROUNDING, conditions
+from spinrisk.risk.kernel.loss_model import NOTHING, Levels, LossModel
 from spinrisk.risk.kernel.outages import tie_mw
-from spinrisk.risk.kernel.outcomes import Outcomes
+from spinrisk.risk.kernel.outcomes import DERATE, TRIP
 from spinrisk.risk.kernel.refine import LEAST_RTOL, NO_USE, Bounds, refine, relative_width
 
 METHODS = ("conventional", "revised")
@@ -23,9 +24,9 @@ _LISTED_UNITS = 20
 _LISTED_STATES = 2**27
 _SEPARATE_LEVELS = 128
 _FIRST_CELLS = 2048
-_MOST_CONDITIONS, _MOST_WORK = 4000, 2e6
-"""The work for a condition is counted as the square of the number of units."""
 _EXACT_STEPS_MW = (1.0, 0.5, 0.1, 0.05, 0.01)
+
+_Derates: TypeAlias = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,29 @@ class Revision:
 
     def marginal(self, losses: LossModel, known: Bounds, risk: float, rtol: float) -> Bounds:
         """`known` bounds the answer already. Narrowing stops at `rtol`, or at the limits on memory and time."""
-        if losses.outcomes is not None:
-            return self._over_conditions(losses, losses.outcomes, known, risk, rtol)
-        count, spread = len(losses.weight_mw), losses.spread
+        if (outcomes := losses.outcomes) is None:
+            return self._independent(losses, (NOTHING, NOTHING), known, risk, rtol)
+        lower, upper, left, allowed = 0.0, 0.0, 1.0, 0.0
+        for count, (chance, probability, left) in enumerate(conditions(outcomes), 1):
+            given = losses._replace(probability=probability[:, TRIP], outcomes=None)
+            derates, most = (outcomes.mw[:, DERATE], probability[:, DERATE]), min(known[1] / chance, 1.0)
+            # A rare condition may be rough: its width counts against a floor, as it does against the risk.
+            floor = max(100 * allowed / (0.6 * max(rtol, LEAST_RTOL) * chance * count**1.5), 0.1 * risk)
+            own = self._independent(given, derates, (0.0, most), min(floor, 1e3 / max(rtol, LEAST_RTOL)), 0.6 * rtol)
+            lower, upper = lower + chance * own[0], upper + chance * own[1]
+            allowed = 0.1 * max(rtol * max(lower, 0.01 * risk), 0.5 * (upper - lower))
+            if left <= allowed or count == MOST_CONDITIONS:
+                break
+        upper = min((upper + left) * (1 + ROUNDING), known[1])
+        return min(max(lower * (1 - ROUNDING), known[0]), upper), upper
+
+    def _independent(self, losses: LossModel, derates: _Derates, known: Bounds, risk: float, rtol: float) -> Bounds:
+        count, spread = len(losses.weight_mw) + np.count_nonzero(derates[1]), losses.spread
         if count <= _LISTED_UNITS and (levels := spread.exact_levels(_LISTED_STATES >> max(count, 10))):
-            return self._ask(losses, levels, None) or known
+            return self._ask(losses, derates, levels, None) or known
         levels = spread.exact_levels(_SEPARATE_LEVELS)
         extent = max(losses.threshold_mw, 1e-3) + spread.span_mw
-        exact_step = _exact_step(losses.weight_mw) if levels else 0.0
+        exact_step = _exact_step(np.append(losses.weight_mw, derates[0] * (derates[1] > 0))) if levels else 0.0
         (lower, upper), rtol, last_step = known, max(rtol, LEAST_RTOL / 2), math.inf
 
         def attempt(wanted: float) -> tuple[None, float]:
@@ -68,7 +84,7 @@ class Revision:
                 if step > 0.6 * last_step and step > wanted:
                     break
                 slack = (1e-14 if step == exact_step else 0.02 * rtol) * max(lower, upper / count, 0.01 * risk)
-                if found := self._on_grid(losses, levels, step, slack):
+                if found := self._on_grid(losses, derates, levels, step, slack):
                     lower, upper, last_step = max(lower, found[0]), min(upper, found[1]), step
                     return None, relative_width(lower, upper, 0.01 * risk) / rtol if step == wanted else NO_USE
             return None, NO_USE
@@ -77,35 +93,17 @@ class Revision:
         refine(attempt, first, rounds=12, aim=0.8, factors=(1 / 64, 0.5), finest=exact_step)
         return min(lower, upper), max(lower, upper)
 
-    def _over_conditions(
-        self, losses: LossModel, outcomes: Outcomes, known: Bounds, risk: float, rtol: float
-    ) -> Bounds:
-        """Given the weather, the groups that trip and the units that derate, the units have two states again."""
-        lower, upper, left, work = 0.0, 0.0, 1.0, 0
-        for count, condition in enumerate(conditions(outcomes, with_derates=True), 1):
-            given, chance, left = two_state(losses, condition), condition.chance, condition.left
-            allowed = 0.05 * rtol * max(lower, 0.01 * risk) / count
-            most = float(given.unhealthy(np.zeros(1), 0.2, 0.0)[1][0])
-            own: Bounds = (0.0, most)
-            if chance * most > allowed / count**0.5:
-                own = self.marginal(given, own, risk, max(0.5 * rtol, allowed / count**0.5 / (chance * most)))
-            lower, upper, work = lower + chance * own[0], upper + chance * own[1], work + len(given.weight_mw) ** 2
-            if left <= 0.3 * rtol * max(lower, 0.01 * risk) or count == _MOST_CONDITIONS or work > _MOST_WORK:
-                break
-        upper = min((upper + left) * (1 + ROUNDING), known[1])
-        return min(max(lower * (1 - ROUNDING), known[0]), upper), upper
-
-    def _on_grid(self, losses: LossModel, levels: Levels | None, step: float, slack: float) -> Bounds | None:
+    def _on_grid(self, losses: LossModel, derates: _Derates, levels: Levels | None, step: float, slack: float) -> Bounds | None:
         if levels is not None:
-            return self._ask(losses, levels, (step, np.ones(1), 0.0, slack))
+            return self._ask(losses, derates, levels, (step, np.ones(1), 0.0, slack))
         smear = losses.spread.grid_levels(step, slack)
         if smear is None:
             return None
-        found = self._ask(losses, Levels(smear.mw[:1], np.ones(1)), (step, smear.probability, smear.radius_mw, slack))
+        found = self._ask(losses, derates, Levels(smear.mw[:1], np.ones(1)), (step, smear.probability, smear.radius_mw, slack))
         return found and (found[0], found[1] + smear.left_out)
 
-    def _ask(self, losses: LossModel, levels: Levels, grid: tuple[float, Floats, float, float] | None) -> Bounds | None:
-        return losses.revised_marginal(levels, self.tie_mw, (self.factor, self.required_reserve_mw), grid)
+    def _ask(self, losses: LossModel, derates: _Derates, levels: Levels, grid: tuple[float, Floats, float, float] | None) -> Bounds | None:
+        return losses.revised_marginal(levels, self.tie_mw, (self.factor, self.required_reserve_mw), grid, derates)
 
 
 def _exact_step(capacity_mw: Floats) -> float:

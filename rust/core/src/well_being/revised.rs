@@ -27,11 +27,35 @@ pub struct Smear<'a> {
     pub radius_mw: f64,
 }
 
+/// A unit, whose `derate` is what it may lose instead of tripping. It then still runs.
+#[derive(Debug, Clone, Copy)]
+struct Member {
+    weight: f64,
+    probability: f64,
+    derate: Unit,
+}
+
+impl Member {
+    fn whole(&self) -> f64 {
+        (1.0 - self.probability - self.derate.probability).max(0.0)
+    }
+
+    /// With two states.
+    fn of(weight: f64, probability: f64) -> Self {
+        Self { weight, probability: probability.min(1.0), derate: Unit { weight: 0.0, probability: 0.0 } }
+    }
+
+    /// Put among units that are heaviest first.
+    fn join(self, units: &mut Vec<Self>) {
+        units.insert(units.partition_point(|unit| unit.weight >= self.weight), self);
+    }
+}
+
 /// The question: how much probability stays marginal?
 #[derive(Debug, Clone)]
 pub struct Revised {
     /// Heaviest first.
-    units: Vec<Unit>,
+    units: Vec<Member>,
     /// The least loss that fails the load, for each level of the load, and the level's probability.
     thresholds: Vec<(f64, f64)>,
     /// The reserve less the threshold, which differ by the rule on ties.
@@ -40,8 +64,10 @@ pub struct Revised {
 }
 
 impl Revised {
+    /// `derates` is empty, or has an entry for each unit.
     pub fn new(
-        mut units: Vec<Unit>,
+        units: Vec<Unit>,
+        derates: &[Unit],
         thresholds: Vec<(f64, f64)>,
         tie_mw: f64,
         enhancement: Enhancement,
@@ -51,7 +77,18 @@ impl Revised {
         require(amount >= 0.0 && amount.is_finite() && tie_mw.is_finite(), "the enhancement must not be negative")?;
         let sound = |&(mw, p): &(f64, f64)| mw.is_finite() && (0.0..=1.0).contains(&p);
         require(thresholds.iter().all(sound), "a threshold needs a finite amount and a probability")?;
-        Unit::sort_heaviest_first(&mut units);
+        Unit::check_all(derates)?;
+        require(derates.is_empty() || derates.len() == units.len(), "each unit needs a derate, or none does")?;
+        let mut units: Vec<_> = units.iter().map(|unit| Member::of(unit.weight, unit.probability)).collect();
+        for (unit, &derate) in units.iter_mut().zip(derates).filter(|pair| pair.1.probability > 0.0) {
+            require(unit.probability + derate.probability <= 1.0 + 1e-12, "a unit trips or derates, not both")?;
+            if derate.weight < unit.weight {
+                unit.derate = derate;
+            } else {
+                unit.probability = (unit.probability + derate.probability).min(1.0);
+            }
+        }
+        units.sort_by(|a, b| b.weight.total_cmp(&a.weight));
         Ok(Self { units, thresholds, tie_mw, enhancement })
     }
 
@@ -72,7 +109,19 @@ impl Revised {
     /// Exact, from a list of every state of a small fleet that is not at risk.
     pub fn listed(&self, control: &Control) -> Result<Bounds> {
         let count = self.units.len();
-        require(count <= MAX_LISTED_UNITS, "too many units to list every state")?;
+        let mut derating = (0..count).filter(|&index| self.units[index].derate.probability > 0.0);
+        require(count + derating.clone().count() <= MAX_LISTED_UNITS, "too many units to list every state")?;
+        if let Some(index) = derating.next() {
+            control.check()?;
+            let (mut rest, mut derated) = (self.clone(), self.clone());
+            let Member { weight, probability, derate } = derated.units.remove(index);
+            rest.units[index] = Member::of(weight, probability / (1.0 - derate.probability).max(f64::MIN_POSITIVE));
+            Member::of(weight - derate.weight, 0.0).join(&mut derated.units);
+            derated.thresholds.iter_mut().for_each(|level| level.0 -= derate.weight);
+            let sum =
+                rest.listed(control)? * (1.0 - derate.probability) + derated.listed(control)? * derate.probability;
+            return Ok(sum.padded(8));
+        }
         let cost_ns = 20.0 * (self.thresholds.len() << count) as f64;
         let parts = control.each(cost_ns, self.thresholds.len(), |index| {
             let (threshold, chance) = self.thresholds[index];
@@ -87,8 +136,8 @@ impl Revised {
             return 0.0;
         }
         if let Some(unit) = self.units.get(next) {
-            return (1.0 - unit.probability) * self.states(next + 1, up | 1 << next, room)
-                + unit.probability * self.states(next + 1, up, room - unit.weight);
+            let out = if unit.probability > 0.0 { self.states(next + 1, up, room - unit.weight) } else { 0.0 };
+            return (1.0 - unit.probability) * self.states(next + 1, up | 1 << next, room) + unit.probability * out;
         }
         let vital = up & ((1 << self.units.partition_point(|unit| unit.weight >= room)) - 1);
         if vital == 0 {
@@ -106,7 +155,8 @@ impl Revised {
         let slack = slack.max(NEGLIGIBLE);
         let mut cases = Vec::new();
         let (mut all_out, mut lost, mut left_out) = (1.0, 0.0, 0.0);
-        for (largest, unit) in self.units.iter().enumerate() {
+        let mut units = self.units.clone();
+        while let Some(&unit) = units.first() {
             if lost - smear.radius_mw >= self.top_mw() {
                 break;
             }
@@ -114,13 +164,20 @@ impl Revised {
                 left_out += all_out;
                 break;
             }
-            let chance = all_out * (1.0 - unit.probability);
+            let chance = all_out * unit.whole();
             if chance > 0.0 {
-                let case = Case::new(self, largest, lost, step_mw, smear, slack / chance);
+                let case = Case::new(self, units.clone(), lost, step_mw, smear, slack / chance);
                 left_out += chance * case.left_out;
                 cases.push((chance, case));
             }
-            (all_out, lost) = (all_out * unit.probability, lost + unit.weight);
+            units.remove(0);
+            let lessened = unit.probability + unit.derate.probability;
+            // Given that it is not whole, a unit that can derate is a smaller one.
+            if unit.derate.probability > 0.0 {
+                Member::of(unit.weight - unit.derate.weight, unit.probability / lessened).join(&mut units);
+            }
+            let lost_mw = if unit.derate.probability > 0.0 { unit.derate.weight } else { unit.weight };
+            (all_out, lost) = (all_out * lessened, lost + lost_mw);
         }
         let updates: f64 = cases.iter().map(|(_, case)| case.updates()).sum();
         if updates > MAX_UPDATES || cases.iter().any(|(_, case)| case.cells() > MAX_CELLS) {
@@ -128,7 +185,9 @@ impl Revised {
         }
         let parts = control.each(0.3 * updates, cases.len(), |index| {
             let (chance, case) = &cases[index];
-            Ok(case.marginal(control)? * *chance)
+            let Bounds { lower, upper } = case.marginal(control)?;
+            let doubt = case.more_derates;
+            Ok(Bounds { lower: (lower - doubt).max(0.0), upper: upper + doubt } * *chance)
         })?;
         let sum = parts.into_iter().fold(Bounds::UNKNOWN * left_out, |a, b| a + b);
         let widest = cases.iter().map(|(_, case)| case.width as usize).max().unwrap_or(0);
@@ -140,12 +199,15 @@ impl Revised {
 struct Case<'a> {
     question: &'a Revised,
     /// The largest survivor, which is sure to be up, and the lighter units.
-    units: Vec<Unit>,
+    units: Vec<Member>,
     lost_mw: f64,
     step_mw: f64,
     smear: Smear<'a>,
     /// The most by which the grid misplaces one unit.
     rounding_mw: f64,
+    /// The same for the derates together, unless there are more than is likely, which has the chance `more_derates`.
+    derates_mw: f64,
+    more_derates: f64,
     rows: usize,
     width: f64,
     /// The chance of more outages than the table has rows for.
@@ -156,16 +218,25 @@ struct Case<'a> {
 type Table = Vec<Vec<f64>>;
 
 impl<'a> Case<'a> {
-    fn new(question: &'a Revised, largest: usize, lost_mw: f64, step_mw: f64, smear: Smear<'a>, slack: f64) -> Self {
-        let mut units = question.units[largest..].to_vec();
-        units[0].probability = 0.0;
-        let misplaced = |unit: &Unit| (unit.weight - (unit.weight / step_mw).round() * step_mw).abs();
-        let rounding_mw = units[1..].iter().map(misplaced).fold(0.0, f64::max);
-        let (rows, left_out) = likely_outages(&units, slack);
-        let reach = question.top_mw() - lost_mw + smear.radius_mw + rows as f64 * rounding_mw;
+    fn new(
+        question: &'a Revised,
+        mut units: Vec<Member>,
+        lost_mw: f64,
+        step_mw: f64,
+        smear: Smear<'a>,
+        slack: f64,
+    ) -> Self {
+        units[0] = Member::of(units[0].weight, 0.0);
+        let misplaced = |mw: f64| (mw - (mw / step_mw).round() * step_mw).abs();
+        let rounding_mw = units[1..].iter().map(|unit| misplaced(unit.weight)).fold(0.0, f64::max);
+        let (rows, left_out) = likely_outages(units.iter().map(|unit| unit.probability), slack);
+        let (counts, more_derates) = likely_outages(units.iter().map(|unit| unit.derate.probability), 0.1 * slack);
+        let derates_mw =
+            (counts - 1) as f64 * units.iter().map(|unit| misplaced(unit.derate.weight)).fold(0.0, f64::max);
+        let reach = question.top_mw() - lost_mw + smear.radius_mw + derates_mw + rows as f64 * rounding_mw;
         let most = units.iter().map(|unit| (unit.weight / step_mw).round()).sum::<f64>() + smear.cells.len() as f64;
         let width = (reach / step_mw + 2.0).min(most + 1.0).floor();
-        Self { question, units, lost_mw, step_mw, smear, rounding_mw, rows, width, left_out }
+        Self { question, units, lost_mw, step_mw, smear, rounding_mw, derates_mw, more_derates, rows, width, left_out }
     }
 
     fn cells(&self) -> f64 {
@@ -185,10 +256,22 @@ impl<'a> Case<'a> {
     }
 
     /// `table` holds every unit but these. Halving them reaches each one's own table in n log n sweeps.
-    fn without_each(&self, mut table: Table, units: &[Unit], windows: &[Windows], control: &Control) -> Result<Bounds> {
+    fn without_each(
+        &self,
+        mut table: Table,
+        units: &[Member],
+        windows: &[Windows],
+        control: &Control,
+    ) -> Result<Bounds> {
         if let [unit] = units {
             let levels = windows.iter().map(|windows| windows.survivor(self, &table, unit.weight));
-            return Ok(levels.fold(Bounds::default(), |a, b| a + b) * (1.0 - unit.probability));
+            let mut sum = levels.fold(Bounds::default(), |a, b| a + b) * unit.whole();
+            let Unit { weight: lost, probability } = unit.derate;
+            for &(threshold, chance) in self.question.thresholds.iter().filter(|_| probability > 0.0) {
+                let windows = Windows::new(self, (threshold - lost, chance * probability));
+                sum = sum + windows.survivor(self, &table, unit.weight - lost);
+            }
+            return Ok(sum);
         }
         let (first, second) = units.split_at(units.len() / 2);
         let mut copy = table.clone();
@@ -198,15 +281,22 @@ impl<'a> Case<'a> {
         Ok(part + self.without_each(table, second, windows, control)?)
     }
 
-    fn add(&self, table: &mut Table, units: &[Unit], control: &Control) -> Result<()> {
+    fn add(&self, table: &mut Table, units: &[Member], control: &Control) -> Result<()> {
         let width = self.width as usize;
-        for &Unit { weight, probability } in units.iter().rev().filter(|unit| unit.probability > 0.0) {
+        for unit in units.iter().rev().filter(|unit| unit.probability + unit.derate.probability > 0.0) {
             control.check()?;
-            let shift = (weight / self.step_mw).round() as usize;
+            let [shift, derate_shift] =
+                [unit.weight, unit.derate.weight].map(|mw| (mw / self.step_mw).round() as usize);
+            let (probability, whole) = (unit.probability, unit.whole());
             for k in (0..table.len()).rev() {
                 let (fewer, more) = table.split_at_mut(k);
                 let row = &mut more[0];
-                row.iter_mut().for_each(|cell| *cell *= 1.0 - probability);
+                let before = (unit.derate.probability > 0.0 && derate_shift < width).then(|| row.clone());
+                row.iter_mut().for_each(|cell| *cell *= whole);
+                if let Some(source) = before.filter(|source| !source.is_empty()) {
+                    row.resize(row.len().max(width.min(derate_shift + source.len())), 0.0);
+                    vector::add_scaled(&mut row[derate_shift..], &source, unit.derate.probability);
+                }
                 if let Some(source) = fewer.last().filter(|source| !source.is_empty() && shift < width) {
                     row.resize(row.len().max(width.min(shift + source.len())), 0.0);
                     vector::add_scaled(&mut row[shift..], source, probability);
@@ -230,7 +320,8 @@ impl Windows {
     fn new(case: &Case, (threshold, chance): (f64, f64)) -> Self {
         let (room_mw, largest) = (threshold - case.lost_mw, case.units[0].weight);
         let first = Self::cell(case, room_mw - largest);
-        let end = Self::cell(case, room_mw).min(case.width as usize + 2 * case.rows + 2);
+        let end =
+            Self::cell(case, room_mw).min(case.width as usize + 2 * case.rows + Self::cell(case, case.derates_mw) + 2);
         let at = |cell: usize| case.question.shortfall(room_mw - cell as f64 * case.step_mw, largest);
         Self { room_mw, chance, first, shortfall: (first.min(end)..end).map(at).collect() }
     }
@@ -244,7 +335,7 @@ impl Windows {
     fn survivor(&self, case: &Case, table: &Table, weight: f64) -> Bounds {
         let mut sum = Bounds::default();
         for (k, row) in table.iter().enumerate().take(case.units.len()) {
-            let doubt = case.smear.radius_mw + k as f64 * case.rounding_mw;
+            let doubt = case.smear.radius_mw + case.derates_mw + k as f64 * case.rounding_mw;
             // The shortfall is read a whole number of cells away; float noise is no reason to move.
             let cells = if doubt > 1e-10 { (doubt / case.step_mw).ceil() as usize } else { 0 };
             let edge = |mw: f64| Self::cell(case, self.room_mw - mw).min(row.len());
@@ -270,10 +361,10 @@ impl Windows {
 }
 
 /// The fewest counts of outages, from 0 up, that leave out no more than `slack`, and what they leave out.
-fn likely_outages(units: &[Unit], slack: f64) -> (usize, f64) {
+fn likely_outages(probabilities: impl Iterator<Item = f64>, slack: f64) -> (usize, f64) {
     let mut chances = vec![1.0];
     let mut dropped = 0.0;
-    for &Unit { probability, .. } in units {
+    for probability in probabilities {
         chances.push(0.0);
         for k in (0..chances.len()).rev() {
             chances[k] = chances[k] * (1.0 - probability) + if k > 0 { chances[k - 1] * probability } else { 0.0 };

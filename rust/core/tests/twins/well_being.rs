@@ -56,7 +56,7 @@ proptest! {
             shortfall + (1.0 - shortfall) * (count - safe) / count
         });
         let levels = shifts.iter().map(|&(mw, p)| (x - mw, p)).collect();
-        let question = Revised::new(units, levels, 0.0, Enhancement::Factor(factor)).unwrap();
+        let question = Revised::new(units, &[], levels, 0.0, Enhancement::Factor(factor)).unwrap();
         let listed = question.listed(&Control::default()).unwrap();
         assert_near(listed, truth);
         prop_assert!(listed.width() <= 1e-9 * truth + 1e-279);
