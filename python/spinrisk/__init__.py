@@ -59,6 +59,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.model.schedule import Schedule as Schedule
     from spinrisk.model.standby import InterruptibleLoad as InterruptibleLoad
     from spinrisk.model.standby import StandbyUnit as StandbyUnit
+    from spinrisk.model.stations import groups_by as groups_by
     from spinrisk.results.ac_check import AcCheck as AcCheck
     from spinrisk.results.advice import Advice as Advice
     from spinrisk.results.commitment import Commitment as Commitment
@@ -140,6 +141,7 @@ else:
         "model.reserve_prices": "ReservePrices",
         "model.risk_model": "RiskModel",
         "model.schedule": "Schedule",
+        "model.stations": "groups_by",
         "model.standby": "InterruptibleLoad StandbyUnit",
         "results.ac_check": "AcCheck",
         "results.advice": "Advice",

@@ -31,7 +31,7 @@ TWO = "Name,Pmax,MTTF\nA,100,876\nB,200,876\n"
         ("Pmax,MTTF,Retired\n5,876,no\n5,876,yes\n", "Retired: .* the units that are out"),
         ("Pmax,MTTF,Status\n5,876,Operating\n5,876,Mothballed\n", "Status: .* remove the rows"),
         ("Pmax,MTTF,Governor\n5,876,1\n5,876,0\n", "may give responds"),
-        ("Pmax,MTTF,Available capacity (MW)\n5,876,4\n", "may give a lower capacity_mw"),
+        ("Pmax,MTTF,Derated MW\n5,876,4\n", "may give a lower capacity_mw"),
         ("Pmax,MTTF,Start time (periods)\n5,876,12\n", "its unit is not understood"),
         ("Pmax,MTTF,Scaling\n5,876,0.5\n", "a factor for the other columns"),
         ("Pmax,MTTR,FOR (%)\n5,50,0.02\n5,50,0.12\n", "may hold fractions"),

@@ -49,6 +49,34 @@ def test_fleet_table_2():
     assert sr.read_fleet("fleet-2.csv") == fleet
 
 
+def test_fleet_table_2_with_more_outcomes():
+    dispatch = sr.read_dispatch("fleet-2-outcomes.csv")
+    running = sr.Fleet(
+        [100, 50],
+        [4, 2],
+        names=["A", "B"],
+        response_probability=[0.95, None],
+        derate_rate_per_year=[10, None],
+        derated_mw=[60, None],
+        available_mw=[90, None],
+        energy_mwh=[None, 25],
+    )
+    waiting = sr.Fleet([20], [0], names=["C"], start_time_min=5, start_probability=0.9)
+    assert dispatch == sr.Dispatch(running, [80, -10], offline=waiting)
+    assert (dispatch.fleet.kind, dispatch.fleet.area) == (("steam, coal", "battery"), ("north", None))
+
+
+def test_model_file_1_with_common_causes():
+    assert sr.read_model("model-1-causes.toml") == sr.RiskModel(
+        direction="down",
+        groups=[sr.OutageGroup("north pipeline", members=["G5", "G6", "7"], rate_per_year=0.05)],
+        weather=[
+            sr.Weather("calm", probability=0.9),
+            sr.Weather("storm", probability=0.1, rate_factor={"wind": 10, "north pipeline": 4, "*": 2}),
+        ],
+    )
+
+
 def test_standby_file_1():
     rates = {"2>1": 9, "2>3": 1}
     assert sr.read_standby("standby-1.toml") == (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -16,9 +17,25 @@ MAX_GROUPS, MAX_SCENARIOS = 10_000, 100
 EVERYTHING_ELSE = "*"
 
 _Cause = TypeVar("_Cause", "OutageGroup", "Weather")
+_Own = TypeVar("_Own", bound="_Naming")
 
 
-class OutageGroup(Immutable, Printable):
+class _Naming(Immutable, Printable):
+    """It names units, of which only some may be running."""
+
+    _whole: frozenset[str] = frozenset()
+
+    def _checked_on(self: _Own, whole: frozenset[str]) -> _Own:
+        """A copy whose names are known to be right for the fleet that has these units."""
+        checked = copy.copy(self)
+        checked._set(_whole=whole)
+        return checked
+
+    def _is_checked_for(self, units: Iterable[str]) -> bool:
+        return bool(self._whole) and not self._whole.isdisjoint(units)
+
+
+class OutageGroup(_Naming):
     """Units, branches and links that trip together, `rate_per_year` times a year, on top of their own failures.
 
     Groups may overlap. A member that is not running is passed over.
@@ -46,7 +63,7 @@ class OutageGroup(Immutable, Printable):
         return [Table(f"Group {self.name!r}, {self.rate_per_year:g} a year: {listed(self.members)}", (), ())]
 
 
-class Weather(Immutable, Printable):
+class Weather(_Naming):
     """One scenario for the lead time, in which rates of trips and derates are multiplied by `rate_factor`.
 
     That is one number for all units, branches and groups, or a mapping from names, kinds and areas. A name wins, and
@@ -72,6 +89,10 @@ class Weather(Immutable, Printable):
 
     def __hash__(self) -> int:
         return hash((self.name, self.probability))
+
+    @property
+    def _keys(self) -> tuple[str, ...]:
+        return tuple(self.rate_factor) if isinstance(self.rate_factor, dict) else ()
 
     def to_dict(self) -> dict[str, Any]:
         return {name: plain(value) for name, value in self.__getstate__().items()}

@@ -12,7 +12,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats, Indices
 from spinrisk.base.errors import InputError, Problem, Problems, bad
-from spinrisk.base.immutable import Immutable
+from spinrisk.base.immutable import Immutable, same
 from spinrisk.base.printing import ROWS_SHOWN, Printable, Table, plain
 from spinrisk.model.cost import QUADRATIC_FIELDS, Costs, read_curves
 from spinrisk.model.fields import FEATURES, FIELDS, LABELS, keeping_gaps, read_field, read_flags, read_labels
@@ -108,6 +108,16 @@ class Fleet(Immutable, Printable):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(dict.fromkeys((*FIELDS, *LABELS)) | state)
+
+    def __eq__(self, other: object) -> bool:
+        """`kind` and `area` describe the units, and are not compared. A field that no unit has is as good as none."""
+        if not isinstance(other, Fleet):
+            return NotImplemented
+        return same(self._compared(), other._compared())
+
+    def _compared(self) -> dict[str, Any]:
+        fields = self.__getstate__().items()
+        return {name: column for name, column in fields if name not in ("kind", "area") and not _is_empty(column)}
 
     def __len__(self) -> int:
         return len(self.names)
@@ -212,6 +222,12 @@ class Fleet(Immutable, Printable):
         ]
         title = f"Fleet of {len(self):,} units, {self.capacity_mw.sum():,g} MW"
         return [Table(title, ("name", *columns), rows, rows_left_out=len(self) - len(rows))]
+
+
+def _is_empty(column: Any) -> bool:
+    if isinstance(column, np.ndarray):
+        return bool(np.isnan(column).all())
+    return all(value is None for value in column or ())
 
 
 def _check_pairs(columns: dict[str, Floats | None], names: Sequence[str], problems: Problems) -> None:

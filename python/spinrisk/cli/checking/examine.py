@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinrisk.base.checks import HOURS_PER_YEAR
 from spinrisk.base.errors import InputError, Problems, SpinriskWarning
 from spinrisk.cli.checking.findings import FileUse, Findings, ScheduleSummary
 from spinrisk.cli.options.fleet import FleetSource
@@ -25,7 +26,7 @@ from spinrisk.model.dispatch import check_loadings, warn_overloaded
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.network import Network
 from spinrisk.model.risk_model import DEFAULT_MODEL, RiskModel
-from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.hazards import Hazards
 
 _CELLS_AT_ONCE = 500_000
 
@@ -47,11 +48,12 @@ def examine(
     findings, problems = Findings(), Problems()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpinriskWarning)
-        model = problems.take(assumptions.read) or DEFAULT_MODEL
+        model = problems.take(assumptions.read if source else assumptions.read_alone) or DEFAULT_MODEL
         reader = network.reader()
         findings.network = problems.take(network.read, model.network, reader)
+        findings.model = problems.take(model.replace, network=findings.network) or model
         if source is not None:
-            _examine_fleet(source, model, findings, problems, scheduled=schedule is not None)
+            _examine_fleet(source, assumptions, findings, problems, scheduled=schedule is not None)
         findings.files += [FileUse(rows.file, rows.columns, rows.notes) for rows in reader.tables]
         if findings.network is not None:
             findings.lacks += _network_lacks(findings.network, model)
@@ -69,7 +71,7 @@ def examine(
 
 
 def _examine_fleet(
-    source: FleetSource, model: RiskModel, findings: Findings, problems: Problems, *, scheduled: bool
+    source: FleetSource, assumptions: ModelFile, findings: Findings, problems: Problems, *, scheduled: bool
 ) -> None:
     additions = source.additions(findings.network)
     if (draft := problems.take(source.draft, additions)) is None:
@@ -79,12 +81,14 @@ def _examine_fleet(
     if state is None:
         return
     findings.fleet = fleet = state.fleet
+    findings.model = problems.take(assumptions.for_fleet, findings.model, draft, state) or findings.model
+    alone = findings.model.replace(network=None, groups=())
     if state.loading_mw is None and not scheduled:
         none = "loading_mw: the fleet has none, so commands need --load"
         findings.lacks.append(state.no_dispatch.message if state.no_dispatch else none)
     findings.lacks += _refusals(
         lambda: ramp_mw_per_min(fleet),
-        lambda: Outages(fleet, model.replace(network=None)).probability,
+        lambda: Hazards(fleet, alone).trips(fleet.failure_rate_per_year / HOURS_PER_YEAR, alone.lead_time_h),
         lambda: fleet._costs.require_convex(),
     )
     if state.loading_mw is not None and (state.online is None or state.online.any()):

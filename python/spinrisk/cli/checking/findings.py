@@ -11,6 +11,7 @@ from spinrisk.io.fleet.draft import ColumnUse
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.network import Network
+from spinrisk.model.risk_model import DEFAULT_MODEL, RiskModel
 
 _PROBLEMS_SHOWN = 200
 
@@ -33,6 +34,7 @@ class ScheduleSummary:
 class Findings:
     files: list[FileUse] = field(default_factory=list)
     fleet: Fleet | None = None
+    model: RiskModel = DEFAULT_MODEL
     network: Network | None = None
     schedule: ScheduleSummary | None = None
     forecast_error: ForecastError | None = None

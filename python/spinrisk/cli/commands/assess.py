@@ -52,8 +52,8 @@ def command(
     check_plot_path(plot)
     if report is not None:
         check_writable(report)
-    model = assumptions.read()
-    dispatch = point.dispatch(source.read(model.network))
+    model, state = assumptions.read_with(source)
+    dispatch = point.dispatch(state)
     flows = None
     if model.network is not None:
         from spinrisk.report.network_briefing import IntactFlows

@@ -69,6 +69,7 @@ def command(
         "--supplement": source.supplement,
         "--failure-rate": source.failure_rate_per_year is not None,
         "--ramp": source.ramp_mw_per_min,
+        "--response-probability": source.response_probability is not None,
         "--column": source.fleet_columns,
     }
     for needed, given, flags in (("--generation", generation, of_schedule), ("a FLEET", source.fleet_name, of_fleet)):

@@ -88,12 +88,12 @@ def command(
     if extras.greatest_load and criteria.max_risk is None:
         raise bad("--greatest-load", "needs --max-risk")
     check_plot_path(plot)
-    state = source.read()
+    model, state = assumptions.read_with(source)
     if postponable_share is not None:
         share = checks.probability("--postponable-share", postponable_share)
         state = replace(state, fleet=state.fleet.replace(postponable_share=share))
     fleet = firm(state)
-    model, standby = assumptions.read(), None if standby_file is None else read_standby(standby_file)
+    standby = None if standby_file is None else read_standby(standby_file)
     ahead: dict[str, Any] = {"model": model, "standby": standby, "rtol": rtol}
     running, answer = _commitment(fleet, state, point, criteria, ahead | method.keywords())
     load = answer.load_mw

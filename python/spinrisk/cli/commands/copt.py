@@ -43,7 +43,8 @@ def command(
     """
     checks.whole("--rows", rows, at_least=1)
     check_plot_path(plot)
-    table = copt(point.committed(source.read()), model=assumptions.read(), step_mw=step_mw)
+    model, state = assumptions.read_with(source)
+    table = copt(point.committed(state), model=model, step_mw=step_mw)
     if plot is not None:
         from spinrisk.report.plots.outage import outage_table
 

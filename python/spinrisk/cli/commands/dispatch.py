@@ -47,10 +47,10 @@ def command(
     if steps and choices.method == "optimal":
         raise bad("--steps", "needs --method transfer")
     check_plot_path(plot)
-    state = source.read()
+    model, state = choices.assumptions.read_with(source)
     running = _outset(state, point, choices.interval_min is not None)
     units = running.fleet if isinstance(running, Dispatch) else running
-    options: dict[str, Any] = choices.keywords() | {"time_limit_s": time_limit_s}
+    options: dict[str, Any] = choices.keywords(model) | {"time_limit_s": time_limit_s}
     if isinstance(running, Dispatch) and point.load_mw is None and not start:
         decision = redispatch(running, **options)
     else:

@@ -11,7 +11,7 @@ import typer
 from spinrisk.base import checks
 from spinrisk.base.errors import Problems, bad
 from spinrisk.cli.options.common import Json, Plot, Rtol
-from spinrisk.cli.options.fleet import FleetSource, column_meanings
+from spinrisk.cli.options.fleet import FleetSource, FleetState, column_meanings
 from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
 from spinrisk.cli.options.overwrite import Writes
@@ -48,13 +48,13 @@ class ContingencySource(FleetSource):
         typer.Option("--contingency-column", metavar="HEADING=NAME", help="Say which column of that table is which."),
     ] = None
 
-    def chosen(self, point: OperatingPoint, network: Network | None) -> Contingencies:
+    def chosen(self, point: OperatingPoint, state: FleetState | None, network: Network | None) -> Contingencies:
         if self.contingency_columns and self.contingencies is None:
             raise bad("--contingency-column", "needs --contingencies")
-        if self.fleet_name:
+        if state is not None:
             if self.contingencies is not None:
                 raise bad("--contingencies", "takes the place of FLEET: give one or the other")
-            return point.committed(self.read()) if network is None else point.dispatch(self.read(network))
+            return point.committed(state) if network is None else point.dispatch(state)
         if network is not None:
             raise bad("network", "needs a FLEET, whose loadings give the load margins")
         for flag, value in {
@@ -62,6 +62,7 @@ class ContingencySource(FleetSource):
             "--supplement": self.supplement,
             "--failure-rate": self.failure_rate_per_year,
             "--ramp": self.ramp_mw_per_min,
+            "--response-probability": self.response_probability,
             "--column": self.fleet_columns or None,
         }.items():
             if value is not None:
@@ -153,7 +154,7 @@ def command(
     if output is not None and price.lost_load_per_mwh is None:
         raise bad("--output", "writes the curves, which need --lost-load-price")
     check_plot_path(plot)
-    model = assumptions.read()
+    model, state = assumptions.read_with(source) if source.fleet_name else (assumptions.read_alone(), None)
     if assumptions.response_time_min is not None and model.network is None:
         raise bad("--response-time", "needs --network: without one, ramp rates play no part")
     settings: dict[str, Any] = {
@@ -162,7 +163,7 @@ def command(
         "model": model,
     }
     comparison = compare_rules(
-        source.chosen(point, model.network),
+        source.chosen(point, state, model.network),
         criteria=criteria,
         lost_load_per_mwh=price.lost_load_per_mwh,
         reserve_mw=None if reserve_mw is None else checks.megawatts("--reserve", reserve_mw),

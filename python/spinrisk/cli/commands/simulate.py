@@ -49,8 +49,8 @@ def command(
       spinrisk simulate rts79 --load 1995 --relative-error 0.01
     """
     check_plot_path(plot)
-    model = assumptions.read()
-    dispatch = point.dispatch(source.read(model.network))
+    model, state = assumptions.read_with(source)
+    dispatch = point.dispatch(state)
     with progress_bar("Simulating") as progress:
         result = simulate(
             dispatch,

@@ -103,12 +103,12 @@ def command(
         checks.probability("--max-risk", max_risk)
     check_plot_path(plot)
     columns = column_meanings("--schedule-column", schedule_columns)
-    model = assumptions.read()
+    model, state = assumptions.read_with(source)
     if demand_path is not None and model.network is None:
         raise bad("--demand", "needs --network")
     if demand_columns and demand_path is None:
         raise bad("--demand-column", "needs --demand")
-    fleet, reading = source.read(model.network).fleet, source.table.keywords()
+    fleet, reading = state.fleet, source.table.keywords()
     schedule = read_schedule(
         fleet, generation, commitment, columns=columns, skip_unknown_units=skip_unknown_units, **reading
     )

@@ -44,8 +44,8 @@ def command(
     Example:
       echo '{"trip": ["G7"]}' | spinrisk watch rts79 --load 1995 --max-risk 0.0027
     """
-    options = choices.keywords()
-    state = source.read(options["model"].network)
+    model, state = choices.assumptions.read_with(source)
+    options = choices.keywords(model)
     given = point.load_mw is not None or point.units is not None or state.loading_mw is not None
     monitor = Monitor(
         state.fleet,

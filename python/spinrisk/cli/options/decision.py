@@ -10,6 +10,7 @@ import typer
 from spinrisk.cli.options.common import Rtol
 from spinrisk.cli.options.model import ModelOptions, NetworkModelOptions
 from spinrisk.decide.dispatch.settings import SAFETY_MW, STEP_MW
+from spinrisk.model.risk_model import RiskModel
 from spinrisk.risk.kernel.refine import RTOL
 
 Criterion = Annotated[float, typer.Option("--max-risk", metavar="P", help="The criterion: the most risk to run.")]
@@ -34,10 +35,8 @@ class DecisionOptions:
     ] = SAFETY_MW
     rtol: Rtol = RTOL
 
-    def keywords(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "assumptions"} | {
-            "model": self.assumptions.read()
-        }
+    def keywords(self, model: RiskModel) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "assumptions"} | {"model": model}
 
 
 @dataclass(frozen=True)

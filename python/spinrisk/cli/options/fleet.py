@@ -45,6 +45,14 @@ class FleetSource:
             help="For the units that have no ramp rate. 2% is that share of capacity a minute.",
         ),
     ] = None
+    response_probability: Annotated[
+        float | None,
+        typer.Option(
+            "--response-probability",
+            metavar="P",
+            help="The chance that a unit delivers its margin, such as 0.95, for the units that have none.",
+        ),
+    ] = None
     fleet_columns: Annotated[
         list[str] | None,
         typer.Option(
@@ -64,7 +72,8 @@ class FleetSource:
         ramp: float | str | None = self.ramp_mw_per_min
         with suppress(ValueError):
             ramp = None if ramp is None else float(ramp)
-        return Additions(self.supplement, self.failure_rate_per_year, ramp, columns, self.table.format(), network)
+        rate, chance = self.failure_rate_per_year, self.response_probability
+        return Additions(self.supplement, rate, ramp, columns, self.table.format(), network, chance)
 
     def draft(self, additions: Additions) -> Draft:
         name = self.fleet_name

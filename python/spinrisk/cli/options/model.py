@@ -8,8 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
+from spinrisk.base.errors import bad
+from spinrisk.cli.options.causes import GroupOptions, with_checked_names
+from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.forecast_error import ErrorSource
 from spinrisk.cli.options.network import NetworkOptions
+from spinrisk.io.fleet.completion import FleetState, complete
+from spinrisk.io.fleet.draft import Draft
 from spinrisk.model.risk_model import ASSUMPTIONS, DEFAULT_MODEL, RiskModel
 
 
@@ -20,8 +25,30 @@ class ModelFile:
     model_file: Annotated[
         Path | None, typer.Option("--model", metavar="TOML", help="The assumptions. A flag that is given as well wins.")
     ] = None
+    grouping: GroupOptions = GroupOptions()  # noqa: RUF009
+
+    def read_with(self, source: FleetSource) -> tuple[RiskModel, FleetState]:
+        """The model and the fleet, each checked against the other."""
+        model = self.read()
+        additions = source.additions(model.network)
+        draft = source.draft(additions)
+        state = complete(draft, additions)
+        return self.for_fleet(model, draft, state), state
+
+    def read_alone(self) -> RiskModel:
+        """For a command that was given no fleet."""
+        if self.grouping != GroupOptions():
+            raise bad("--group-rate" if self.grouping.group_by is None else "--group-by", "needs a FLEET")
+        return self.read()
+
+    def for_fleet(self, model: RiskModel, draft: Draft, state: FleetState) -> RiskModel:
+        """With the groups of --group-by added to the file's."""
+        if groups := self.grouping.read(draft, state):
+            model = model.replace(groups=(*model.groups, *groups))
+        return with_checked_names(model, state.fleet, None if self.model_file is None else str(self.model_file))
 
     def read(self) -> RiskModel:
+        """As far as it is known without a fleet."""
         model = DEFAULT_MODEL
         if self.model_file is not None:
             from spinrisk.io.formats.model_file import read_model
@@ -64,6 +91,10 @@ class ModelOptions(LossOptions):
     response_time_min: Annotated[
         float | None, typer.Option("--response-time", metavar="MIN", help="Minutes the units have to make up a loss.")
     ] = DEFAULT_MODEL.response_time_min
+    direction: Annotated[
+        str | None,
+        typer.Option("--direction", metavar="WAY", help="up (the default), or down for the loss of load or export."),
+    ] = None
 
 
 @dataclass(frozen=True)

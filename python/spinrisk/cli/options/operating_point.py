@@ -33,9 +33,10 @@ class OperatingPoint:
         """The first --units; else those that N-1 needs for --load; else those that the file has online."""
         fleet = firm(state)
         if self.units is not None:
-            chosen = fleet[: checks.whole("--units", self.units, at_least=1, at_most=len(fleet))]
+            able = _committable(fleet, state)
+            chosen = able[: checks.whole("--units", self.units, at_least=1, at_most=len(able))]
         elif self.load_mw is not None:
-            chosen = commit_n_minus_1(fleet, load_mw=self.load_mw)
+            chosen = commit_n_minus_1(_committable(fleet, state), load_mw=self.load_mw)
         elif state.online is not None and not state.online.any():
             raise bad("online", "no unit is online")
         else:
@@ -49,13 +50,23 @@ class OperatingPoint:
     def dispatch(self, state: FleetState) -> Dispatch:
         """The committed units, loaded economically for --load, or else as the file has them."""
         if self.load_mw is not None:
-            return economic_dispatch(self.committed(state), load_mw=self.load_mw)
+            return state.with_offline(economic_dispatch(self.committed(state), load_mw=self.load_mw))
         names = self._chosen(state).names
         if state.no_dispatch:
             raise InputError(state.no_dispatch)
         if state.loading_mw is None:
             raise bad("loading_mw", "the fleet has no loadings: give --load MW, or add a loading_mw column")
         return state.loaded(state.fleet[names], state.loading_mw[state.fleet._select(names)])
+
+
+def _committable(fleet: Fleet, state: FleetState) -> Fleet:
+    """An offline block that is on call, all or nothing, may be an interruptible load, which serves no load."""
+    own = state.fleet
+    if own.start_probability is None:
+        return fleet
+    blocks = (own.start_probability > 0) & (own.min_mw >= own.capacity_mw)
+    blocks &= True if state.online is None else ~state.online
+    return fleet if blocks.all() else fleet[~blocks]
 
 
 def firm(state: FleetState) -> Fleet:

@@ -16,6 +16,8 @@ from spinrisk.base.printing import some_of
 from spinrisk.io.fleet.buses import check_buses
 from spinrisk.io.fleet.draft import CAP_HOLDS_MIN, Draft
 from spinrisk.io.fleet.failure_data import SUPPLY, disagree, note_fallback, settle_failure_rate
+from spinrisk.io.fleet.labels import kinds_of
+from spinrisk.io.fleet.outcomes import settle_outcomes
 from spinrisk.io.fleet.supplement import apply_supplement
 from spinrisk.io.fleet.table import hold_fleet_table, open_fleet_table, read_units
 from spinrisk.io.source import Source
@@ -49,7 +51,19 @@ class FleetState:
             ceiling = np.maximum(loading_mw + self.reserve_cap_mw[self.fleet._select(units.names)], 0)
             capacity = np.fmin(units.capacity_mw, ceiling)
             units = units.replace(capacity_mw=capacity, min_mw=np.minimum(units.min_mw, capacity))
-        return Dispatch(units, loading_mw)
+        return Dispatch(units, loading_mw, offline=self.on_call(units))
+
+    def with_offline(self, dispatch: Dispatch) -> Dispatch:
+        """A dispatch of some of the units, with the others on call."""
+        return Dispatch._unchecked(dispatch.fleet, dispatch.loading_mw, self.on_call(dispatch.fleet))
+
+    def on_call(self, running: Fleet) -> Fleet | None:
+        """The other units that have a chance of starting."""
+        if self.fleet.start_probability is None:
+            return None
+        waiting = self.fleet.start_probability > 0
+        waiting[self.fleet._select(running.names)] = False
+        return self.fleet[waiting] if waiting.any() else None
 
 
 class Additions:
@@ -63,7 +77,11 @@ class Additions:
         columns: Any = None,
         table_format: TableFormat | None = None,
         network: Network | None = None,
+        response_probability: float | None = None,
     ) -> None:
+        self.response_probability = (
+            None if response_probability is None else checks.probability("response_probability", response_probability)
+        )
         self.supplement = supplement
         self.network = None if network is None else checks.instance("network", network, Network)
         self.ramp_share = None
@@ -131,6 +149,7 @@ def complete(draft: Draft, additions: Additions) -> FleetState:
         most = draft["reserve_cap_mw"] / CAP_HOLDS_MIN
         draft["ramp_mw_per_min"] = np.where(draft["ramp_mw_per_min"] > most, most, draft["ramp_mw_per_min"])
     _settle_response(draft)
+    settle_outcomes(draft, additions.response_probability)
     if additions.network is not None:
         check_buses(draft, additions.network)
     return _with_state(draft, _fleet(draft))
@@ -160,13 +179,16 @@ def _check_capacity(draft: Draft) -> None:
 
 
 def _settle_response(draft: Draft) -> None:
-    """Wind and sun cannot be called on, so capacity above their output is margin only if the user says so."""
+    """Wind and sun cannot be called on, so capacity above their output is margin only up to what is available."""
     unsaid = ~draft.has("responds")
     classes = [" ".join(labels) for labels in draft.classes]
     stated = _matching([_WEATHER], classes, unsaid)
     hints = [labels or name for labels, name in zip(classes, draft.names, strict=True)]
     guessed = _matching([_WEATHER, _WEATHER_CODE], hints, unsaid & ~stated)
-    outcome = "so spare capacity is no margin unless a 'responds' column says yes"
+    if (curtailable := (stated | guessed) & draft.has("available_mw")).any():
+        draft.notes.append(f"Wind or sun is curtailed to hold margin, up to available_mw: {draft.listed(curtailable)}.")
+        stated, guessed = stated & ~curtailable, guessed & ~curtailable
+    outcome = "so spare capacity is no margin unless available_mw is given, or a 'responds' column says yes"
     if stated.any():
         draft.notes.append(f"Wind or sun sets the output of {draft.listed(stated)}, {outcome}.")
     draft.warn_for(guessed, f"wind or sun seems to set the output, {outcome}")
@@ -192,7 +214,8 @@ def _fleet(draft: Draft) -> Fleet:
             draft.add("is missing", index, "name")
     names = [name if name.strip() else f"(row {index + 1})" for index, name in enumerate(draft.names)]
     try:
-        fleet = Fleet(**fields, names=names, responds=draft["responds"] != 0, cost_curve=draft.curves, bus=draft.buses)
+        fields |= {"cost_curve": draft.curves, "bus": draft.buses, "kind": kinds_of(draft), "area": draft.areas}
+        fleet = Fleet(**fields, names=names, responds=draft["responds"] != 0)
     except InputError as error:
         lines = dict(zip(names, draft.lines, strict=True))
         draft.problems += [replace(p, file=draft.file, row=lines.get(p.unit or "")) for p in error.problems]

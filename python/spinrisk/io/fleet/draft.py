@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import Problem, warn
 from spinrisk.base.printing import some_of
+
+if TYPE_CHECKING:
+    from spinrisk.io.tables.table import InputTable
 
 _LISTED_SINGLY = 10
 CAP_HOLDS_MIN = 30
@@ -45,12 +48,16 @@ class Draft:
     no_dispatch: str = ""
     """Why the source's loadings cannot be used, if they cannot."""
     buses: list[str | None] = field(default_factory=list)
+    areas: list[str | None] = field(default_factory=list)
+    table: InputTable | None = None
+    """The source, if it is a table."""
 
     def __post_init__(self) -> None:
         self.lines = self.lines or [None] * len(self)
         self.classes = self.classes or [[] for _ in self.names]
         self.curves = self.curves or [None] * len(self)
         self.buses = self.buses or [None] * len(self)
+        self.areas = self.areas or [None] * len(self)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -105,6 +112,7 @@ class Draft:
         self.classes = [self.classes[index] for index in indices]
         self.curves = [self.curves[index] for index in indices]
         self.buses = [self.buses[index] for index in indices]
+        self.areas = [self.areas[index] for index in indices]
         self.values = {name: column[indices] for name, column in self.values.items()}
         self.spoiled = {name: column[indices] for name, column in self.spoiled.items()}
 

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from spinrisk.io.fleet.quantities import NAME_HEADINGS, QUANTITIES, Quantity
+from spinrisk.io.fleet.quantities import NAME_HEADINGS, NEVER_BARE, QUANTITIES, Quantity
 from spinrisk.io.tables.cells.measures import Unit, find_unit, split_brackets, squash
 
 _QUALIFIER = re.compile(r"^(?:generator|unit|gen|net|installed|rated)|(?<=capacity)net")
@@ -44,7 +44,8 @@ def _index() -> dict[str, list[tuple[Quantity, int, bool]]]:
 
 
 _STEMS = _index()
-_OWN_NAMES = {squash(name): QUANTITIES[name] for name in QUANTITIES if name != "forced_outage_rate"}
+_NEED_A_UNIT = ("forced_outage_rate", "start_failure", "response_failure")
+_OWN_NAMES = {squash(name): QUANTITIES[name] for name in QUANTITIES if name not in _NEED_A_UNIT}
 _NAME_RANKS = {word: rank for rank, word in enumerate(NAME_HEADINGS.split())}
 
 
@@ -71,6 +72,8 @@ def understand(heading: str, cell_unit: Unit | None = None) -> Meaning | None:
                     if cell_unit.fits(quantity.unit):
                         return Meaning(quantity.name, rank, None, cell_unit.text)
                 elif not rest:
+                    if not assumed and quantity.name in NEVER_BARE:
+                        return None
                     return Meaning(quantity.name, rank, quantity.unit if assumed else None, "", not assumed)
                 elif (unit := _unit_after(heading, rest, quantity.unit)) is not None:
                     return Meaning(quantity.name, rank, unit, _ending(heading, rest))

@@ -24,6 +24,7 @@ _CANNOT_RUN = re.compile(
     "retired|mothballed|decommissioned|withdrawn|cancell?ed|planned|proposed|(under)?construction|unavailable"
     "|outofservice|(in|on|under|forced|planned)?(maintenance|outage)"
 )
+_AS_AVAILABLE = "map it to available_mw if it is the MW that a unit can give now"
 _GROUPS = {"all", "capacity", "installed", "mw", "system", "fleet", "generation", "thermal", "hydro", "renewables"}
 
 
@@ -54,6 +55,11 @@ def doubt_columns(table: InputTable, ignored: list[int], draft: Draft, problems:
         lower = (values < draft["capacity_mw"]) & ((values > 0) | ("derat" not in squash(table.headings[column])))
         return Doubt.REFUSE if lower.any() else named(column) if np.isnan(values).all() else Doubt.NONE
 
+    def partly(column: int) -> Doubt:
+        unreadable = Problems()
+        table.flags(column, unreadable)
+        return named(column) if unreadable.found else Doubt.NONE
+
     slow = if_numbers(table, Doubt.REFUSE if offline.any() else Doubt.WARN, harmless=0)
     hints = {
         Hint(_OUT, "the units that are out", flags(1, offline), remove): True,
@@ -63,7 +69,9 @@ def doubt_columns(table: InputTable, ignored: list[int], draft: Draft, problems:
         Hint("^(?!.*(cost|price))(.*(reserve|spin|agc|respon|regul|governor))", "responds", flags(0)): lacks(
             "responds"
         ),
-        Hint("avail.*(cap|[kmg]w$)|^derat", "a lower capacity_mw", derates): True,
+        Hint("^derat(es|ings|erate|ingrate|efrequency)$", "derates a year", named, "add its unit"): True,
+        Hint("avail.*(cap|[kmg]w$)|^derat", "a lower capacity_mw", derates, _AS_AVAILABLE): True,
+        Hint("^avail(able|ability)?(percent|pu)?$", "the output that is available", partly, _AS_AVAILABLE): True,
         Hint("mttf|mtbf|failure|outagerate|triprate", "failure data", named): lacks(*FAILURE),
         Hint("ramp(?!.*down)|^rrup$|^(max)?rocup", "the ramp rate", named): lacks(
             "ramp_mw_per_min", "ramp_share_per_min"
@@ -75,11 +83,17 @@ def doubt_columns(table: InputTable, ignored: list[int], draft: Draft, problems:
             slow,
         ): lacks("start_time_min"),
         Hint(
-            "^(max(imum)?)(spin|reserve)|(spin|reserve)(max|cap|limit)|stateofcharge|^soc$|stor(ed|age).*wh$",
+            "^(max(imum)?)(spin|reserve)|(spin|reserve)(max|cap|limit)",
             "a limit on the margin",
             named,
             "lower the ramp rate to match",
         ): True,
+        Hint(
+            "stateofcharge|^soc$|stor(ed|age).*wh$|^(storedenergy|energystored)$",
+            "a limit on the margin",
+            named,
+            "head it 'Stored energy (MWh)', or 'State of charge (%)' beside 'Storage capacity (MWh)'",
+        ): lacks("energy_mwh", "charge_share"),
         Hint(
             "^(number|no|num)(of)?(generators|machines|sets)|^unitcount",
             "the number of units in a row",

@@ -6,11 +6,14 @@ import math
 from dataclasses import dataclass, field
 
 from spinrisk.io.tables.cells.measures import Unit, unit
-from spinrisk.model.fields import FIELDS
+from spinrisk.model.fields import FEATURES, FIELDS
 
 FORMAT_COLUMN = "spinrisk_format"
-FORMAT_VERSIONS = {"bus": 2}
-"""The first version to have a column, where that is not 1. A file is written as the lowest that holds its columns."""
+FORMAT_VERSIONS = dict.fromkeys(("bus", "derated_mw", *FEATURES), 2)
+"""The first version to have a column, where that is not 1. A file is written as the lowest that holds its columns.
+
+`kind` and `area` matter only to the weather, so a release that has none loses nothing by ignoring them.
+"""
 FORMAT_VERSION = max(FORMAT_VERSIONS.values())
 
 BARE_OUTAGE_RATE = "bare_outage_rate"
@@ -59,6 +62,7 @@ _RAMP = (
     "ramp ramprate rampup rampuprate ramprateup maxramp maxrampup maxramprate ramplimit rampuplimit "
     "ramplimitup ramping rampingrate responserate runuprate"
 )
+_CHARGE = "stateofcharge soc chargelevel storagelevel"
 _COEFFICIENTS = "cost a b c costa costb costc"
 
 NUMBERS = (
@@ -87,6 +91,49 @@ NUMBERS = (
     Quantity("ramp_share_per_min", unit("fraction/min"), marked=_RAMP),
     _field("postponable_share", "fraction", "postponableshare", "postponable postponability"),
     _field("start_time_min", "min", marked="starttime startuptime timetostart"),
+    _field(
+        "start_probability",
+        "fraction",
+        "startprobability startprob startupprobability startingprobability probabilityofstarting startreliability "
+        "startingreliability startupreliability startsuccess startsuccessrate",
+    ),
+    Quantity(
+        "start_failure",
+        unit("fraction"),
+        "startfailureprobability probabilityoffailuretostart",
+        "startfailure startfailurerate failuretostart failtostart failstostart",
+        at_most=1,
+    ),
+    _field(
+        "response_probability",
+        "fraction",
+        "responseprobability responseprob probabilityofresponse probabilityofresponding responsereliability "
+        "deliveryprobability",
+    ),
+    Quantity(
+        "response_failure",
+        unit("fraction"),
+        "nonresponseprobability probabilityoffailuretorespond",
+        "responsefailure nonresponse failuretorespond failtorespond failstorespond",
+        at_most=1,
+    ),
+    _field("derate_rate_per_year", "1/year", marked="deraterate derates deratingrate deratings deratefrequency"),
+    _field("derated_mw", "MW", "deratedcapacity deratedoutput deratedto capacityafterderate", "derated"),
+    _field(
+        "available_mw",
+        "MW",
+        marked="available avail availability availablecapacity availcap availablepower availableoutput "
+        "availablegeneration maxavail maxavailable pavail",
+    ),
+    _field("energy_mwh", "MWh", marked=f"{_CHARGE} energy stored storedenergy energystored charge"),
+    Quantity("charge_share", unit("fraction"), marked=_CHARGE, at_most=1),
+    Quantity(
+        "storage_mwh",
+        unit("MWh"),
+        marked="storage storagecapacity storagesize energycapacity batterycapacity batterysize capacity size "
+        "maxenergy maxstorage emax maxe enom",
+    ),
+    Quantity("storage_h", unit("h"), marked="storage storageduration dischargeduration"),
     _field("start_cost", "money", "startcost startupcost"),
     _field("cost_per_h", "money/h", "noloadcost c0", f"fixedcost {_COEFFICIENTS}"),
     _field(
@@ -116,7 +163,7 @@ OTHERS = (
     Quantity(
         "class",
         None,
-        "class type category fuel fueltype fuelcat fuelcategory fuelsource primaryfuel energysource "
+        "class kind type category fuel fueltype fuelcat fuelcategory fuelsource primaryfuel energysource "
         "resourcetype planttype technologytype technology tech carrier group",
     ),
     Quantity(FORMAT_COLUMN, None, "spinriskformat"),
@@ -128,5 +175,8 @@ NAME_HEADINGS = (
     "units no"
 )
 """The first of these that a table has gives the names."""
+
+NEVER_BARE = ("available_mw", "energy_mwh", "derated_mw", "derate_rate_per_year", "storage_mwh", "storage_h")
+"""Without a unit, their headings say too little to claim a column: 'Available' may be MW, a share, or yes and no."""
 
 QUANTITIES = {quantity.name: quantity for quantity in (*NUMBERS, *OTHERS)}

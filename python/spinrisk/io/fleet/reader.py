@@ -27,6 +27,7 @@ def read_fleet(
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
     ramp_mw_per_min: float | str | None = None,
+    response_probability: float | None = None,
     network: Network | None = None,
     columns: Mapping[str, str | None] | None = None,
     encoding: str | None = None,
@@ -38,14 +39,16 @@ def read_fleet(
     """Every unit of a table (CSV, TSV or xlsx), a MATPOWER or PSS/E RAW case, a pglib-uc file or the RTS-GMLC folder.
 
     `supplement` is a second table, as a path or a pandas frame, with values by unit name or class; they
-    replace the file's. `failure_rate_per_year` and `ramp_mw_per_min` serve the units that still have none;
-    a ramp of "2%" is that share of capacity a minute. With a `network`, each unit's bus is checked against it, and
-    a case keeps all its islands and makes no units of its DC lines.
+    replace the file's. `failure_rate_per_year`, `ramp_mw_per_min` and `response_probability` serve the units that
+    still have none; a ramp of "2%" is that share of capacity a minute. With a `network`, each unit's bus is checked
+    against it, and a case keeps all its islands and makes no units of its DC lines.
     `columns` says what a heading means, as in `{"Size": "capacity_mw", "RR": "ramp MW/h", "Cost": None}`.
     The other options settle what a file leaves ambiguous.
     """
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network)
+    additions = Additions(
+        supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network, response_probability
+    )
     return complete(read_draft(path, additions, state=False), additions).fleet
 
 
@@ -55,6 +58,7 @@ def read_dispatch(
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
     ramp_mw_per_min: float | str | None = None,
+    response_probability: float | None = None,
     network: Network | None = None,
     columns: Mapping[str, str | None] | None = None,
     encoding: str | None = None,
@@ -63,9 +67,14 @@ def read_dispatch(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> Dispatch:
-    """The units that a file has online, at its loadings. The options are those of `read_fleet`."""
+    """The units that a file has online, at its loadings, and as `offline` the others that have a `start_probability`.
+
+    The options are those of `read_fleet`.
+    """
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network)
+    additions = Additions(
+        supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network, response_probability
+    )
     draft = read_draft(path, additions, state=True)
     return as_dispatch(complete(draft, additions), draft.file)
 
@@ -107,6 +116,8 @@ def _units_in(folder: FilePath) -> str:
 def draft_of(fleet: Fleet, label: str) -> Draft:
     """A fleet that is already made, so that a supplement can change it."""
     draft = Draft(label, list(fleet.names), curves=list(fleet.cost_curve or ()), buses=list(fleet.bus or ()))
+    draft.classes = [[kind] if kind else [] for kind in fleet.kind or [None] * len(fleet)]
+    draft.areas = list(fleet.area or draft.areas)
     for name in (*FIELDS, "responds"):
         if getattr(fleet, name) is not None:
             draft[name] = getattr(fleet, name)

@@ -16,7 +16,10 @@ from spinrisk.model.fleet import MAX_UNITS
 
 _TERM = re.compile(r"(?:(\d{1,6}) ?[x\u00d7*] ?)?(\d{1,9}(?:[.,]\d{1,9})?) ?(?:MW)?", re.IGNORECASE)
 _BETWEEN_TERMS = re.compile(r"\s*(?:[+;&\n]|\band\b|,\s|,(?=\d+ ?[x\u00d7*]))\s*", re.IGNORECASE)
-_SHARED = ("capacity_mw", "min_mw", "ramp_mw_per_min", "cost_per_h", "start_cost")
+_SHARED = (
+    *("capacity_mw", "min_mw", "ramp_mw_per_min", "cost_per_h", "start_cost"),
+    *("available_mw", "derated_mw", "energy_mwh", "storage_mwh"),
+)
 _ROUNDING = 0.02
 
 

@@ -10,6 +10,7 @@ from spinrisk.base.errors import warn
 from spinrisk.base.printing import some_of
 from spinrisk.io.fleet.draft import Draft
 from spinrisk.io.fleet.failure_data import FAILURE, REPAIR
+from spinrisk.io.fleet.outcomes import CHARGE, RESPONSE, SIZE, START
 from spinrisk.io.tables.cells.text import loose
 from spinrisk.model.cost import QUADRATIC_FIELDS
 
@@ -18,6 +19,10 @@ _BY_NAME = 1_000_000
 _GROUPS = (
     FAILURE,
     REPAIR,
+    CHARGE,
+    SIZE,
+    RESPONSE,
+    START,
     ("ramp_mw_per_min", "ramp_share_per_min"),
     ("min_mw", "min_share"),
     (*QUADRATIC_FIELDS, "cost_curve"),
@@ -29,23 +34,31 @@ def apply_supplement(draft: Draft, extra: Draft) -> None:
     draft.problems += extra.problems
     found = len(extra.problems)
     extra.values.pop("count", None)
+    gives_kinds = any(name and labels for name, labels in zip(extra.names, extra.classes, strict=True))
     if not (any(extra.names) or any(extra.classes)):
         extra.add("needs a column of unit names or of classes (type, fuel, carrier)")
-    elif not (extra.values or extra.spoiled or any(extra.curves) or any(extra.buses)):
+    elif not (
+        extra.values or extra.spoiled or any(extra.curves) or any(extra.buses) or any(extra.areas) or gives_kinds
+    ):
         extra.add(f"has no column that spinrisk can use, among {some_of(c.heading for c in extra.columns)}")
     else:
         matches = _match(draft, extra)
         for (rank, units), labels in zip(matches, extra.classes, strict=True):
             for index in units if rank == _BY_NAME else ():
                 draft.classes[index] = [*draft.classes[index], *labels]
-        # Curves and buses take part as the number of a row that holds them.
-        rows = {bus: row for row, bus in enumerate(extra.buses) if bus is not None}
-        extra["bus"] = [np.nan if bus is None else rows[bus] for bus in extra.buses]
+        # Curves and texts take part as the number of a row that holds them.
+        for name, texts in _texts(extra).items():
+            rows = {text: row for row, text in enumerate(texts) if text is not None}
+            extra[name] = [np.nan if text is None else rows[text] for text in texts]
         extra["cost_curve"] = [np.nan if curve is None else row for row, curve in enumerate(extra.curves)]
         grouped = {name for group in _GROUPS for name in group}
         for group in (*_GROUPS, *((name,) for name in extra.values if name not in grouped)):
             _apply(draft, extra, matches, group)
     draft.problems += extra.problems[found:]
+
+
+def _texts(draft: Draft) -> dict[str, list[str | None]]:
+    return {"bus": draft.buses, "area": draft.areas}
 
 
 def _match(draft: Draft, extra: Draft) -> list[tuple[int, list[int]]]:
@@ -55,7 +68,8 @@ def _match(draft: Draft, extra: Draft) -> list[tuple[int, list[int]]]:
     for index, (name, labels) in enumerate(zip(draft.names, draft.classes, strict=True)):
         by_name[loose(name)].append(index)
         for label in labels:
-            by_class[loose(label)].add(index)
+            for part in {label, *label.split(",")}:
+                by_class[loose(part)].add(index)
     matches, idle = [], []
     for name, labels in zip(extra.names, extra.classes, strict=True):
         if name and (named := exact.get(name) or by_name.get(loose(name))):
@@ -96,8 +110,8 @@ def _apply(draft: Draft, extra: Draft, matches: list[tuple[int, list[int]]], gro
         if name == "cost_curve":
             for index in np.flatnonzero(taken).tolist():
                 draft.curves[index] = extra.curves[chosen[index]]
-        elif name == "bus":
+        elif name in _texts(draft):
             for index in np.flatnonzero(taken).tolist():
-                draft.buses[index] = extra.buses[chosen[index]]
+                _texts(draft)[name][index] = _texts(extra)[name][chosen[index]]
         else:
             draft[name] = np.where(taken, given[chosen, place], draft[name])

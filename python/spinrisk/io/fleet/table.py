@@ -17,6 +17,7 @@ from spinrisk.io.fleet import heat_rates
 from spinrisk.io.fleet.buses import bus_rank
 from spinrisk.io.fleet.draft import ColumnUse, Draft
 from spinrisk.io.fleet.headings import DATED, OWN_NAME, WEAK, Meaning, has_strange_unit, understand
+from spinrisk.io.fleet.labels import area_rank
 from spinrisk.io.fleet.misreadings import doubt_columns, doubt_rows
 from spinrisk.io.fleet.quantities import BARE_OUTAGE_RATE, FORMAT_COLUMN, FORMAT_VERSION, NUMBERS, QUANTITIES
 from spinrisk.io.fleet.stations import find_make_up, repeat_counted, split_stations
@@ -89,7 +90,9 @@ class _Reader:
                 self.claims[meaning.quantity].append((column, meaning))
             elif meaning is not None:
                 self._use(column, None, _OF_DISPATCH)
-        self.draft = Draft(table.file, [""] * len(table), table.lines, columns=self.uses, notes=table.notes)
+        self.draft = Draft(
+            table.file, [""] * len(table), table.lines, columns=self.uses, notes=table.notes, table=table
+        )
         self.draft.problems = self.problems.found
 
     def read(self) -> Draft:
@@ -99,9 +102,10 @@ class _Reader:
         if (line := self.table.first_short_line) is not None:
             warn(f"{self.table.file}: row {line} has fewer cells than the header; its last are taken as empty")
         named = self._read_names(self.claims.pop("name", []))
-        self._read_buses(self.claims.pop("bus", []), own_format)
+        self.draft.buses = self._read_labels("bus", own_format)
+        self.draft.areas = self._read_labels("area", own_format)
         for column, _ in self.claims.pop("class", ()):
-            self._use(column, "class", "a second table can refer to it")
+            self._use(column, "class", "part of its kind; a second table can refer to it")
             for labels, text in zip(self.draft.classes, self.table.text(column), strict=True):
                 labels += [text] if text else []
         rts_gmlc = named is not None and not self.supplement and heat_rates.is_rts_gmlc(self.table, named)
@@ -112,6 +116,7 @@ class _Reader:
         for quantity, claims in self.claims.items():
             self._read_quantity(quantity, claims)
         self._subtract_repair_time()
+        self._doubt_limits()
         heat_rates.read_costs(self.table, self._free(), self.draft, self.problems)
         if rts_gmlc:
             heat_rates.apply_rts_gmlc_conventions(self.table, self.draft)
@@ -151,7 +156,11 @@ class _Reader:
         # Only a table that is already found is searched for buses, so a sheet of buses is not taken for the fleet.
         if (rank := bus_rank(text)) is not None:
             return Meaning("bus", _MAPPED if mapped else rank)
+        if (rank := area_rank(text)) is not None:
+            return Meaning("area", _MAPPED if mapped else rank)
         meaning = understand(text)
+        if meaning is None and (in_cells := self._unit_in_cells(column)):
+            meaning = understand(text, in_cells)
         if meaning is not None and not meaning.written and (in_cells := self._unit_in_cells(column)):
             meaning = meaning if in_cells == meaning.unit else understand(text, in_cells) or meaning
         if text != heading or (mapped and meaning is not None):
@@ -212,9 +221,9 @@ class _Reader:
         table.names = draft.names
         return column
 
-    def _read_buses(self, claims: list[tuple[int, Meaning]], own_format: bool) -> None:
-        """Nothing here is a problem, since only a network needs the buses."""
-        table = self.table
+    def _read_labels(self, field: str, own_format: bool) -> list[str | None]:
+        """Nothing here is a problem, since only a network needs the buses, and only the weather the areas."""
+        table, claims = self.table, self.claims.pop(field, [])
         read = {
             column: [text or None for text in table.text(column)]
             if own_format
@@ -223,15 +232,18 @@ class _Reader:
         }
         claims = sorted((claim for claim in claims if any(read[claim[0]])), key=lambda claim: claim[1].rank)
         if not claims:
-            return
+            return [None] * len(table)
         column, best = claims[0]
         rivalled = any(rival.rank == best.rank and read[other] != read[column] for other, rival in claims)
-        remark = "several columns give the bus, and differ" if rivalled else f"{shown(table.headings[column])} is used"
+        remark = (
+            f"several columns give the {field}, and differ" if rivalled else f"{shown(table.headings[column])} is used"
+        )
         for other, _ in claims:
             self._use(other, None, remark)
-        if not rivalled:
-            self._use(column, "bus")
-            self.draft.buses = [bus if bus and bus.strip() else None for bus in read[column]]
+        if rivalled:
+            return [None] * len(table)
+        self._use(column, field)
+        return [label if label and label.strip() else None for label in read[column]]
 
     def _read_quantity(self, quantity: str, claims: list[tuple[int, Meaning]]) -> None:
         table, draft = self.table, self.draft
@@ -344,6 +356,27 @@ class _Reader:
                 "giving the unit as % or as fraction",
                 field=self.table.headings[column],
             )
+
+    def _doubt_limits(self) -> None:
+        """Under a heading that is neither the field's own nor mapped, a limit may be something else."""
+        draft = self.draft
+        for column, use in enumerate(self.uses):
+            if use.heading == use.field or column in self.table.dismissed:
+                continue
+            if use.field == "available_mw" and "capacity_mw" in draft.values:
+                given, capacity = draft["available_mw"], draft["capacity_mw"]
+                if not (given < capacity).any():
+                    # It then tells of the plant and not of the weather, and must not make a wind farm respond.
+                    del draft.values["available_mw"]
+                    self._use(column, None, "it is nowhere below the capacity")
+                elif 0 < np.nanmax(given) <= 1 and np.min(capacity[given > 0]) > 10:
+                    cause = f"seems to hold shares of capacity: give MW, or map it to available_mw with {MAP_OPTION}"
+                    self.problems.add(cause, field=use.heading)
+            elif use.field == "energy_mwh" and not re.search("stor|charge|soc", squash(use.heading)):
+                warn(
+                    f"{self.table.file}: {shown(use.heading)} is read as the energy that is stored now; map it to "
+                    f"energy_mwh if so, and else to 'Storage capacity (MWh)' or to ignore, with {MAP_OPTION}"
+                )
 
     def _doubt_count(self) -> None:
         """Beside a count, a station's capacity would be taken for each unit's."""

@@ -14,7 +14,7 @@ from spinrisk.io.fleet.quantities import FORMAT_COLUMN, FORMAT_VERSIONS
 from spinrisk.io.source import FilePath
 from spinrisk.io.tables.cells.text import CONTROL, text_cell
 from spinrisk.model.dispatch import Dispatch
-from spinrisk.model.fields import FIELDS
+from spinrisk.model.fields import FIELDS, LABELS
 from spinrisk.model.fleet import Fleet
 
 
@@ -29,19 +29,18 @@ def write_dispatch(dispatch: Dispatch, path: FilePath) -> None:
 
 
 def table_columns(model: Fleet | Dispatch) -> dict[str, list[Any]]:
-    """The columns that have a value for some unit. A gap is NaN, or None among cost curves and buses."""
-    fleet = model.fleet if isinstance(model, Dispatch) else model
+    """The columns that have a value for some unit. A gap is NaN, or None among cost curves and texts."""
+    fleet, loading_mw, online = model._whole if isinstance(model, Dispatch) else (model, None, None)
     columns: dict[str, list[Any]] = {"name": list(fleet.names)}
-    if isinstance(model, Dispatch):
-        columns |= {"loading_mw": model.loading_mw.tolist(), "online": [True] * len(fleet)}
+    if loading_mw is not None:
+        columns["loading_mw"] = loading_mw.tolist()
+        columns["online"] = [True] * len(fleet) if online is None else online.tolist()
     for name in (*FIELDS, "responds"):
         if (values := getattr(fleet, name)) is not None and (values == values).any():
             columns[name] = values.tolist()
     if any(curve is not None for curve in fleet.cost_curve or ()):
         columns["cost_curve"] = [None if curve is None else curve.tolist() for curve in fleet.cost_curve or ()]
-    if any(fleet.bus or ()):
-        columns["bus"] = list(fleet.bus or ())
-    return columns
+    return columns | {name: list(texts) for name in LABELS if any(texts := getattr(fleet, name) or ())}
 
 
 def _write(columns: dict[str, list[Any]], path: FilePath) -> None:
@@ -50,7 +49,7 @@ def _write(columns: dict[str, list[Any]], path: FilePath) -> None:
     if os.fspath(path).lower().endswith((".xlsx", ".xls", ".json", ".m")):
         raise InputError(Problem("would be written as CSV: give it the extension .csv", os.fspath(path)))
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
-    texts = [*columns["name"], *filter(None, columns.get("bus", ()))]
+    texts = [text for name in ("name", *LABELS) for text in columns.get(name, ()) if text]
     encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
     version = max(FORMAT_VERSIONS.get(name, 1) for name in columns)
     with atomic_path(path) as draft, draft.open("w", encoding=encoding, newline="") as file:

@@ -86,7 +86,7 @@ def add_infeeds(draft: Draft, infeeds: Sequence[tuple[str, str, float]]) -> None
             draft.spoiled = {key: np.append(flags, False) for key, flags in draft.spoiled.items()}
             draft.names, draft.lines = [*draft.names, name], [*draft.lines, None]
             draft.classes, draft.curves = [*draft.classes, [kind]], [*draft.curves, None]
-            draft.buses = [*draft.buses, None]
+            draft.buses, draft.areas = [*draft.buses, None], [*draft.areas, None]
 
 
 def name_injections(file: str, names: Sequence[str]) -> None:

@@ -12,6 +12,7 @@ from spinrisk.base import checks
 from spinrisk.base.errors import InputError, Problems, bad
 from spinrisk.base.files import atomic_path
 from spinrisk.base.printing import plain
+from spinrisk.io.formats.model_causes import CAUSES, read_causes
 from spinrisk.io.formats.model_network import network_table, paths_in, read_network_table
 from spinrisk.io.formats.toml import known_keys, read_toml
 from spinrisk.io.limits import MAX_FILE_BYTES
@@ -36,6 +37,7 @@ def read_model(path: FilePath) -> RiskModel:
         fields["forecast_error"] = problems.take(_read_error, fields["forecast_error"])
     if "network" in fields:
         fields["network"] = problems.take(read_network_table, fields["network"], os.path.dirname(source.name))
+    fields |= {name: problems.take(read_causes, name, fields[name]) for name in CAUSES if name in fields}
     model: RiskModel = problems.take(RiskModel, **fields)
     if problems.found:
         raise InputError(replace(problem, file=problem.file or source.name) for problem in problems.found)
@@ -50,6 +52,7 @@ def write_model(model: RiskModel, path: FilePath) -> None:
         fields["forecast_error"] = {"normal_sd_mw": error.normal_sd_mw, "source": sources}
     if model.network is not None:
         fields["network"] = network_table(model.network)
+    fields |= {name: [cause.to_dict() for cause in fields[name]] for name in CAUSES if name in fields}
     with atomic_path(path) as draft, draft.open("wb") as file:
         tomli_w.dump({"version": VERSION} | fields, file)
 

@@ -29,6 +29,7 @@ def from_pandas(  # type: ignore[misc]
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
     ramp_mw_per_min: float | str | None = None,
+    response_probability: float | None = None,
     network: Network | None = None,
     columns: Mapping[str, str | None] | None = None,
     decimal: str | None = None,
@@ -42,7 +43,9 @@ def from_pandas(  # type: ignore[misc]
     if not is_frame(frame):
         raise bad("frame", f"must be a pandas DataFrame, not a {type(frame).__name__}")
     table_format = TableFormat(decimal=decimal)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network)
+    additions = Additions(
+        supplement, failure_rate_per_year, ramp_mw_per_min, columns, table_format, network, response_probability
+    )
     draft = read_units(frame_table(frame, "the frame", table_format), additions.mapping, state=kind != "fleet")
     state = complete(draft, additions)
     return state.fleet if kind == "fleet" else as_dispatch(state, draft.file)

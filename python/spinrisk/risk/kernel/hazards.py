@@ -82,15 +82,22 @@ class Hazards:
         members = dict.fromkeys(name for group in model.groups for name in group.members)
         if shared := [name for name in members if name in units and name in connections]:
             raise InputError(Problem(f"{name!r} names both a unit and a branch", field="groups") for name in shared)
-        if unknown := [name for name in members if name not in units and name not in connections]:
+        unchecked = dict.fromkeys(
+            n for group in model.groups if not group._is_checked_for(units) for n in group.members
+        )
+        if unknown := [name for name in unchecked if name not in units and name not in connections]:
             what = "units" if model.network is None else "units, branches or links"
             warn(f"members of groups are passed over, since they are not among the {what} here: {some_of(unknown)}")
-        keys = dict.fromkeys(k for own in model.weather if isinstance(own.rate_factor, dict) for k in own.rate_factor)
-        if keys:
-            classes = (*self._unit_classes(), *self._connection_classes())
-            known = {EVERYTHING_ELSE, *units, *connections, *(group.name for group in model.groups)}.union(*classes)
-            if unused := [key for key in keys if key not in known]:
-                warn(f"rate factors of the weather apply to no name, kind or area here: {some_of(unused)}")
+        keys = dict.fromkeys(k for own in model.weather if not own._is_checked_for(units) for k in own._keys)
+        if unused := [key for key in keys if key not in self.weather_keys]:
+            warn(f"rate factors of the weather apply to no name, kind or area here: {some_of(unused)}")
+
+    @cached_property
+    def weather_keys(self) -> set[str]:
+        """All that a rate factor can be given for."""
+        model = self.model
+        names = (*self.fleet.names, *(model.network._names if model.network else ()), *(g.name for g in model.groups))
+        return {EVERYTHING_ELSE, *names}.union(*self._unit_classes(), *self._connection_classes())
 
     @cached_property
     def _connection_factors(self) -> Floats:

@@ -48,6 +48,7 @@ def from_pandapower(  # type: ignore[misc]
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
     ramp_mw_per_min: float | str | None = None,
+    response_probability: float | None = None,
 ) -> Fleet | Dispatch:
     """The units in service, or with `kind="dispatch"` their loadings in the last power flow or OPF.
 
@@ -59,7 +60,9 @@ def from_pandapower(  # type: ignore[misc]
     """
     checks.choice("kind", kind, ("fleet", "dispatch"))
     checks.instance("net", net, import_extra("pandapower", "pandapower").pandapowerNet)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, network=network)
+    additions = Additions(
+        supplement, failure_rate_per_year, ramp_mw_per_min, network=network, response_probability=response_probability
+    )
     names, bus_names = tables.names(net, UNITS), tables.bus_names(net)
     places = list(names)
     draft = Draft(FILE, list(names.values()), buses=[bus_names.get(bus) for t in UNITS for bus in net[t]["bus"]])

@@ -40,6 +40,7 @@ def from_pypsa(  # type: ignore[misc]
     supplement: Any = None,
     failure_rate_per_year: float | None = None,
     ramp_mw_per_min: float | str | None = None,
+    response_probability: float | None = None,
 ) -> Fleet | Dispatch | Schedule:
     """The active units; or, of a solved network, the `"dispatch"` at a snapshot or the whole `"schedule"`.
 
@@ -54,7 +55,13 @@ def from_pypsa(  # type: ignore[misc]
     check_network(network)
     if on_network is not None:
         checks.instance("on_network", on_network, Network)
-    additions = Additions(supplement, failure_rate_per_year, ramp_mw_per_min, network=on_network)
+    additions = Additions(
+        supplement,
+        failure_rate_per_year,
+        ramp_mw_per_min,
+        network=on_network,
+        response_probability=response_probability,
+    )
     if kind == "schedule" and snapshot is not None:
         raise bad("snapshot", "does not apply to a schedule, which has them all")
     steps = steps_of(network, snapshot, needed_for="a dispatch" if kind == "dispatch" else "")
