@@ -1,5 +1,6 @@
 """Groups, weather, direction and units on call, from a model file and from flags."""
 
+import json
 
 import pytest
 
@@ -131,3 +132,34 @@ def test_a_model_file_comes_back(tmp_path):
 def test_a_bad_model_file(tmp_path, text, cause):
     with pytest.raises(sr.InputError, match=f"model.toml.*{cause}"):
         sr.read_model(save(tmp_path, f"version = 1\n{text}\n", "model.toml"))
+
+
+def test_check_shows_the_fields_the_groups_and_the_weather(cli, units, tmp_path):
+    model = save(tmp_path, MODEL.format("Elm 2", "oil"), "model.toml")
+    flags = ["--model", model, "--group-by", "bus", "--group-rate", 1, "--response-probability", 0.9]
+    found = json.loads(cli("check", units, *flags, "--json").out)
+    assert found["fields"]["start_probability"] == {"units": 2, "least": 0.8, "most": 0.9}
+    assert found["fields"]["kind"]["values"] == ["load", "coal", "gas", "oil"]
+    assert [group["name"] for group in found["groups"]] == ["Elm", "bus 3", "bus 1"]
+    lines = [line.split() for line in cli("check", units, *flags).out.splitlines()]
+    assert ["Elm", "2", "200", "Elm", "1,", "Elm", "2"] in lines
+    assert ["cold", "1", "1", "oil", "3"] in lines
+    model.write_text(MODEL.format("Elm2", "oil"))
+    assert "did you mean 'Elm 2'" in json.loads(cli("check", units, *flags, "--json").out)["problems"][0]["message"]
+
+
+def test_check_takes_a_demand(cli, tmp_path):
+    network = sr.Network(sr.Buses([1, 2], [10, 20]), sr.Branches([1], [2], [0.1], failure_rate_per_year=1))
+    sr.write_model(sr.RiskModel(network=network), tmp_path / "model.toml")
+
+    def problems(table, *flags):
+        words = ["--model", tmp_path / "model.toml", "--demand", save(tmp_path, table, "demand.csv"), "--json"]
+        return " ".join(problem["message"] for problem in json.loads(cli("check", *words, *flags).out)["problems"])
+
+    assert problems("time,1,2\n2030-01-01 00:00,5,6\n") == ""
+    assert "no bus or area named '3'" in problems("time,1,3\n2030-01-01 00:00,5,6\n")
+    assert "'x'" in problems("time,1,2\n2030-01-01 00:00,5,6\n2030-01-01 01:00,5,x\n")
+    fleet = save(tmp_path, "Name,Bus,Pmax,MTTF\nA,1,50,876\n")
+    schedule = save(tmp_path, "time,A\n2030-01-02 00:00,11\n", "generation.csv")
+    assert "has no load for" in problems("time,1,2\n2030-01-01 00:00,5,6\n", fleet, "--generation", schedule)
+    assert "needs --network" in cli("check", fleet, "--demand", tmp_path / "demand.csv").err

@@ -127,3 +127,29 @@ def test_a_dispatch_with_every_field_comes_back(tmp_path):
     sr.write_dispatch(dispatch, tmp_path / "own.csv")
     assert sr.read_dispatch(tmp_path / "own.csv") == dispatch != sr.Dispatch(running, [70, -20])
     assert sr.from_pandas(sr.to_pandas(dispatch), kind="dispatch") == dispatch
+
+
+def test_a_battery_with_no_energy_is_named(tmp_path):
+    with pytest.warns(sr.SpinriskWarning, match="for 'B', the class is storage but no energy is given"):
+        read(tmp_path, "Name,Type,Pmax\nA,Pumped storage,100\nB,Battery,10\n")
+
+
+def test_matpower_storage_responds_only_within_a_given_energy(tmp_path):
+    rows = "1 0 0 0 0 1 100 1 50 0;\n" * 3
+    labels = "mpc.gentype = {'ST'; 'BA'; 'OT'};\nmpc.genfuel = {'coal'; 'other'; 'ess'};\n"
+    path = save(tmp_path, f"function mpc = case1\nmpc.version = '2';\nmpc.gen = [\n{rows}];\n{labels}", "case1.m")
+    given = {"failure_rate_per_year": 1, "ramp_mw_per_min": 9}
+    assert sr.Dispatch(sr.read_fleet(path, **given), 0).margin_mw().tolist() == [50, 0, 0]
+    fleet = sr.read_fleet(path, supplement=save(tmp_path, "Fuel,Stored (MWh)\ness,20\n"), **given)
+    assert sr.Dispatch(fleet, 0).margin_mw().tolist() == [50, 0, 20]
+
+
+def test_the_folder_of_rts_gmlc_gives_its_battery(data, tmp_path):
+    folder = data / "rts-gmlc"
+    fleet, plain = sr.read_fleet(folder), sr.read_fleet(folder / "SourceData" / "gen.csv")
+    battery = fleet[~np.isnan(fleet.energy_mwh)]
+    assert (battery.names, battery.energy_mwh[0]) == (("313_STORAGE_1",), 75)
+    assert [sr.Dispatch(battery, 0).margin_mw(model=sr.RiskModel(lead_time_h=h))[0] for h in (1, 3)] == [50, 25]
+    assert fleet[fleet.responds != plain.responds] == battery
+    windy = sr.read_fleet(folder, supplement=save(tmp_path, "Unit,available_mw\n309_WIND_1,90\n"))
+    assert windy[windy.responds != fleet.responds].names == ("309_WIND_1",)

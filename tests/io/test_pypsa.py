@@ -308,3 +308,36 @@ def test_a_unit_is_there_only_in_its_investment_periods():
     assert margins(dispatch_of(network, (2030, 0))) == {"old": 40}
     assert sr.from_pypsa(network, snapshot=(2040, 0), **FAST).capacity_mw.tolist() == [0, 100]
     assert sr.from_pypsa(network, kind="schedule", **FAST).fleet.responds.all()
+
+
+@pytest.fixture(scope="module")
+def stored():
+    """Wind is curtailed in the first hour. In the second, the stores give all that they may."""
+    network = one_bus([50, 200])
+    network.add("Generator", "gas", bus="grid", p_nom=300, marginal_cost=90)
+    network.add("Generator", "wind", bus="grid", p_nom=100, p_max_pu=[0.8, 0.1], carrier="wind")
+    full = {"state_of_charge_initial": 40, "max_hours": 0.8, "efficiency_dispatch": 0.9, "marginal_cost": 1}
+    network.add("StorageUnit", "battery", bus="grid", p_nom=50, **full)
+    network.add("Bus", "cells", carrier="battery")
+    network.add("Store", "tank", bus="cells", e_nom=30, e_initial=30, e_min_pu=1 / 3)
+    network.add("Link", "inverter", bus0="cells", bus1="grid", p_nom=50, efficiency=0.8, marginal_cost=1)
+    return solve(network)
+
+
+def test_stores_hold_what_they_have_when_the_snapshot_begins(stored):
+    second = dispatch_of(stored, 1)
+    assert second.fleet.names == ("gas", "wind", "battery", "inverter")
+    assert second.fleet.energy_mwh[2:] == pytest.approx([36, 16])
+    assert second.loading_mw[2:] == pytest.approx([36, 16])
+    assert margins(second) == {"gas": 162, "wind": 0, "battery": 0, "inverter": 0}
+    assert second.margin_mw(model=sr.RiskModel(lead_time_h=0.5))[2:] == pytest.approx([14, 16])
+    assert sr.from_pypsa(stored, snapshot=0, **FAST).energy_mwh[2:] == pytest.approx([36, 16])
+
+
+def test_curtailed_wind_holds_margin_at_a_snapshot(stored):
+    first = dispatch_of(stored, 0)
+    assert (margins(first), first.fleet.available_mw.tolist()) == ({"wind": 30}, [80])
+    with pytest.warns(sr.SpinriskWarning, match="for 'wind', 'battery', 'inverter', there is no ramp rate"):
+        assert sr.from_pypsa(stored, snapshot=0, failure_rate_per_year=1).responds.tolist() == [1, 0, 0, 0]
+    whole_horizon = sr.from_pypsa(stored, **FAST)
+    assert (whole_horizon.responds.tolist(), whole_horizon.energy_mwh) == ([1, 0, 0, 0], None)

@@ -169,3 +169,20 @@ def test_results_from_before_a_unit_was_switched_are_refused(net, before):
     net.gen.loc[2, "in_service"] = not before
     with pytest.raises(sr.InputError, match="before a change to 'gen 2': solve it again"):
         sr.from_pandapower(net, kind="dispatch", **GIVEN)
+
+
+def test_storage_responds_within_its_charge():
+    net = pp.create_empty_network()
+    bus = pp.create_bus(net, 110)
+    pp.create_ext_grid(net, bus, max_p_mw=100)
+    limits = {"p_mw": 0, "max_e_mwh": 40, "min_e_mwh": 4, "min_p_mw": -30, "max_p_mw": 30}
+    pp.create_storage(net, bus, **limits, soc_percent=50, controllable=True)
+    pp.create_storage(net, bus, **limits, soc_percent=5, controllable=True)
+    pp.create_storage(net, bus, **limits, soc_percent=50, controllable=False)
+    pp.create_storage(net, bus, **limits, controllable=True)
+    fleet = sr.from_pandapower(net, failure_rate_per_year=1, ramp_mw_per_min=99)
+    assert fleet.energy_mwh[1:4].tolist() == [16, 0, 16]
+    assert sr.Dispatch(fleet, 0).margin_mw().tolist() == [100, 16, 0, 0, 0]
+    net.storage.loc[0, "soc_percent"] = 150
+    with pytest.raises(sr.InputError, match="soc_percent of 'storage 0'"):
+        sr.from_pandapower(net, failure_rate_per_year=1)

@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from spinrisk.base.checks import HOURS_PER_YEAR
-from spinrisk.base.errors import InputError, Problems, SpinriskWarning
+from spinrisk.base.checks import HOURS_PER_YEAR, MAX_MW
+from spinrisk.base.errors import InputError, Problems, SpinriskWarning, bad
 from spinrisk.cli.checking.findings import FileUse, Findings, ScheduleSummary
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.forecast_error import ErrorSource
@@ -19,6 +20,7 @@ from spinrisk.cli.options.model import ModelFile
 from spinrisk.cli.options.network import NetworkOptions
 from spinrisk.io.fleet.completion import FleetState, as_dispatch, complete
 from spinrisk.io.limits import MAX_PROBLEMS
+from spinrisk.io.schedule.demand import read_demand
 from spinrisk.io.schedule.reader import how_read, read_schedule
 from spinrisk.io.uncertainty.forecast_error import ErrorReader
 from spinrisk.model.capability import ramp_mw_per_min
@@ -27,6 +29,7 @@ from spinrisk.model.fleet import Fleet
 from spinrisk.model.network import Network
 from spinrisk.model.risk_model import DEFAULT_MODEL, RiskModel
 from spinrisk.risk.kernel.hazards import Hazards
+from spinrisk.studies.demand import with_demand
 
 _CELLS_AT_ONCE = 500_000
 
@@ -38,11 +41,17 @@ class ScheduleFiles(NamedTuple):
     skip_unknown_units: bool
 
 
+class DemandFile(NamedTuple):
+    path: Path
+    columns: dict[str, str | None]
+
+
 def examine(
     source: FleetSource | None,
     assumptions: ModelFile,
     network: NetworkOptions,
     schedule: ScheduleFiles | None,
+    demand: DemandFile | None,
     histories: ErrorSource,
 ) -> Findings:
     findings, problems = Findings(), Problems()
@@ -57,6 +66,8 @@ def examine(
         findings.files += [FileUse(rows.file, rows.columns, rows.notes) for rows in reader.tables]
         if findings.network is not None:
             findings.lacks += _network_lacks(findings.network, model)
+        if demand is not None:
+            problems.take(_examine_demand, demand, network, findings, problems)
         if source is not None and schedule is not None and findings.fleet is not None:
             problems.take(_examine_schedule, schedule, source, findings.fleet, findings, problems)
         elif schedule is not None:
@@ -65,7 +76,7 @@ def examine(
         if errors is not None:
             findings.forecast_error = problems.take(histories.read, errors)
             findings.files += [FileUse(*use) for use in errors.how_read()]
-    findings.problems = problems.found
+    findings.problems = list(dict.fromkeys(problems.found))
     findings.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     return findings
 
@@ -93,6 +104,15 @@ def _examine_fleet(
     )
     if state.loading_mw is not None and (state.online is None or state.online.any()):
         problems.take(as_dispatch, state, draft.file)
+
+
+def _examine_demand(file: DemandFile, network: NetworkOptions, findings: Findings, problems: Problems) -> None:
+    findings.demand = demand = read_demand(file.path, columns=file.columns, **network.table.keywords())
+    unusable = np.flatnonzero(~(np.abs(demand.load_mw) <= MAX_MW).all(axis=1))
+    problems.found += [problem for row in unusable[:MAX_PROBLEMS].tolist() for problem in demand._problems_of(row)]
+    if findings.network is None:
+        raise bad("--demand", "needs a network that reads")
+    findings.shares = demand._shares(findings.network)
 
 
 def _network_lacks(network: Network, model: RiskModel) -> list[str]:
@@ -128,7 +148,10 @@ def _examine_schedule(
     findings.files += [FileUse(*use) for use in how_read(schedule)]
     findings.schedule = summary = ScheduleSummary()
     overloaded = np.zeros(len(fleet), dtype=bool)
-    for chunk in schedule.chunks(max(1, _CELLS_AT_ONCE // len(fleet))):
+    chunks = schedule.chunks(max(1, _CELLS_AT_ONCE // len(fleet)))
+    if findings.demand is not None and findings.shares is not None:
+        chunks = with_demand(findings.demand, findings.shares, chunks)
+    for chunk in chunks:
         for step, time in enumerate(chunk.time):
             faults = Problems(files.generation)
             if step not in chunk.problems:

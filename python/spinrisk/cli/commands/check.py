@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from spinrisk.base.errors import bad
-from spinrisk.cli.checking.examine import ScheduleFiles, examine
+from spinrisk.cli.checking.examine import DemandFile, ScheduleFiles, examine
 from spinrisk.cli.options.common import Json
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
 from spinrisk.cli.options.forecast_error import ErrorSource
@@ -48,9 +49,20 @@ def command(
     skip_unknown_units: Annotated[
         bool, typer.Option("--skip-unknown-units", help="Leave out the schedule's units that the fleet lacks.")
     ] = False,
+    demand_path: Annotated[
+        Path | None, typer.Option("--demand", metavar="CSV", help="The load of each area or bus of the network.")
+    ] = None,
+    demand_columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--demand-column",
+            metavar="HEADING=NAME",
+            help="Rename a column of that file, or leave it out with 'HEADING='. May be repeated.",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Show how a fleet, a network, a schedule or a history is understood, and every problem at once.
+    """Show how a fleet, a model, a network, a schedule or a history is understood, and every problem at once.
 
     Exit status is 2 if there is a problem.
 
@@ -72,7 +84,12 @@ def command(
         "--response-probability": source.response_probability is not None,
         "--column": source.fleet_columns,
     }
-    for needed, given, flags in (("--generation", generation, of_schedule), ("a FLEET", source.fleet_name, of_fleet)):
+    for needed, given, flags in (
+        ("--generation", generation, of_schedule),
+        ("a FLEET", source.fleet_name, of_fleet),
+        ("--network", network.network_path or assumptions.model_file, {"--demand": demand_path}),
+        ("--demand", demand_path, {"--demand-column": demand_columns}),
+    ):
         for flag, value in flags.items():
             if value and not given:
                 raise bad(flag, f"needs {needed}")
@@ -81,7 +98,8 @@ def command(
         raise bad("FLEET", "is missing: give a fleet, --network, --model or a history to check")
     columns = column_meanings("--schedule-column", schedule_columns)
     schedule = ScheduleFiles(generation, commitment, columns, skip_unknown_units) if generation else None
-    findings = examine(source if source.fleet_name else None, assumptions, network, schedule, histories)
+    demand = DemandFile(demand_path, column_meanings("--demand-column", demand_columns)) if demand_path else None
+    findings = examine(source if source.fleet_name else None, assumptions, network, schedule, demand, histories)
     if as_json:
         print_json(findings.to_dict())
     else:

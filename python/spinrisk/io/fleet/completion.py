@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from spinrisk.io.fleet.draft import CAP_HOLDS_MIN, Draft
 from spinrisk.io.fleet.failure_data import SUPPLY, disagree, note_fallback, settle_failure_rate
 from spinrisk.io.fleet.labels import kinds_of
 from spinrisk.io.fleet.outcomes import settle_outcomes
+from spinrisk.io.fleet.response import settle_response
 from spinrisk.io.fleet.supplement import apply_supplement
 from spinrisk.io.fleet.table import hold_fleet_table, open_fleet_table, read_units
 from spinrisk.io.source import Source
@@ -30,9 +30,6 @@ from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS, Fleet
 from spinrisk.model.network import Network
 from spinrisk.model.schedule import is_idle
-
-_WEATHER = re.compile(r"\b((on|off)(shore)?)?wind(farm|park|power)?\b|\b(solar|photovoltaics?|rtpv)\b")
-_WEATHER_CODE = re.compile(r"\b(pv|wt|wnd|sun)\b")
 
 
 @dataclass(frozen=True)
@@ -148,8 +145,8 @@ def complete(draft: Draft, additions: Additions) -> FleetState:
     if "reserve_cap_mw" in draft.values:
         most = draft["reserve_cap_mw"] / CAP_HOLDS_MIN
         draft["ramp_mw_per_min"] = np.where(draft["ramp_mw_per_min"] > most, most, draft["ramp_mw_per_min"])
-    _settle_response(draft)
     settle_outcomes(draft, additions.response_probability)
+    settle_response(draft)
     if additions.network is not None:
         check_buses(draft, additions.network)
     return _with_state(draft, _fleet(draft))
@@ -176,29 +173,6 @@ def _check_capacity(draft: Draft) -> None:
     capacity = draft["capacity_mw"]
     draft.add_for(np.isinf(capacity), "capacity_mw", f"there is no finite capacity: give one in {SUPPLY}")
     draft.add_for(np.isnan(capacity) & ~draft.is_spoiled(["capacity_mw"]), "capacity_mw", "is missing")
-
-
-def _settle_response(draft: Draft) -> None:
-    """Wind and sun cannot be called on, so capacity above their output is margin only up to what is available."""
-    unsaid = ~draft.has("responds")
-    classes = [" ".join(labels) for labels in draft.classes]
-    stated = _matching([_WEATHER], classes, unsaid)
-    hints = [labels or name for labels, name in zip(classes, draft.names, strict=True)]
-    guessed = _matching([_WEATHER, _WEATHER_CODE], hints, unsaid & ~stated)
-    if (curtailable := (stated | guessed) & draft.has("available_mw")).any():
-        draft.notes.append(f"Wind or sun is curtailed to hold margin, up to available_mw: {draft.listed(curtailable)}.")
-        stated, guessed = stated & ~curtailable, guessed & ~curtailable
-    outcome = "so spare capacity is no margin unless available_mw is given, or a 'responds' column says yes"
-    if stated.any():
-        draft.notes.append(f"Wind or sun sets the output of {draft.listed(stated)}, {outcome}.")
-    draft.warn_for(guessed, f"wind or sun seems to set the output, {outcome}")
-    draft.fill("responds", ~(stated | guessed))
-
-
-def _matching(patterns: list[re.Pattern[str]], texts: list[str], among: Flags) -> Flags:
-    words = {text: re.sub(r"[\d_]", " ", text.casefold()) for text in set(compress(texts, among))}
-    found = {each for each in set(words.values()) if any(pattern.search(each) for pattern in patterns)}
-    return np.array([asked and words[text] in found for text, asked in zip(texts, among, strict=True)], dtype=bool)
 
 
 def _fleet(draft: Draft) -> Fleet:

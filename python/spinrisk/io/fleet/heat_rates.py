@@ -9,11 +9,13 @@ import numpy as np
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import Problems
 from spinrisk.io.fleet.draft import ColumnUse, Draft
+from spinrisk.io.fleet.response import hold_until_limited
 from spinrisk.io.tables.cells.measures import FRACTION, split_brackets, squash
 from spinrisk.io.tables.table import InputTable
 from spinrisk.model.cost import QUADRATIC_FIELDS
 
 _RESPONDING_TYPES = ("CT", "CC", "STEAM", "CSP")
+_LIMITED_TYPES = ("WIND", "PV", "HYDRO", "ROR", "STORAGE")
 _PRICE = "fuelpricemoneypermmbtu"
 _MMBTU_PER_MWH = 1e-3
 """In a heat rate of 1 Btu/kWh."""
@@ -73,8 +75,8 @@ def is_rts_gmlc(table: InputTable, name_column: int) -> bool:
 def apply_rts_gmlc_conventions(table: InputTable, draft: Draft) -> None:
     """An MTTF of 0 means that failures are not modelled, and only some types of unit hold reserve.
 
-    The system's reserves.csv lets wind and PV hold reserve too. They hold none here, because a schedule gives
-    their output but not what the weather made available.
+    The system's reserves.csv lets wind and PV hold reserve too. They, hydro and the battery do so here only once
+    their available output or their charge is given.
     """
     kind = table.find("unit type")
     if kind is None or "mttf_h" not in draft.values:
@@ -84,9 +86,12 @@ def apply_rts_gmlc_conventions(table: InputTable, draft: Draft) -> None:
     draft["repair_time_h"] = np.where(unmodelled, np.nan, draft["repair_time_h"])
     draft.notes.append(f"As in RTS-GMLC, the {unmodelled.sum():,} units with an MTTF of 0 do not fail.")
     if "responds" not in draft.values:
-        draft["responds"] = [text.upper() in _RESPONDING_TYPES for text in table.text(kind)]
+        types = [text.upper() for text in table.text(kind)]
+        limited = np.isin(types, _LIMITED_TYPES)
+        draft["responds"] = np.where(limited, np.nan, np.isin(types, _RESPONDING_TYPES))
+        hold_until_limited(draft, limited)
         draft.columns[kind] = ColumnUse(table.headings[kind], "responds", "also a class")
         draft.notes.append(
-            f"Only {', '.join(_RESPONDING_TYPES)} units respond. RTS-GMLC lets wind and PV hold reserve too, "
-            "but their available output is not in a schedule."
+            f"{', '.join(_RESPONDING_TYPES)} units respond. {', '.join(_LIMITED_TYPES)} units do so only with an "
+            "available_mw or an energy_mwh. storage.csv is read if the folder is given in place of gen.csv."
         )

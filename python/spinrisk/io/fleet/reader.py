@@ -11,6 +11,7 @@ from spinrisk.base.errors import InputError, Problem
 from spinrisk.io.file_kinds import case_format, text_format
 from spinrisk.io.fleet.completion import Additions, as_dispatch, complete
 from spinrisk.io.fleet.draft import Draft
+from spinrisk.io.fleet.response import NEEDS_LIMIT
 from spinrisk.io.fleet.table import STATE, open_fleet_table, read_units
 from spinrisk.io.network.layout import data_folder
 from spinrisk.io.source import FilePath, Source
@@ -81,7 +82,9 @@ def read_dispatch(
 
 def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
     """The file's extension tells the format, or failing that its first lines."""
-    source = Source(_units_in(path) if isinstance(path, (str, os.PathLike)) and os.path.isdir(path) else path)
+    if isinstance(path, (str, os.PathLike)) and os.path.isdir(path):
+        return _read_folder(path, additions, state)
+    source = Source(path)
     source.require_small()
     suffix, start = source.name.lower().rpartition(".")[2], ""
     if not source.is_workbook and suffix not in ("csv", "tsv"):
@@ -106,11 +109,16 @@ def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
     return read_units(table, additions.mapping, state=state)
 
 
-def _units_in(folder: FilePath) -> str:
-    path = os.path.join(data_folder(os.fsdecode(folder)), "gen.csv")
+def _read_folder(folder: FilePath, additions: Additions, state: bool) -> Draft:
+    from spinrisk.io.formats.rts_gmlc_storage import read_storage
+
+    path, storage = (os.path.join(data_folder(os.fsdecode(folder)), name) for name in ("gen.csv", "storage.csv"))
     if not os.path.isfile(path):
         raise InputError(Problem("cannot be read: it is a directory with no gen.csv in it", os.fsdecode(folder)))
-    return path
+    draft = read_draft(path, additions, state=state)
+    if NEEDS_LIMIT in draft.values and os.path.isfile(storage):
+        read_storage(draft, storage, additions.format)
+    return draft
 
 
 def draft_of(fleet: Fleet, label: str) -> Draft:

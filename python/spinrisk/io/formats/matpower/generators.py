@@ -10,6 +10,7 @@ import numpy as np
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import warn
 from spinrisk.io.fleet.draft import ColumnUse, Draft
+from spinrisk.io.fleet.response import are_stores, hold_until_limited
 from spinrisk.io.formats.case_islands import leave_out_loads
 from spinrisk.io.formats.matpower.case import LABELS, SAVE, Case, read_case
 from spinrisk.io.formats.matpower.islands import place_units
@@ -62,6 +63,8 @@ def read_matpower(source: Source, encoding: str | None, *, every_island: bool) -
     draft["capacity_mw"] = column("PMAX")
     # A synchronous condenser has no ramp, and needs none.
     draft["responds"] = np.where(draft["capacity_mw"] == 0, 0, np.nan)
+    if (stores := are_stores(draft)).any():
+        hold_until_limited(draft, stores)
     least = column("PMIN")
     draft["min_mw"] = np.where(least == -math.inf, np.nan, least)
     read_ramp(draft, case, column("RAMP_AGC"), column("RAMP_10"), column("RAMP_30"))

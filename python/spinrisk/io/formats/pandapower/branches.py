@@ -142,7 +142,8 @@ class BranchRows:
             FILE,
             inexact,
             "the three windings cannot fail together. Each fails alone at the transformer's rate, which counts a trip "
-            "up to three times, and misses a failure that needs all three out",
+            "up to three times, and misses a failure that needs all three out. To trip them as one, give them a "
+            "rate of 0 and make them the members of an OutageGroup",
         )
 
 

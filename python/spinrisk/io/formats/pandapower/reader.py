@@ -13,6 +13,7 @@ from spinrisk.base.errors import bad, import_extra
 from spinrisk.base.printing import some_of
 from spinrisk.io.fleet.completion import Additions, as_dispatch, complete
 from spinrisk.io.fleet.draft import Draft
+from spinrisk.io.fleet.response import hold_until_limited
 from spinrisk.io.formats.islands import CHOOSE, Island, add_infeeds, island_of, name_injections
 from spinrisk.io.formats.pandapower import tables
 from spinrisk.io.formats.pandapower.tables import (
@@ -70,6 +71,10 @@ def from_pandapower(  # type: ignore[misc]
     draft.classes = [[table, *filter(None, [label])] for (table, _), label in zip(places, kinds, strict=True)]
     limits = np.hstack([_limits(net[table], table) for table in UNITS])
     draft["min_mw"], draft["capacity_mw"], draft["responds"] = limits
+    stores = np.array([table == "storage" for table, _ in places], dtype=bool)
+    draft["energy_mwh"] = np.nan
+    draft["energy_mwh"][stores] = _stored_mwh(net.storage)
+    hold_until_limited(draft, stores)
     _read_costs(net, draft, places)
     running = np.hstack([in_service(net, table) for table in UNITS])
     if kind == "dispatch":
@@ -93,8 +98,9 @@ def _limits(frame: Any, table: str) -> Floats:
     set_point = column(frame, "p_mw") * column(frame, "scaling", 1)
     responds = (column(frame, "controllable", table == "gen") == 1) | (table == "ext_grid")
     if table == "storage":
-        # Storage counts charging as positive. How long it could hold an output is not known.
-        least, most, set_point, responds = -most, -least, -set_point, np.zeros(len(frame), dtype=bool)
+        # Storage counts charging as positive.
+        least, most, set_point = -most, -least, -set_point
+        responds &= most < MAX_MW
     # pandapower's converters write 1e9 for 'no limit'.
     least, most = np.where(least <= -MAX_MW, np.nan, least), np.where(most >= MAX_MW, np.inf, most)
     fixed = ~responds & ~np.isfinite(most)
@@ -102,6 +108,15 @@ def _limits(frame: Any, table: str) -> Floats:
     least = np.where(fixed, np.minimum(set_point, 0), least)
     # A capacity cannot be negative, and headroom up to 0 is more than a unit with a negative limit has.
     return np.array([least, np.maximum(most, 0), np.where(responds & (most >= 0), np.nan, 0)], dtype=np.float64)
+
+
+def _stored_mwh(frame: Any) -> Floats:
+    """What lies above the least energy. NaN without a state of charge."""
+    share, size = column(frame, "soc_percent") / 100, column(frame, "max_e_mwh")
+    if (wrong := (share < 0) | (share > 1)).any():
+        names = some_of(f"storage {index}" for index in frame.index[wrong])
+        raise bad("net", f"the soc_percent of {names} is not from 0 to 100")
+    return np.maximum(share * np.where(np.isfinite(size), size, np.nan) - column(frame, "min_e_mwh", 0), 0)
 
 
 def _results(net: Any, table: str) -> Floats:

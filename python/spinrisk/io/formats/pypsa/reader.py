@@ -45,7 +45,8 @@ def from_pypsa(  # type: ignore[misc]
     """The active units; or, of a solved network, the `"dispatch"` at a snapshot or the whole `"schedule"`.
 
     PyPSA has no failure rates, and its ramps are optional: give them as for `read_fleet`. A unit's classes
-    are its carrier and its component. With `snapshot`, limits and costs are those of that snapshot.
+    are its carrier and its component. With `snapshot`, limits and costs are those of that snapshot, and stores
+    and curtailed plant hold margin within their charge and their `p_max_pu`.
 
     The units are those of the electric island with the most load, or of the islands that `buses` lie in.
     A link that feeds the island is a unit, and what lies beyond it is left out. With `on_network`, a Network from
@@ -69,7 +70,8 @@ def from_pypsa(  # type: ignore[misc]
     units = Units(network, island, () if on_network is None else _links_in(network, on_network))
     if kind != "fleet" and not units.solved:
         raise bad("network", "has no results: solve it first, with network.optimize()")
-    draft = units.draft(steps, as_run=kind != "fleet")
+    moment = snapshot is not None or kind == "dispatch"
+    draft = units.draft(steps, as_run=kind != "fleet", step=int(steps.start or 0) if moment else None)
     if kind == "fleet":
         if network.snapshots.nlevels > 1 and snapshot is None:
             warn("the network has investment periods, and the fleet holds the units of all of them")

@@ -11,8 +11,10 @@ import numpy as np
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import warn
 from spinrisk.io.fleet.draft import Draft
+from spinrisk.io.fleet.response import follow_weather, hold_until_limited
 from spinrisk.io.formats.islands import Island
 from spinrisk.io.formats.pypsa.components import Components
+from spinrisk.io.formats.pypsa.stores import energy_mwh
 
 SOURCES = ("Generator", "StorageUnit", "Link", "Process", "Store")
 FILE = "the PyPSA network"
@@ -100,8 +102,11 @@ class Units:
         """How much of each unit is there: maintenance takes part of it, and a linearised status is a fraction."""
         return np.asarray(status - self._parts.static("maintenance_pu", 1) * np.minimum(self._maintained, status))
 
-    def draft(self, steps: slice, *, as_run: bool) -> Draft:
-        """The units over these snapshots: as the results run them, or as they could be run."""
+    def draft(self, steps: slice, *, as_run: bool, step: int | None) -> Draft:
+        """The units over these snapshots: as the results run them, or as they could be run.
+
+        `step` is the one snapshot, if there is one, whose weather and state of charge apply.
+        """
         parts, draft = self._parts, self._named()
         online = self.online | (not as_run)
         scaled = as_run & online & (self._status > 0) & ~self._modular
@@ -117,7 +122,9 @@ class Units:
         draft["capacity_mw"] = np.where(unlimited, np.fmax.reduce(self.loading, initial=0), most.clip(0))
         draft["min_mw"] = np.where(np.isfinite(least) & ~self._modular, np.minimum(least, draft["capacity_mw"]), np.nan)
         draft["ramp_mw_per_min"] = self._ramp(steps) * share.max(axis=0)
-        responds = parts.are("Generator") & self._steady & ~self._modular & (self._gain[0] > 0) & (most >= 0)
+        limited = np.zeros(len(parts), dtype=bool) if step is None else self._read_limits(draft, step)
+        responds = (parts.are("Generator") & self._steady) | limited
+        responds &= ~self._modular & (self._gain[0] > 0) & (most >= 0)
         responds &= ~self._held(draft, steps) & ~self._doubted(draft)
         # A fleet has one capacity for a unit, so headroom that comes and goes cannot be counted on.
         uneven = responds & np.any(online[steps] & (share < share.max(axis=0)), axis=0)
@@ -129,6 +136,17 @@ class Units:
         draft["responds"] = np.where(responds & ~uneven, np.nan, 0)
         self._read_costs(draft, steps)
         return draft
+
+    def _read_limits(self, draft: Draft, step: int) -> Flags:
+        """Returns the units that have an available output or a stored energy."""
+        parts = self._parts
+        below = parts.series("p_max_pu", 1)[step] < 1
+        by_weather = ~self._steady | np.logical_or(*follow_weather(draft, below))
+        draft["available_mw"] = np.where(parts.are("Generator") & by_weather, draft["capacity_mw"], np.nan)
+        draft["energy_mwh"] = energy_mwh(self._network, parts, self._gain[step], step, optimised=self._optimised)
+        limited = draft.has("available_mw") | draft.has("energy_mwh")
+        hold_until_limited(draft, limited)
+        return limited
 
     def _named(self) -> Draft:
         parts = self._parts
@@ -142,7 +160,7 @@ class Units:
         # Before PyPSA 1.0 the static p_set is 0 by default, and pins nothing.
         fixed = np.nan if parts.default("p_set") == 0 else parts.static("p_set")
         pinned = np.asarray(~np.isnan(parts.over(fixed, "p_set")[steps]).all(axis=0) & (not flow))
-        if pinned.any() and pinned[parts.are("Generator")].all():
+        if (generators := pinned[parts.are("Generator")]).size and generators.all():
             warn(
                 f"{FILE}: p_set pins every generator, so none holds margin. If it is there only for a power flow, "
                 "say yes in a supplement's 'responds' column"
