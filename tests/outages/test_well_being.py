@@ -42,6 +42,16 @@ def test_well_being_against_every_state(seed, method):
         assert_holds(found, capacity_states(fleet, model, 0.8 * load, method == "revised"), rtol, number)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_revised_method_on_a_grid(seed, monkeypatch):
+    monkeypatch.setattr("spinrisk.risk.well_being.revised._LISTED_UNITS", 0)
+    for number in range(15 * seed, 15 * seed + 15):
+        fleet, model, load = random_commitment(number, 3 + number % 4)
+        fleet = fleet.replace(derate_rate_per_year=150, derated_mw=fleet.derated_mw * (np.arange(len(fleet)) > 0))
+        found = sr.well_being(fleet, load_mw=0.81 * load, model=model, method="revised", rtol=1e-2)
+        assert_holds(found, capacity_states(fleet, model, 0.81 * load, revised=True), 1e-2, number)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_standby_scales_the_marginal_state(seed):
     fleet, model, load = random_commitment(seed, 5)

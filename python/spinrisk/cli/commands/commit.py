@@ -15,14 +15,15 @@ from spinrisk.cli.options.commit import Criteria, Extras, Method, ResponseOption
 from spinrisk.cli.options.common import Json, Plot, Rtol
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.model import ModelOptions
-from spinrisk.cli.options.operating_point import OperatingPoint, firm
+from spinrisk.cli.options.operating_point import OperatingPoint, committable, firm
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.decide.commitment.priority_list import commit
 from spinrisk.decide.commitment.reload import reload
 from spinrisk.decide.dispatch.economic import economic_dispatch
 from spinrisk.io.fleet.completion import FleetState
 from spinrisk.io.formats.standby import read_standby
-from spinrisk.model.capability import as_commitment
+from spinrisk.model.capability import as_commitment, usable_fleet
+from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.report.plots import commitment as plots
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
@@ -92,23 +93,23 @@ def command(
     if postponable_share is not None:
         share = checks.probability("--postponable-share", postponable_share)
         state = replace(state, fleet=state.fleet.replace(postponable_share=share))
-    fleet = firm(state)
+    fleet = committable(firm(state), state) if point.load_mw is not None else firm(state)
     standby = None if standby_file is None else read_standby(standby_file)
     ahead: dict[str, Any] = {"model": model, "standby": standby, "rtol": rtol}
     running, answer = _commitment(fleet, state, point, criteria, ahead | method.keywords())
-    load = answer.load_mw
-    if standby is not None:
-        answer.area_risk = area_risk(running, load_mw=load, **ahead)
+    load, helped = answer.load_mw, _with_on_call(running, state)
+    if standby is not None or helped is not running:
+        answer.area_risk = area_risk(helped, load_mw=load, **ahead)
     if extras.security:
         answer.security_function = security_function(
-            fleet, load_mw=load, committed=running.names, max_risk=criteria.max_risk, **ahead
+            _with_on_call(fleet, state), load_mw=load, committed=running.names, max_risk=criteria.max_risk, **ahead
         )
     if extras.frequency:
         answer.frequency_and_duration = frequency_and_duration(
             running, load_mw=load, model=model.replace(outage_model="repairable"), rtol=rtol
         )
     if extras.greatest_load and criteria.max_risk is not None:
-        answer.greatest_load_mw = greatest_load_mw(running, max_risk=criteria.max_risk, **ahead)
+        answer.greatest_load_mw = greatest_load_mw(helped, max_risk=criteria.max_risk, **ahead)
     if response.required_margin_mw is not None:
         _respond(answer, fleet, state, point, response, ahead)
 
@@ -134,16 +135,22 @@ def _commitment(
     fleet: Fleet, state: FleetState, point: OperatingPoint, criteria: Criteria, options: dict[str, Any]
 ) -> tuple[Fleet, _Answer]:
     if criteria.given and point.load_mw is not None and point.units is None:
-        found = commit(fleet, load_mw=point.load_mw, **vars(criteria), **options)
+        found = commit(_with_on_call(fleet, state), load_mw=point.load_mw, **vars(criteria), **options)
         return found.fleet, _Answer(found.fleet.names, found.load_mw, found.well_being, found.meets_criterion, found)
     if point.load_mw is None:
         present = point.dispatch(state)
         running, load = as_commitment(present.fleet, present.loading_mw)
     else:
-        running, load = point.committed(state), point.load_mw
-    health = well_being(running, load_mw=load, **options)
+        running, load = point.committed(state, options["model"].lead_time_h), point.load_mw
+    health = well_being(_with_on_call(running, state), load_mw=load, **options)
     met = health._meets(**vars(criteria)) if criteria.given else None
     return running, _Answer(running.names, load, health, met, None)
+
+
+def _with_on_call(units: Fleet, state: FleetState) -> Fleet | Dispatch:
+    """With the file's other units that can start. The capacities are firm already, so no loading has any bearing."""
+    offline = state.on_call(units)
+    return units if offline is None else Dispatch(firm_fleet(units).replace(responds=True), 0, offline=offline)
 
 
 def _respond(
@@ -157,8 +164,10 @@ def _respond(
     running = fleet[answer.committed]
     options = options | {"required_margin_mw": response.required_margin_mw}
     if response.reloads:
+        units = fleet if point.units is None else running
+        offline = state.on_call(units)
         answer.reloading = reloading = reload(
-            fleet if point.units is None else running,
+            units if offline is None else Dispatch(firm_fleet(units), units.capacity_mw, offline=offline),
             load_mw=answer.load_mw,
             committed=running.names,
             max_risk=response.max_response_risk,
@@ -171,7 +180,8 @@ def _respond(
     elif point.load_mw is None:
         answer.response_well_being = response_well_being(point.dispatch(state), **options)
     else:
-        answer.response_well_being = response_well_being(economic_dispatch(running, load_mw=point.load_mw), **options)
+        dispatch = economic_dispatch(usable_fleet(running, options["model"].lead_time_h), load_mw=point.load_mw)
+        answer.response_well_being = response_well_being(state.with_offline(dispatch), **options)
 
 
 def _draw(path: Path, answer: _Answer) -> None:

@@ -44,7 +44,7 @@ def command(
     checks.whole("--rows", rows, at_least=1)
     check_plot_path(plot)
     model, state = assumptions.read_with(source)
-    table = copt(point.committed(state), model=model, step_mw=step_mw)
+    table = copt(point.committed(state, model.lead_time_h), model=model, step_mw=step_mw)
     if plot is not None:
         from spinrisk.report.plots.outage import outage_table
 

@@ -20,8 +20,10 @@ from spinrisk.decide.reserve.rules import compare_rules
 from spinrisk.decide.reserve.sizing import Criteria
 from spinrisk.io.formats.reserve_csv import write_reserve_curves
 from spinrisk.io.uncertainty.contingencies import read_contingencies
-from spinrisk.model.network import Network
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fleet import Fleet
 from spinrisk.model.reserve_prices import MAX_PRICE, ReservePrices
+from spinrisk.model.risk_model import RiskModel
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.reserve import reserve_curve
 from spinrisk.risk.kernel.refine import RTOL
@@ -48,14 +50,16 @@ class ContingencySource(FleetSource):
         typer.Option("--contingency-column", metavar="HEADING=NAME", help="Say which column of that table is which."),
     ] = None
 
-    def chosen(self, point: OperatingPoint, state: FleetState | None, network: Network | None) -> Contingencies:
+    def chosen(self, point: OperatingPoint, state: FleetState | None, model: RiskModel) -> Contingencies:
         if self.contingency_columns and self.contingencies is None:
             raise bad("--contingency-column", "needs --contingencies")
         if state is not None:
             if self.contingencies is not None:
                 raise bad("--contingencies", "takes the place of FLEET: give one or the other")
-            return point.committed(state) if network is None else point.dispatch(state)
-        if network is not None:
+            if model.direction == "down":
+                return _as_loaded(point, state)
+            return point.committed(state, model.lead_time_h) if model.network is None else point.dispatch(state)
+        if model.network is not None:
             raise bad("network", "needs a FLEET, whose loadings give the load margins")
         for flag, value in {
             "--units": point.units,
@@ -72,6 +76,12 @@ class ContingencySource(FleetSource):
         layout = {name: value for name, value in self.table.keywords().items() if name != "date_order"}
         columns = column_meanings("--contingency-column", self.contingency_columns)
         return read_contingencies(self.contingencies, columns=columns, **layout)
+
+
+def _as_loaded(point: OperatingPoint, state: FleetState) -> Fleet | Dispatch:
+    """The first --units, or those online. N-1 for a load would leave out the consumers."""
+    own = OperatingPoint(units=point.units)
+    return state.fleet[own._chosen(state).names] if state.loading_mw is None else own.dispatch(state)
 
 
 @dataclass(frozen=True)
@@ -138,7 +148,8 @@ def command(
 
     Outages come from FLEET (the first --units, or those that N-1 commits for --load, or those online) or from
     --contingencies. With neither, reserve is sized for the forecast error alone. With --network, FLEET is loaded as
-    for `assess`, and each outage's load margin is worked out. Exit status is 3 if a criterion is not met.
+    for `assess`, and each outage's load margin is worked out. With --direction down, the need is that of the
+    consumers that drop off. Exit status is 3 if a criterion is not met.
 
     \b
     Examples:
@@ -163,7 +174,7 @@ def command(
         "model": model,
     }
     comparison = compare_rules(
-        source.chosen(point, state, model.network),
+        source.chosen(point, state, model),
         criteria=criteria,
         lost_load_per_mwh=price.lost_load_per_mwh,
         reserve_mw=None if reserve_mw is None else checks.megawatts("--reserve", reserve_mw),

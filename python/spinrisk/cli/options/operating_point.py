@@ -15,6 +15,7 @@ from spinrisk.model.capability import held_at_output
 from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import require_room
+from spinrisk.model.risk_model import DEFAULT_MODEL
 
 
 @dataclass(frozen=True)
@@ -22,21 +23,21 @@ class OperatingPoint:
     load_mw: Load = None
     units: Units = None
 
-    def committed(self, state: FleetState) -> Fleet:
+    def committed(self, state: FleetState, lead_time_h: float = DEFAULT_MODEL.lead_time_h) -> Fleet:
         """Those of `_chosen`, with the capacity that can be counted on."""
-        chosen = firm_fleet(self._chosen(state))
+        chosen = firm_fleet(self._chosen(state, lead_time_h))
         if self.load_mw is not None:
             require_room(chosen, checks.number("load_mw", self.load_mw))
         return chosen
 
-    def _chosen(self, state: FleetState) -> Fleet:
+    def _chosen(self, state: FleetState, lead_time_h: float = DEFAULT_MODEL.lead_time_h) -> Fleet:
         """The first --units; else those that N-1 needs for --load; else those that the file has online."""
         fleet = firm(state)
         if self.units is not None:
-            able = _committable(fleet, state)
+            able = committable(fleet, state)
             chosen = able[: checks.whole("--units", self.units, at_least=1, at_most=len(able))]
         elif self.load_mw is not None:
-            chosen = commit_n_minus_1(_committable(fleet, state), load_mw=self.load_mw)
+            chosen = commit_n_minus_1(committable(fleet, state), load_mw=self.load_mw, lead_time_h=lead_time_h)
         elif state.online is not None and not state.online.any():
             raise bad("online", "no unit is online")
         else:
@@ -59,7 +60,7 @@ class OperatingPoint:
         return state.loaded(state.fleet[names], state.loading_mw[state.fleet._select(names)])
 
 
-def _committable(fleet: Fleet, state: FleetState) -> Fleet:
+def committable(fleet: Fleet, state: FleetState) -> Fleet:
     """An offline block that is on call, all or nothing, may be an interruptible load, which serves no load."""
     own = state.fleet
     if own.start_probability is None:

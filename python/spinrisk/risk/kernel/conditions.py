@@ -41,7 +41,10 @@ class _Events:
         self.some.reverse()
 
     def given(self, happened: tuple[int, ...]) -> Floats:
-        probability, units = self._given.copy(), [unit for place in happened for unit in self._members[self._order[place]]]
+        probability, units = (
+            self._given.copy(),
+            [unit for place in happened for unit in self._members[self._order[place]]],
+        )
         probability[units] = 0.0
         probability[units, TRIP] = 1.0
         return probability

@@ -241,7 +241,12 @@ class LossModel(NamedTuple):
         return _core.unhealthy(*self._sum, self.threshold_mw - more_mw, rtol, scale)
 
     def revised_marginal(
-        self, levels: Levels, tie_mw: float, enhancement: tuple[float, float | None], grid: Any, derates: tuple[Floats, Floats]
+        self,
+        levels: Levels,
+        tie_mw: float,
+        enhancement: tuple[float, float | None],
+        grid: Any,
+        derates: tuple[Floats, Floats],
     ) -> Bounds | None:
         """What stays marginal by the revised method, with the spread as the `levels` and the smear of the `grid`.
 

@@ -93,16 +93,22 @@ class Revision:
         refine(attempt, first, rounds=12, aim=0.8, factors=(1 / 64, 0.5), finest=exact_step)
         return min(lower, upper), max(lower, upper)
 
-    def _on_grid(self, losses: LossModel, derates: _Derates, levels: Levels | None, step: float, slack: float) -> Bounds | None:
+    def _on_grid(
+        self, losses: LossModel, derates: _Derates, levels: Levels | None, step: float, slack: float
+    ) -> Bounds | None:
         if levels is not None:
             return self._ask(losses, derates, levels, (step, np.ones(1), 0.0, slack))
         smear = losses.spread.grid_levels(step, slack)
         if smear is None:
             return None
-        found = self._ask(losses, derates, Levels(smear.mw[:1], np.ones(1)), (step, smear.probability, smear.radius_mw, slack))
+        found = self._ask(
+            losses, derates, Levels(smear.mw[:1], np.ones(1)), (step, smear.probability, smear.radius_mw, slack)
+        )
         return found and (found[0], found[1] + smear.left_out)
 
-    def _ask(self, losses: LossModel, derates: _Derates, levels: Levels, grid: tuple[float, Floats, float, float] | None) -> Bounds | None:
+    def _ask(
+        self, losses: LossModel, derates: _Derates, levels: Levels, grid: tuple[float, Floats, float, float] | None
+    ) -> Bounds | None:
         return losses.revised_marginal(levels, self.tie_mw, (self.factor, self.required_reserve_mw), grid, derates)
 
 

@@ -115,9 +115,9 @@ fn a_long_walk_stops_when_asked() {
 #[test]
 fn bad_input_and_a_vast_grid_are_errors() {
     assert!(Shift::new(&[1.0, 0.0], &[0.5, 0.5], 0.0).is_err());
-    assert!(Revised::new(IDLE.to_vec(), vec![(1.0, 1.0)], 0.0, Enhancement::Factor(-1.0)).is_err());
+    assert!(Revised::new(IDLE.to_vec(), &[], vec![(1.0, 1.0)], 0.0, Enhancement::Factor(-1.0)).is_err());
     let units = vec![Unit { weight: 100.1, probability: 0.01 }; 30];
-    let question = Revised::new(units, vec![(500.0, 1.0)], 0.0, Enhancement::Factor(1.0)).unwrap();
+    let question = Revised::new(units, &[], vec![(500.0, 1.0)], 0.0, Enhancement::Factor(1.0)).unwrap();
     assert!(question.listed(&Control::default()).is_err());
     let found = question.tabled(1e-9, Smear { cells: &[1.0], radius_mw: 0.0 }, 0.0, &Control::default());
     assert!(matches!(found, Err(Error::TooLarge(_))));
