@@ -338,13 +338,15 @@ impl Windows {
             let doubt = case.smear.radius_mw + case.derates_mw + k as f64 * case.rounding_mw;
             // The shortfall is read a whole number of cells away; float noise is no reason to move.
             let cells = if doubt > 1e-10 { (doubt / case.step_mw).ceil() as usize } else { 0 };
+            // However the derates are rounded, the units lose no less than nothing.
+            let least = (case.derates_mw > 0.0 && case.smear.radius_mw == 0.0).then_some(0);
             let edge = |mw: f64| Self::cell(case, self.room_mw - mw).min(row.len());
             let part = |up: bool| {
                 let slip = if up { doubt } else { -doubt };
                 let end = edge(-slip);
                 let (start, vital) = (edge(case.units[0].weight + slip).min(end), edge(weight + slip).min(end));
                 let shortfall = |cell: usize| {
-                    let place = if up { Some(cell + cells) } else { cell.checked_sub(cells) };
+                    let place = if up { Some(cell + cells) } else { cell.checked_sub(cells).or(least) };
                     let beyond = if up { 1.0 } else { 0.0 };
                     let index = place.and_then(|place| place.checked_sub(self.first));
                     index.map_or(0.0, |index| self.shortfall.get(index).copied().unwrap_or(beyond))
