@@ -156,6 +156,7 @@ class Simulator:
     def advance(self, most_runs: int) -> tuple[int, int, float, float]: ...
 
 _Out: TypeAlias = tuple[Sequence[int], Sequence[int]]
+_Effect: TypeAlias = tuple[Sequence[tuple[int, float]], Sequence[int]]
 _Columns: TypeAlias = tuple[Indices, Indices, Floats]
 _Shedding: TypeAlias = tuple[
     int, tuple[float, float], list[tuple[int, float]], list[int], tuple[list[float], list[float]] | None
@@ -200,10 +201,13 @@ class Judge:
     def make(
         grid: Grid,
         out: Sequence[int],
-        units: tuple[Indices, Floats, Floats, Floats],
-        connections: tuple[Floats, Floats],
+        units: tuple[Indices, Floats, Floats],
+        chances: tuple[Floats, Floats],
+        others: tuple[Sequence[_Effect], Sequence[_Effect]],
+        scheduled_mw: Floats,
         load_share: Floats,
         amounts_mw: tuple[float, float, float],
+        spares_quiet: bool,
         error: ErrorLevels,
         library: object,
     ) -> Judge | None: ...

@@ -55,8 +55,7 @@ def test_the_limits_that_bind_and_the_reserve_behind_them():
     dispatch, network = two_buses()
     (state,) = sr.explain(dispatch, model=sr.RiskModel(network=network)).network.single_outages
     assert (state.name, state.shed_mw, state.stranded_mw) == ("E", pytest.approx(40), pytest.approx(140))
-    assert set(state.limits) <= {"B1", "B2"}
-    assert state.limits
+    assert set(state.limits) == {"B1", "B2"}
 
 
 @pytest.mark.parametrize(("rating", "fails"), [("normal", True), ("long", True), ("short", False)])

@@ -134,6 +134,15 @@ class Network(Immutable, Printable):
         chosen, normal = self.branches._filled(f"{rating or self.rating}_mw"), self.branches._filled("normal_mw")
         return np.nan_to_num(np.where(np.isnan(chosen), normal, chosen), nan=np.inf)
 
+    @cached_property
+    def _twins(self) -> dict[int, list[int]]:
+        """For each branch, all between the same buses that reach their ratings at the same angle."""
+        branches, ratings, alike = self.branches, self._ratings_mw(), dict[tuple[object, ...], list[int]]()
+        for index in np.flatnonzero((branches.shift_deg == 0) & (branches.reactance_pu != 0)).tolist():
+            angle = ratings[index] * abs(branches.reactance_pu[index])
+            alike.setdefault((*sorted(self._ends[:, index].tolist()), f"{angle:.9g}"), []).append(index)
+        return {index: twins for twins in alike.values() for index in twins}
+
     @property
     def _link_range_mw(self) -> tuple[Floats, Floats]:
         forward, back = self.links.limit_mw, self.links._filled("reverse_limit_mw")

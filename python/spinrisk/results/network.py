@@ -13,11 +13,12 @@ _SHOWN = 10
 
 @dataclass(frozen=True)
 class Shedding:
-    """The state in which just these `units` and `branches` (or links) are out, and the least load that it sheds.
+    """A state, with the `units` and `branches` (or links) that fail in it, and the least load that it sheds.
 
     `shed_by_bus_mw` is one way to shed that little. `limits` are the branches and links whose limits bind; with none,
     the load is cut off from enough generation. `stranded_mw` is what the surviving units could still give, but for
-    the network. `name` joins the names of all that is out.
+    the network. `name` tells what has happened. `probability` is that of this and no other outage, whichever other
+    units fail to respond.
     """
 
     name: str

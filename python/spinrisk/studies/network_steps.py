@@ -11,7 +11,7 @@ from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import InputError, Problem
 from spinrisk.results.network import Shedding
 from spinrisk.results.risk import Risk
-from spinrisk.risk.network.explain import describe
+from spinrisk.risk.network.explain import failures_among
 from spinrisk.risk.network.snapshot import Snapshot, State
 from spinrisk.studies.settings import Columns, StudySettings
 
@@ -57,16 +57,13 @@ def network_steps(
 
 def _assessed(snapshot: Snapshot, rtol: float) -> NetworkStep:
     found = snapshot.risk(rtol, listed=True)
-    listed = [State(tuple(sorted(state.units)), tuple(sorted(state.connections))) for state in found.failures]
     singles = [State(), *snapshot.singles()]
     # The walk lists only the failures that it met one by one, so the likeliest states are tried as well.
-    likeliest = (state for state, _ in snapshot.likeliest(len(singles) + _MULTIPLE_OUTAGES))
-    multiple = [state for state in listed if len(state.units) + len(state.connections) > 1]
+    likeliest = (state for state, _ in snapshot.events.likeliest(len(singles) + _MULTIPLE_OUTAGES, outages_only=True))
+    multiple = [state for state in snapshot.events.without_needless(found.failures) if state.order > 1]
     multiple.sort(key=snapshot.probability, reverse=True)
-    states = list(dict.fromkeys([*singles, *multiple[:_MULTIPLE_OUTAGES], *likeliest]))
-    failures = [describe(snapshot, states[place], shed) for place, shed in snapshot.failing(states).items()]
-    failures.sort(key=lambda state: (-state.probability, -state.shed_mw))
-    return NetworkStep(found.risk, found.one_bus, found.converged, found.intact_shed_mw, tuple(failures))
+    failures = failures_among(snapshot, list(dict.fromkeys([*singles, *multiple[:_MULTIPLE_OUTAGES], *likeliest])))
+    return NetworkStep(found.risk, found.one_bus, found.converged, found.intact_shed_mw, failures)
 
 
 def network_columns(steps: dict[int, NetworkStep], count: int, confidence: float | None) -> Columns:

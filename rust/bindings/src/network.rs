@@ -5,13 +5,15 @@ use std::sync::Arc;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use spinrisk_core::{Bounds, Control, Error, Levels, Result};
-use spinrisk_network::{self as network, Case, CaseInput, Goal, Outside, Program, Solution, State, Unit};
+use spinrisk_network::{self as network, Case, CaseInput, Event, Goal, Outside, Program, Solution, State, Unit};
 
 use crate::arrays::Floats;
 use crate::call::{detached, to_python};
 use crate::grid::{Grid, Indices, indices};
 
-/// The units that are out, and the connections.
+/// The ceilings that an event leaves some units, and the connections that it opens.
+type Effect = (Vec<(u16, f64)>, Vec<u16>);
+/// A state's trips and its faults.
 type Out = (Vec<u16>, Vec<u16>);
 type Shedding = (usize, (f64, f64), Vec<(usize, f64)>, Vec<u16>, Option<(Vec<f64>, Vec<f64>)>);
 type Outcome = ((f64, f64), bool, Option<(f64, f64, f64)>, Vec<Out>);
@@ -77,15 +79,22 @@ fn with_library<T: Send>(
     library.raised.map_or(result, Err)
 }
 
+fn events(chances: &Floats<'_>, others: Vec<Effect>, single: impl Fn(u16) -> Effect) -> Vec<Event> {
+    let singles = (0..chances.as_array().len().saturating_sub(others.len())).map(|id| single(id as u16));
+    let event = |((limits, opens), &probability): (Effect, &f64)| Event {
+        probability,
+        limits: limits.into(),
+        opens: opens.into(),
+    };
+    singles.chain(others).zip(chances.as_array()).map(event).collect()
+}
+
 fn states(given: Vec<Out>) -> Vec<State> {
-    given
-        .into_iter()
-        .map(|(units, connections)| State { units: units.into(), connections: connections.into() })
-        .collect()
+    given.into_iter().map(|(trips, faults)| State { trips: trips.into(), faults: faults.into() }).collect()
 }
 
 fn out(state: State) -> Out {
-    (state.units.to_vec(), state.connections.to_vec())
+    (state.trips.to_vec(), state.faults.to_vec())
 }
 
 #[pyclass(module = "spinrisk._core")]
@@ -96,8 +105,9 @@ struct Judge {
 
 #[pymethods]
 impl Judge {
-    /// `units` are their buses, outputs, ceilings and probabilities; `connections` their probabilities and scheduled
-    /// flows; and `amounts_mw` the load, the one-bus threshold and the shed that is allowed.
+    /// `units` are their buses, outputs and ceilings. `chances` are those of the trips and of the faults: first each
+    /// unit's and each connection's outage alone, and then the `others`, with what each limits and opens. `amounts_mw`
+    /// are the load, the one-bus threshold and the shed that is allowed.
     ///
     /// None if the connections that are `out` need a grid of their own.
     #[staticmethod]
@@ -105,28 +115,25 @@ impl Judge {
     fn make(
         grid: &Grid,
         out: Vec<u16>,
-        units: (Indices<'_>, Floats<'_>, Floats<'_>, Floats<'_>),
-        connections: (Floats<'_>, Floats<'_>),
+        units: (Indices<'_>, Floats<'_>, Floats<'_>),
+        chances: (Floats<'_>, Floats<'_>),
+        others: (Vec<Effect>, Vec<Effect>),
+        scheduled_mw: Floats<'_>,
         load_share: Floats<'_>,
         amounts_mw: (f64, f64, f64),
+        spares_quiet: bool,
         error: &ErrorLevels,
         library: Py<PyAny>,
     ) -> PyResult<Option<Self>> {
-        let columns =
-            indices(&units.0).into_iter().zip(units.1.as_array()).zip(units.2.as_array()).zip(units.3.as_array());
+        let columns = indices(&units.0).into_iter().zip(units.1.as_array()).zip(units.2.as_array());
         let input = CaseInput {
-            units: columns
-                .map(|(((bus, &output_mw), &ceiling_mw), &probability)| Unit {
-                    bus,
-                    output_mw,
-                    ceiling_mw,
-                    probability,
-                })
-                .collect(),
+            units: columns.map(|((bus, &output_mw), &ceiling_mw)| Unit { bus, output_mw, ceiling_mw }).collect(),
+            trips: events(&chances.0, others.0, |id| (vec![(id, 0.0)], Vec::new())),
+            faults: events(&chances.1, others.1, |id| (Vec::new(), vec![id])),
             load_mw: amounts_mw.0,
             load_share: load_share.as_array().to_vec(),
-            probability: connections.0.as_array().to_vec(),
-            scheduled_mw: connections.1.as_array().to_vec(),
+            scheduled_mw: scheduled_mw.as_array().to_vec(),
+            spares_quiet,
             threshold_mw: amounts_mw.1,
             allowed_shed_mw: amounts_mw.2,
             error: error.0.clone(),

@@ -113,31 +113,15 @@ dispatched! {
     pub(crate) fn mix_envelope(next: &mut [f64], own: &[f64], shifted: &[f64], part: f64, p: f64, rounding: f64) {
         let count = next.len();
         let (own, [a, b, c, d]) = (&own[..count], [0, 1, 2, 3].map(|first| &shifted[first..first + count]));
+        let greater = |x: f64, y: f64| if x > y { x } else { y };
         for i in 0..count {
-            next[i] = mixed_node(own[i], [a[i], b[i], c[i], d[i]], part, p, rounding);
+            let (before, between, after) = (b[i] - a[i], c[i] - b[i], d[i] - c[i]);
+            let bend = greater(greater(before - between, between - after), 0.0);
+            let (stays, moved) = ((1.0 - p) * own[i], c[i] - part * between + part * (1.0 - part) * bend);
+            let size = stays.abs() + p * ((a[i].abs() + b[i].abs()) + (c[i].abs() + d[i].abs()));
+            next[i] = stays + p * moved + rounding * size;
         }
     }
-}
-
-dispatched! {
-    /// As [`mix_envelope`], in place.
-    pub(crate) fn mix_envelope_into(own: &mut [f64], shifted: &[f64], part: f64, p: f64, rounding: f64) {
-        let count = own.len();
-        let [a, b, c, d] = [0, 1, 2, 3].map(|first| &shifted[first..first + count]);
-        for i in 0..count {
-            own[i] = mixed_node(own[i], [a[i], b[i], c[i], d[i]], part, p, rounding);
-        }
-    }
-}
-
-#[inline(always)]
-fn mixed_node(own: f64, [a, b, c, d]: [f64; 4], part: f64, p: f64, rounding: f64) -> f64 {
-    let greater = |x: f64, y: f64| if x > y { x } else { y };
-    let (before, between, after) = (b - a, c - b, d - c);
-    let bend = greater(greater(before - between, between - after), 0.0);
-    let (stays, moved) = ((1.0 - p) * own, c - part * between + part * (1.0 - part) * bend);
-    let size = stays.abs() + p * ((a.abs() + b.abs()) + (c.abs() + d.abs()));
-    stays + p * moved + rounding * size
 }
 
 dispatched! {

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use spinrisk_core::{MAX_MW, Result, require};
+use smallvec::SmallVec;
+use spinrisk_core::{MAX_MW, Result, TIE_MW, require};
 
 use crate::events::Events;
 use crate::topology::Topology;
@@ -14,17 +15,31 @@ pub struct Unit {
     pub output_mw: f64,
     /// The most that it can give in time.
     pub ceiling_mw: f64,
+}
+
+/// Something that happens independently of all else. Where several limit a unit, the lowest limit holds.
+#[derive(Debug, Clone)]
+pub struct Event {
     pub probability: f64,
+    /// Units, and the ceilings that it leaves them.
+    pub limits: SmallVec<[(u16, f64); 1]>,
+    /// The connections that it takes out.
+    pub opens: Ids,
 }
 
 pub struct CaseInput {
     pub units: Vec<Unit>,
+    /// The events that open nothing.
+    pub trips: Vec<Event>,
+    /// First the outage of each connection alone, and then any others that open some.
+    pub faults: Vec<Event>,
     /// The forecast load, and each bus's share of it and of its error.
     pub load_mw: f64,
     pub load_share: Vec<f64>,
-    /// For each connection: its chance of an outage, and its scheduled flow if it is a link.
-    pub probability: Vec<f64>,
+    /// For each connection, its scheduled flow if it is a link.
     pub scheduled_mw: Vec<f64>,
+    /// One bus survives the loss of all its margin, if no output is lost with it.
+    pub spares_quiet: bool,
     /// One bus fails if the ceilings that are lost and the error come to this.
     pub threshold_mw: f64,
     /// A state fails if it must shed more.
@@ -32,27 +47,33 @@ pub struct CaseInput {
     pub error: Arc<ErrorLevels>,
 }
 
-/// What is out, besides the connections that were out already.
+/// The events that have happened.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct State {
-    pub connections: Ids,
-    pub units: Ids,
+    pub faults: Ids,
+    pub trips: Ids,
 }
 
 impl State {
     pub(crate) fn sorted(mut self) -> Self {
-        self.units.sort_unstable();
-        self.connections.sort_unstable();
+        self.trips.sort_unstable();
+        self.faults.sort_unstable();
         self
     }
 
     pub(crate) fn order(&self) -> usize {
-        self.units.len() + self.connections.len()
+        self.trips.len() + self.faults.len()
     }
 
     pub(crate) fn includes(&self, other: &Self) -> bool {
-        other.units.iter().all(|unit| self.units.contains(unit))
-            && other.connections.iter().all(|connection| self.connections.contains(connection))
+        other.trips.iter().all(|id| self.trips.contains(id)) && other.faults.iter().all(|id| self.faults.contains(id))
+    }
+}
+
+impl Event {
+    /// The ceilings that it takes, if it is all that happens.
+    pub(crate) fn loss_mw(&self, units: &[Unit]) -> f64 {
+        self.limits.iter().map(|&(unit, left)| (units[usize::from(unit)].ceiling_mw - left).max(0.0)).sum()
     }
 }
 
@@ -72,18 +93,24 @@ pub struct Case {
 impl Case {
     /// None if the connections that are `out` already need a grid of their own.
     pub fn new(grid: Arc<Grid>, input: Arc<CaseInput>, out: &[u16]) -> Result<Option<Self>> {
-        let (units, connections) = (&input.units, input.probability.len());
+        let (units, connections) = (&input.units, input.scheduled_mw.len());
         let amount = |mw: f64| (0.0..=MAX_MW).contains(&mw);
         let chance = |p: &f64| (0.0..=1.0).contains(p);
-        let unit =
-            |u: &Unit| u.bus < grid.buses && amount(u.output_mw) && amount(u.ceiling_mw) && chance(&u.probability);
-        let sound = units.len() < usize::from(u16::MAX)
-            && units.iter().all(unit)
+        let unit = |u: &Unit| u.bus < grid.buses && amount(u.output_mw) && amount(u.ceiling_mw);
+        let event = |event: &Event| {
+            chance(&event.probability)
+                && event.limits.iter().all(|&(unit, left)| usize::from(unit) < units.len() && amount(left))
+                && event.opens.iter().all(|&id| usize::from(id) < connections)
+        };
+        let most = units.len().max(input.trips.len()).max(input.faults.len());
+        require(most < usize::from(u16::MAX), "on a network, no more than 65,000 things can befall the units")?;
+        let sound = units.iter().all(unit)
+            && input.trips.iter().all(|trip| event(trip) && trip.opens.is_empty())
+            && input.faults.iter().all(event)
             && input.load_share.len() == grid.buses
             && input.load_share.iter().all(chance)
-            && input.probability.iter().all(chance)
             && (grid.lines.len()..usize::from(u16::MAX)).contains(&connections)
-            && input.scheduled_mw.len() == connections
+            && connections <= input.faults.len()
             && input.scheduled_mw.iter().all(|mw| mw.is_finite())
             && grid.ties.iter().all(|tie| usize::from(tie.connection) < connections)
             && amount(input.load_mw)
@@ -93,18 +120,23 @@ impl Case {
         let Some(base) = Topology::intact(&grid, &input.load_share).without(&grid, out, &input.load_share) else {
             return Ok(None);
         };
-        let trips = units.iter().map(|unit| if unit.ceiling_mw > 0.0 { unit.probability } else { 0.0 });
-        let faults = (0u16..).zip(&input.probability).map(|(id, &p)| if base.is_out(id) { 0.0 } else { p });
-        let may_split = |index: usize| index >= grid.lines.len() || base.mark(&grid, index) == 0;
+        let trips = input.trips.iter().map(|trip| if trip.loss_mw(units) > 0.0 { trip.probability } else { 0.0 });
+        let matters = |fault: &Event| fault.loss_mw(units) > 0.0 || fault.opens.iter().any(|&id| !base.is_out(id));
+        let faults = input.faults.iter().map(|fault| if matters(fault) { fault.probability } else { 0.0 });
+        // Groups go first, and then what may split the network: most of what is left of a family can be screened.
+        let rank = |index: usize| match index {
+            _ if index >= connections => 4.0,
+            _ if index >= grid.lines.len() || base.mark(&grid, index) == 0 => 2.0,
+            _ => 0.0,
+        };
         let ties_mw: f64 = grid.ties.iter().map(|tie| tie.most_mw.max(-tie.least_mw)).sum();
         let ceilings_mw: f64 = units.iter().map(|unit| unit.ceiling_mw).sum();
         Ok(Some(Self {
             load_flow: grid.flow_from(&input.load_share),
             loaded_buses: (0..grid.buses).filter(|&bus| input.load_share[bus] > 0.0).collect(),
             // With the large units first, what is left of a family is mild.
-            trips: Events::new(trips, |unit| units[unit].ceiling_mw),
-            // With those that split the network first, most of what is left of a family can be screened.
-            faults: Events::new(faults, |index| input.probability[index] + f64::from(may_split(index))),
+            trips: Events::new(trips, |index| input.trips[index].loss_mw(units)),
+            faults: Events::new(faults, |index| rank(index) + input.faults[index].probability),
             turnover_mw: 4.0 * ceilings_mw + 2.0 * ties_mw + crate::lanes::largest(&grid.shift_flow),
             base,
             grid,
@@ -112,8 +144,31 @@ impl Case {
         }))
     }
 
-    pub(crate) fn topology(&self, out: &[u16]) -> Option<Topology> {
-        self.base.without(&self.grid, out, &self.input.load_share)
+    /// The connections that these faults take out of service.
+    pub(crate) fn opened(&self, faults: &[u16]) -> Ids {
+        let mut opened = Ids::new();
+        for &id in faults.iter().flat_map(|&fault| &self.input.faults[usize::from(fault)].opens) {
+            if !opened.contains(&id) && !self.base.is_out(id) {
+                opened.push(id);
+            }
+        }
+        opened
+    }
+
+    pub(crate) fn topology(&self, faults: &[u16]) -> Option<Topology> {
+        self.base.without(&self.grid, &self.opened(faults), &self.input.load_share)
+    }
+
+    /// Whether any of them is a group's, which may take units too.
+    pub(crate) fn has_group(&self, faults: &[u16]) -> bool {
+        faults.iter().any(|&fault| usize::from(fault) >= self.input.scheduled_mw.len())
+    }
+
+    /// Units, and the ceilings that they are left. One may come more than once.
+    pub(crate) fn limits(&self, faults: &[u16], trips: &[u16]) -> impl Iterator<Item = (usize, f64)> {
+        let of_faults = faults.iter().map(|&id| &self.input.faults[usize::from(id)]);
+        let events = of_faults.chain(trips.iter().map(|&id| &self.input.trips[usize::from(id)]));
+        events.flat_map(|event| &event.limits).map(|&(unit, left)| (usize::from(unit), left))
     }
 
     /// How far a flow may be off. Certificates of both kinds must hold by this much.
@@ -121,10 +176,17 @@ impl Case {
         topology.error * self.turnover_mw
     }
 
-    /// The greatest error that one bus survives with these units out.
-    pub(crate) fn one_bus_mw(&self, units: &[u16]) -> f64 {
-        let lost: f64 = units.iter().map(|&unit| self.input.units[usize::from(unit)].ceiling_mw).sum();
-        (self.input.threshold_mw - lost).next_down()
+    /// The greatest error that one bus survives after these events.
+    pub(crate) fn one_bus_mw(&self, faults: &[u16], trips: &[u16]) -> f64 {
+        let mut limits: SmallVec<[_; 8]> = self.limits(faults, trips).collect();
+        limits.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+        limits.dedup_by_key(|limit| limit.0);
+        let (mut lost, mut is_quiet) = (0.0, self.input.spares_quiet);
+        for (unit, left) in limits.into_iter().map(|(unit, left)| (&self.input.units[unit], left)) {
+            lost += (unit.ceiling_mw - left).max(0.0);
+            is_quiet &= left + TIE_MW > unit.output_mw;
+        }
+        (self.input.threshold_mw - lost).max(if is_quiet { TIE_MW } else { f64::NEG_INFINITY }).next_down()
     }
 
     pub(crate) fn load_at(&self, error_mw: f64) -> f64 {
@@ -133,11 +195,8 @@ impl Case {
 
     pub(crate) fn check(&self, state: &State) -> Result<()> {
         let within = |ids: &Ids, count: usize| ids.iter().all(|&id| usize::from(id) < count);
-        let new = |(place, id): (usize, &u16)| !self.base.is_out(*id) && !state.connections[..place].contains(id);
-        let sound = within(&state.units, self.input.units.len())
-            && within(&state.connections, self.input.probability.len())
-            && state.connections.iter().enumerate().all(new);
-        require(sound, "a state names something that is not in service")
+        let sound = within(&state.trips, self.input.trips.len()) && within(&state.faults, self.input.faults.len());
+        require(sound, "a state names an event that there is not")
     }
 
     /// About how long it takes to settle a state by the quick rules.

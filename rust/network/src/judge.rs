@@ -64,7 +64,7 @@ impl Judge {
         aim: Aim,
         outside: &mut dyn Outside,
     ) -> Result<Verdict> {
-        let Some(view) = self.rules.view(&state.connections) else {
+        let Some(view) = self.rules.view(&state.faults) else {
             return self.solve_on_own_grid(state, error_mw, aim, outside);
         };
         let (case, mut verdict) = (&self.rules.case, self.rules.judge(&view, state, error_mw, aim));
@@ -72,7 +72,7 @@ impl Judge {
         self.spent_ns += 10.0 * case.state_ns();
         if !is_met(&verdict) {
             let mut start = view.start.clone();
-            start.trip(case, &state.units);
+            start.trip(case, state);
             start.set_load(case, case.load_at(error_mw));
             let programs = program::solve(case, &view.topology, &start, &mut verdict, is_met, outside)?;
             self.programs += programs;
@@ -90,18 +90,19 @@ impl Judge {
         outside: &mut dyn Outside,
     ) -> Result<Verdict> {
         let case = &self.rules.case;
-        if !self.own_grids.contains_key(&state.connections) {
-            let (out, size) = ([&case.base.out[..], &state.connections].concat(), case.grid.factors.columns.len());
+        if !self.own_grids.contains_key(&state.faults) {
+            let (out, size) =
+                ([&case.base.out[..], &case.opened(&state.faults)].concat(), case.grid.factors.columns.len());
             let own = outside.grid_without(&out)?.map(|grid| Case::new(grid, case.input.clone(), &out)).transpose()?;
             let own = own.flatten().map(|case| Self::new(case, outside)).transpose()?;
             if self.own_grids.len() * size.max(10_000) > KEPT_FACTORS {
                 self.own_grids.clear();
             }
-            self.own_grids.insert(state.connections.clone(), own);
+            self.own_grids.insert(state.faults.clone(), own);
             self.spent_ns += 2e6 + 10.0 * size as f64;
         }
-        let Some(Some(own)) = self.own_grids.get_mut(&state.connections) else { return Ok(Verdict::default()) };
-        let verdict = own.solve(&State { units: state.units.clone(), ..State::default() }, error_mw, aim, outside);
+        let Some(Some(own)) = self.own_grids.get_mut(&state.faults) else { return Ok(Verdict::default()) };
+        let verdict = own.solve(state, error_mw, aim, outside);
         self.spent_ns += std::mem::take(&mut own.spent_ns);
         self.programs += std::mem::take(&mut own.programs);
         verdict
@@ -118,7 +119,7 @@ impl Judge {
     ) -> Result<Vec<T>> {
         let (rules, cost_ns) = (&self.rules, 2.0 * self.case().state_ns() * trials.len() as f64);
         let quick = |(state, error_mw): &(State, f64)| {
-            let judged = rules.view(&state.connections).map(|view| (rules.judge(&view, state, *error_mw, aim), view));
+            let judged = rules.view(&state.faults).map(|view| (rules.judge(&view, state, *error_mw, aim), view));
             let is_met =
                 judged.as_ref().is_some_and(|(verdict, view)| aim.is_met(&rules.case, &view.topology, verdict));
             (summary(&rules.case, state, judged.map(|found| found.0).unwrap_or_default()), is_met)

@@ -23,7 +23,7 @@ mod shedding;
 mod topology;
 mod walk;
 
-pub use case::{Case, CaseInput, State, Unit};
+pub use case::{Case, CaseInput, Event, State, Unit};
 pub use error_levels::ErrorLevels;
 pub use factors::{Factored, Triangle};
 pub use grid::{Grid, Line, Tie};
@@ -33,5 +33,5 @@ pub use sample::Tally;
 pub use shedding::Shedding;
 pub use walk::{Estimate, Goal, Outcome};
 
-/// A few units, or a few connections. Connections are numbered with the lines first, and then the links.
+/// A few events, or a few connections. Connections are numbered with the lines first, and then the links.
 pub type Ids = smallvec::SmallVec<[u16; 8]>;

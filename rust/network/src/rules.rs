@@ -53,8 +53,8 @@ impl Rules {
     }
 
     /// None if these outages need a grid of their own.
-    pub fn view(&self, connections: &[u16]) -> Option<View> {
-        let (topology, mut start) = (self.case.topology(connections)?, self.start.clone());
+    pub fn view(&self, faults: &[u16]) -> Option<View> {
+        let (topology, mut start) = (self.case.topology(faults)?, self.start.clone());
         start.adapt(&self.case, &topology);
         Some(View { topology, start })
     }
@@ -62,7 +62,7 @@ impl Rules {
     pub fn judge(&self, view: &View, state: &State, error_mw: f64, aim: Aim) -> Verdict {
         let (case, topology) = (&self.case, &view.topology);
         let from = |mut start: Correction, lead| {
-            start.trip(case, &state.units);
+            start.trip(case, state);
             start.settle(case, topology, case.load_at(error_mw), aim.give_up_mw(case), lead)
         };
         let mut verdict = from(view.start.clone(), None);

@@ -37,9 +37,9 @@ impl Case {
         let among = if some { self.chance_of_an_outage() } else { 1.0 };
         let faulted = uniform(random) * among < self.faults.any[0];
         if faulted {
-            self.faults.draw(0, true, random, &mut state.connections);
+            self.faults.draw(0, true, random, &mut state.faults);
         }
-        self.trips.draw(0, some && !faulted, random, &mut state.units);
+        self.trips.draw(0, some && !faulted, random, &mut state.trips);
         state.sorted()
     }
 
@@ -102,7 +102,7 @@ impl Judge {
                 false => (State::default(), safe_mw),
             };
             let error_mw = case.draw_error(above_mw, &mut random);
-            if error_mw > case.one_bus_mw(&state.units) {
+            if error_mw > case.one_bus_mw(&state.faults, &state.trips) {
                 hits += 1;
             } else {
                 draws.push((state, error_mw));

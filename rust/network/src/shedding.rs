@@ -51,7 +51,8 @@ impl Judge {
         states.iter().try_for_each(|state| self.case().check(state))?;
         let (load_mw, allowed_mw) = (self.case().input.load_mw, self.case().input.allowed_shed_mw);
         let mut margins = vec![-load_mw; states.len()];
-        let mut open: Vec<_> = states.iter().map(|state| self.case().one_bus_mw(&state.units)).enumerate().collect();
+        let mut open: Vec<_> =
+            states.iter().map(|state| self.case().one_bus_mw(&state.faults, &state.trips)).enumerate().collect();
         // The least shed is convex in the load, so Newton's steps come down on the margin from above.
         for step in 0..MARGIN_STEPS {
             open.retain(|entry| entry.1 > -load_mw);

@@ -122,6 +122,11 @@ class LossModel(NamedTuple):
         outcomes = self.outcomes and self.outcomes._replace(margin_mw=None)
         return LossModel(self.weight_mw, self.probability, self.spread, threshold_mw, outcomes)
 
+    @property
+    def spares_quiet(self) -> bool:
+        """To lose all of the margin, and no loading, is no failure."""
+        return self.outcomes is not None and self.outcomes.margin_mw is not None
+
     def perfect(self, units: Flags) -> LossModel:
         """With nothing befalling these units."""
         return self._replace(

@@ -169,7 +169,7 @@ class Outages:
         quiet_margin_mw: Floats | None = None,
     ) -> LossModel:
         """Over so many hours, or else the lead time. To lose all of `quiet_margin_mw` and no more is no failure."""
-        trips, derates, groups = self._chances if hours is None else self.chances_at(hours)
+        trips, derates, groups = self.lead_time_chances if hours is None else self.chances_at(hours)
         trips, derates = trips * stakes.can_trip, derates * (stakes.derate_mw > 0)
         silent, hazards = stakes.silent * (stakes.margin_mw > 0), self.hazards
         if len(trips) == 1 and quiet_margin_mw is None and not (groups.size or derates.any() or silent.any()):
@@ -233,5 +233,5 @@ class Outages:
         return trips, self.hazards.derates(trips, hours), self.hazards.groups(hours)
 
     @cached_property
-    def _chances(self) -> tuple[Floats, Floats, Floats]:
+    def lead_time_chances(self) -> tuple[Floats, Floats, Floats]:
         return self.chances_at(self.model.lead_time_h)

@@ -43,10 +43,10 @@ def check_ac(
     reported if that does not converge, a branch exceeds its rating in MVA, a voltage leaves the band `voltage_pu`,
     or the added losses exceed the margin left. Another dispatch may still cure it. `rtol` is that of the DC risk.
     """
-    fleet, loading = checks.instance("dispatch", dispatch, Dispatch).fleet, dispatch.loading_mw
+    fleet, loading, online = checks.instance("dispatch", dispatch, Dispatch)._whole
     top, band, rtol = checks.whole("top", top, at_least=0, at_most=MAX_TOP), _band(voltage_pu), rtol_under(model, rtol)
     response = NetworkResponse(Outages(fleet, model))
-    snapshot = response.at(loading)
+    snapshot = response.at(loading, online)
     load, embedded = bus_loads(response.network, response.bus, loading)
     limits = AcLimits(response.network, fleet, snapshot.one_bus.weight_mw, load - embedded, dispatch.load_mw, band)
     risk = snapshot.risk(rtol).reported(rtol)
@@ -55,11 +55,11 @@ def check_ac(
     intact = _described(snapshot, State(), limits.intact(point))
     outages, settled = [], [intact.probability]
     if intact.losses_mw is not None:
-        states = [state for state, _ in snapshot.likeliest(top + 1) if state.units or state.connections][:top]
+        states = [state for state, _ in snapshot.events.likeliest(top + 1, outages_only=True) if state.order][:top]
         failing = snapshot.failing(states)
         for place, state in enumerate(states):
             if place in failing or snapshot.fails_on_one_bus(state):
-                settled.append(snapshot.probability(state))
+                settled.append(snapshot.events.probability(state, any_response=True))
             elif (point := _corrected(snapshot, state)) is not None:
                 outages.append(_described(snapshot, state, limits.outage(point)))
                 settled.append(outages[-1].probability)
@@ -80,7 +80,7 @@ def _corrected(snapshot: Snapshot, state: State) -> OperatingPoint | None:
     if not correction.found or correction.output_mw is None or correction.link_mw is None:
         return None
     running, closed, count = np.ones(len(snapshot.output_mw), dtype=bool), network._in_service, len(network.branches)
-    running[list(state.units)], closed[list(state.connections)] = False, False
+    running[snapshot.events.units_out(state)], closed[snapshot.events.opened(state)] = False, False
     shed: Floats = np.zeros(len(network.buses))
     shed[list(correction.by_bus_mw)] = list(correction.by_bus_mw.values())
     link_mw = correction.link_mw * closed[count:]
@@ -88,6 +88,12 @@ def _corrected(snapshot: Snapshot, state: State) -> OperatingPoint | None:
 
 
 def _described(snapshot: Snapshot, state: State, verdict: Verdict) -> AcState:
-    units = tuple(snapshot.outages.fleet.names[unit] for unit in state.units)
-    branches = tuple(snapshot.network._names[index] for index in state.connections)
-    return AcState(snapshot.name(state) or "nothing", units, branches, snapshot.probability(state), *verdict)
+    units = tuple(snapshot.outages.fleet.names[unit] for unit in snapshot.events.ceilings_mw(state))
+    branches = tuple(snapshot.network._names[index] for index in snapshot.events.opened(state))
+    return AcState(
+        snapshot.name(state) or "nothing",
+        units,
+        branches,
+        snapshot.events.probability(state, any_response=True),
+        *verdict,
+    )

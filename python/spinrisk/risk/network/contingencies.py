@@ -15,7 +15,6 @@ from spinrisk.base.errors import bad, warn
 from spinrisk.model.contingency_table import MAX_CONTINGENCIES, ContingencyTable
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.risk_model import Index, RiskModel
-from spinrisk.risk.kernel.loss_model import NO_SPREAD
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.network.grid import components
 from spinrisk.risk.network.response import NetworkResponse, bus_loads
@@ -54,15 +53,18 @@ def network_contingencies(dispatch: Dispatch, *, model: RiskModel, multiple: int
     other states, and always sheds. Where that would swamp the rest there is a warning, unless the model has a
     `confidence`: then they are sampled.
     """
-    checks.instance("model", model, RiskModel)._require(Index.RESERVE)
+    checks.instance("model", model, RiskModel)._require(
+        Index.RESERVE, checks.instance("dispatch", dispatch, Dispatch).fleet
+    )
     multiple = checks.whole("multiple", multiple, at_most=MAX_CONTINGENCIES // 3)
-    return listing(checks.instance("dispatch", dispatch, Dispatch), model, multiple).table
+    return listing(dispatch, model, multiple).table
 
 
 def listing(dispatch: Dispatch, model: RiskModel, multiple: int = MULTIPLE) -> Listing:
-    response = NetworkResponse(Outages(dispatch.fleet, model, NO_SPREAD))
-    snapshot = response.at(dispatch.loading_mw)
-    cut_off = _CutOff(snapshot, response.bus, dispatch.loading_mw)
+    fleet, loading, online = dispatch._whole
+    response = NetworkResponse(Outages(fleet, model.replace(forecast_error=None)))
+    snapshot = response.at(loading, online)
+    cut_off = _CutOff(snapshot, response.bus, loading)
     states = [State(), *snapshot.singles()]
     singles, events = len(states), _events(snapshot, cut_off, states)
     if singles > MAX_CONTINGENCIES // 2:
@@ -78,7 +80,8 @@ def listing(dispatch: Dispatch, model: RiskModel, multiple: int = MULTIPLE) -> L
         chances.extend(their_chances)
         return _Events._make(map(np.concatenate, zip(events, _events(snapshot, cut_off, more), strict=True)))
 
-    likeliest = [entry for entry in snapshot.likeliest(singles + multiple) if sum(map(len, entry[0])) > 1][:multiple]
+    alone = {*states}
+    likeliest = [entry for entry in snapshot.likeliest(singles + multiple) if entry[0] not in alone][:multiple]
     beyond_all, done = 1 - math.fsum([*chances, *(chance for _, chance in likeliest)]), 0
     while done < len(likeliest) and not is_negligible(1 - math.fsum(chances)):
         more = [state for state, _ in likeliest[done : max(2 * done, _FIRST_LISTED)]]
@@ -91,7 +94,7 @@ def listing(dispatch: Dispatch, model: RiskModel, multiple: int = MULTIPLE) -> L
     if swamps and model.confidence is not None and (drawn := snapshot.draw_others(states, _SAMPLED)[0]):
         # By Hoeffding's inequality, the share of a sample that fails is seldom further than this below the truth.
         allowance = min(math.sqrt(-math.log1p(-model.confidence) / (2 * len(drawn))), 1.0)
-        times = Counter(State(tuple(sorted(state.units)), tuple(sorted(state.connections))) for state in drawn)
+        times = Counter(state.sorted() for state in drawn)
         events = add([*times], [rest * (1 - allowance) * count / len(drawn) for count in times.values()])
         names += [f"{snapshot.name(state)} (sampled)" for state in times]
         rest *= allowance
@@ -124,19 +127,24 @@ class _CutOff:
 
     def __init__(self, snapshot: Snapshot, bus: Indices, loading_mw: Floats) -> None:
         self._network, self._bus, self._output_mw = snapshot.network, bus, snapshot.output_mw
+        self._events, self._ceiling_mw = snapshot.events, snapshot.one_bus.weight_mw
+        # What a store cannot keep up is lacking in every state.
+        self._output_mw = np.minimum(self._output_mw, self._ceiling_mw)
         load, embedded = bus_loads(self._network, bus, loading_mw)
         self._lack_mw = load - embedded - np.bincount(bus, self._output_mw, len(load))
 
     def mw(self, states: Sequence[State]) -> Floats:
         places: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
         for place, state in enumerate(states):
-            places[tuple(state.connections)].append(place)
+            places[tuple(self._events.opened(state))].append(place)
         lost_mw = np.empty(len(states))
         for own, island in zip(places.values(), self._islands([*places]), strict=True):
             lack_mw = np.bincount(island, self._lack_mw)
             for place in own:
-                units = list(states[place].units)
-                tripped_mw = np.bincount(island[self._bus[units]], self._output_mw[units], len(lack_mw))
+                left_mw = self._events.ceilings_mw(states[place])
+                units = list(left_mw)
+                lost = np.maximum(self._output_mw[units] - list(left_mw.values()), 0.0)
+                tripped_mw = np.bincount(island[self._bus[units]], lost, len(lack_mw))
                 lost_mw[place] = np.maximum(lack_mw + tripped_mw, 0.0).sum()
         return np.round(lost_mw, 9)
 

@@ -23,14 +23,14 @@ def explain_network(snapshot: Snapshot, found: NetworkRisk, top: int, shortfall_
     own least shed instead.
     """
     singles, allowed = snapshot.singles(), allowed_shed_mw(snapshot.outages.model)
-    others = [*map(_sorted, found.failures), *(state for state, _ in snapshot.likeliest(_LISTED))]
+    others = [*found.failures, *(state for state, _ in snapshot.likeliest(_LISTED))]
     listed = list(dict.fromkeys([State(), *singles, *others]))
     drawn, weight = snapshot.draw_others(listed, _SAMPLED)
     states, share = listed + drawn, snapshot.bus_load_mw / max(snapshot.load_mw, 1e-300)
 
     by_bus, spread_mw, total_mw = np.zeros(len(share)), shortfall_mw, shortfall_mw
     branches: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0])
-    failures: list[tuple[float, int, Correction]] = []
+    failures: dict[int, Correction] = {}
     alone: set[State] = set()
     for place, correction in snapshot.sheddings(states, allowed).items():
         state = states[place]
@@ -46,18 +46,21 @@ def explain_network(snapshot: Snapshot, found: NetworkRisk, top: int, shortfall_
         if is_the_networks:
             if place <= len(singles):
                 alone.add(state)
-            for role, connections in enumerate((_to_blame(state, alone), set(correction.limits))):
+            for role, connections in enumerate(
+                (_to_blame(snapshot, state, alone), _limits(snapshot, state, correction))
+            ):
                 for index in connections:
                     branches[index][role] += chance
             if place < len(listed):
-                failures.append((chance, place, correction))
+                failures[place] = correction
     by_bus += max(spread_mw, 0.0) * share
 
-    failures.sort(key=lambda failure: (-failure[0], -failure[2].shed_mw))
-    network = snapshot.network
+    network, needed = snapshot.network, {*snapshot.events.without_needless([states[place] for place in failures])}
+    chances = {p: snapshot.events.probability(states[p], any_response=True) for p in failures if states[p] in needed}
+    likeliest = sorted(chances, key=lambda place: (-chances[place], -failures[place].shed_mw))
     described = {
-        place: describe(snapshot, states[place], correction)
-        for rank, (_, place, correction) in enumerate(failures)
+        place: describe(snapshot, states[place], failures[place])
+        for rank, place in enumerate(likeliest)
         if rank < top or place <= len(singles)
     }
     ranked = sorted(branches.items(), key=lambda entry: (-max(entry[1]), entry[0]))
@@ -73,41 +76,53 @@ def explain_network(snapshot: Snapshot, found: NetworkRisk, top: int, shortfall_
             for bus in np.argsort(-by_bus, kind="stable").tolist()
             if by_bus[bus] > 0
         ),
-        branches=tuple(BranchRisk(network._names[index], *chances) for index, chances in ranked),
+        branches=tuple(BranchRisk(network._names[index], *both) for index, both in ranked),
     )
 
 
 def likeliest_failures(snapshot: Snapshot, found: NetworkRisk, top: int) -> tuple[Shedding, ...]:
     """A quick answer, from those that the walk has listed."""
-    states = [_sorted(state) for state in found.failures[: 4 * top]]
-    described = [describe(snapshot, states[place], shed) for place, shed in snapshot.failing(states).items()]
-    return tuple(sorted(described, key=lambda state: -state.probability)[:top])
+    return failures_among(snapshot, snapshot.events.without_needless(found.failures)[: 4 * top])[:top]
+
+
+def failures_among(snapshot: Snapshot, states: Sequence[State]) -> tuple[Shedding, ...]:
+    """Those that fail only because of the network, and not for a needless failure to respond; likeliest first."""
+    failing = {states[place]: correction for place, correction in snapshot.failing(states).items()}
+    described = (describe(snapshot, state, failing[state]) for state in snapshot.events.without_needless([*failing]))
+    return tuple(sorted(described, key=lambda state: (-state.probability, -state.shed_mw)))
 
 
 def describe(snapshot: Snapshot, state: State, correction: Correction) -> Shedding:
-    network = snapshot.network
-    units = tuple(snapshot.outages.fleet.names[unit] for unit in state.units)
-    branches = tuple(network._names[index] for index in state.connections)
+    network, events = snapshot.network, snapshot.events
+    units = tuple(snapshot.outages.fleet.names[unit] for unit in events.ceilings_mw(state))
+    branches = tuple(network._names[index] for index in events.opened(state))
     shed = sorted(correction.by_bus_mw.items(), key=lambda entry: -entry[1])
     return Shedding(
         name=snapshot.name(state) or "nothing",
         units=units,
         branches=branches,
-        probability=snapshot.probability(state),
+        probability=events.probability(state, any_response=True),
         shed_mw=correction.shed_mw,
         shed_by_bus_mw={network.buses.names[bus]: mw for bus, mw in shed if mw > _LEAST_SHOWN_MW},
-        limits=tuple(network._names[index] for index in dict.fromkeys(correction.limits)),
+        limits=tuple(network._names[index] for index in _limits(snapshot, state, correction)),
         stranded_mw=max(snapshot.room_mw(state) + correction.shed_mw, 0.0),
     )
 
 
-def _to_blame(state: State, alone: set[State]) -> Sequence[int]:
+def _to_blame(snapshot: Snapshot, state: State, alone: set[State]) -> Sequence[int]:
     """A branch is not blamed for being out beside something that fails alone."""
     if State() in alone:
         return ()
-    enough = [index for index in state.connections if State((), (index,)) in alone]
-    return enough if enough or any(State((unit,), ()) in alone for unit in state.units) else state.connections
+    enough = tuple(index for index in state.connections if State((), (index,)) in alone)
+    is_enough = enough or any(State((unit,), ()) in alone for unit in state.units)
+    return snapshot.events.opened(State((), enough) if is_enough else state)
 
 
-def _sorted(state: State) -> State:
-    return State(tuple(sorted(state.units)), tuple(sorted(state.connections)))
+def _limits(snapshot: Snapshot, state: State, correction: Correction) -> list[int]:
+    """With each branch that binds, those beside it that reach their ratings at the same angle."""
+    if not correction.limits:
+        return []
+    network, limits, opened = snapshot.network, dict.fromkeys(correction.limits), snapshot.events.opened(state)
+    for index in [*limits]:
+        limits |= dict.fromkeys(twin for twin in network._twins.get(index, ()) if snapshot.in_service[twin])
+    return [index for index in limits if index not in opened]

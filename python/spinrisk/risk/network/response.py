@@ -15,6 +15,7 @@ from spinrisk.base.printing import some_of
 from spinrisk.model.capability import output_mw
 from spinrisk.model.network import Network
 from spinrisk.risk.kernel.outages import Outages, allowed_shed_mw
+from spinrisk.risk.network.events import Events
 from spinrisk.risk.network.grid import own_grid, shared_grid
 from spinrisk.risk.network.library import Library
 from spinrisk.risk.network.snapshot import Snapshot
@@ -66,28 +67,41 @@ class NetworkResponse:
         """One moment. The bus loads, and which connections are in service, are the network's own unless given."""
         network, outages = self.network, self.outages
         loading = loading_mw if online is None else np.where(online, loading_mw, 0.0)
-        one_bus = outages.response(loading, online, shortfall_mw, ramp_left)
+        stakes = outages.stakes(loading, online, ramp_left)
+        one_bus = outages.response_of(stakes, shortfall_mw)
         in_service = network._in_service if in_service is None else in_service
-        faults = outages.hazards.connections(in_service)[0]
         load, embedded = bus_loads(network, self.bus, loading, shortfall_mw, bus_load_mw)
         total, sources = float(load.sum()), np.flatnonzero(embedded)
+        events = Events(outages, network, stakes, in_service, len(sources))
         # With no load yet, an error still has to fall somewhere.
         share = load if total > 0 else np.maximum(network.buses.load_mw, 0.0) + 1e-300
         units = (
             np.concatenate([self.bus, sources]),
             np.concatenate([output_mw(loading), embedded[sources]]),
-            np.concatenate([one_bus.weight_mw, embedded[sources]]),
-            np.concatenate([one_bus.probability, np.zeros(len(sources))]),
+            np.concatenate([stakes.ceiling_mw, embedded[sources]]),
         )
-        out = np.flatnonzero(~in_service).tolist()
+        out, library = np.flatnonzero(~in_service).tolist(), Library(network)
+        of_trips, of_faults = ([(event.limits, event.opens) for event in others] for others in events.others)
         scheduled = np.concatenate([np.zeros(len(network.branches)), network.links.flow_mw])
         amounts = total, one_bus.threshold_mw, allowed_shed_mw(outages.model)
-        given = out, units, (faults, scheduled), share / share.sum(), amounts, self._error, Library(network)
-        grid = shared_grid(network, out)
-        judge = None if grid is None else _core.Judge.make(grid, *given)
-        judge = judge or _core.Judge.make(own_grid(network, out), *given)
-        assert judge is not None
-        return Snapshot(outages, network, judge, one_bus, faults, output_mw(loading), load, float(embedded.sum()))
+        rest = (
+            (of_trips, of_faults),
+            scheduled,
+            share / share.sum(),
+            amounts,
+            one_bus.spares_quiet,
+            self._error,
+            library,
+        )
+        grid, judges = shared_grid(network, out), []
+        for chances in zip(events.trips, events.faults, strict=True):
+            judge = None if grid is None else _core.Judge.make(grid, out, units, chances, *rest)
+            judge = judge or _core.Judge.make(own_grid(network, out), out, units, chances, *rest)
+            assert judge is not None
+            judges.append(judge)
+        return Snapshot(
+            outages, network, events, judges, one_bus, in_service, output_mw(loading), load, float(embedded.sum())
+        )
 
 
 def bus_loads(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinrisk import _core
-from spinrisk.base.checks import Floats
+from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import warn
 from spinrisk.base.printing import show_mw
 from spinrisk.model.network import Network
@@ -19,18 +19,14 @@ from spinrisk.results.risk import Risk, SampledRisk
 from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.outages import Outages, allowed_shed_mw
 from spinrisk.risk.kernel.refine import LEAST_RTOL, between, warn_wide
+from spinrisk.risk.network.events import Events
+from spinrisk.risk.network.events import State as State
 
 WALK_S, SCREEN_S, SAMPLE_S, SHEDDING_S = 3.5, 4.0, 1.0, 3.0
 """Limits on work, as seconds of one core that are forecast from counts. No clock is read."""
+_SAMPLED_BRANCHES = 4000
 _ONE_BUS_SHARE = 0.1
 """Of the tolerance."""
-
-
-class State(NamedTuple):
-    """The positions of the units that are out, and of the connections."""
-
-    units: Sequence[int] = ()
-    connections: Sequence[int] = ()
 
 
 class Correction(NamedTuple):
@@ -67,35 +63,54 @@ class Snapshot:
 
     outages: Outages
     network: Network
-    _judge: _core.Judge
+    events: Events
+    _judges: list[_core.Judge]
+    """One for each scenario of the weather. They differ only in their probabilities."""
     one_bus: LossModel
-    fault_probability: Floats
+    in_service: Flags
     output_mw: Floats
     bus_load_mw: Floats
     embedded_mw: float
 
-    def risk(self, rtol: float, *, effort: float = 1.0, listed: bool = False) -> NetworkRisk:
+    def risk(self, rtol: float, *, effort: float | None = None, listed: bool = False) -> NetworkRisk:
         """The one-bus risk, plus that of the states which fail only on the network. It does not warn.
 
         `effort` scales the limits on work. The likeliest of those states are `listed` on request.
         """
-        rtol = max(rtol, LEAST_RTOL)
-        least, most, is_narrow = self.one_bus.tail(_ONE_BUS_SHARE * rtol)
-        work_ns = 1e9 * effort * WALK_S, 1e9 * effort * SCREEN_S, 1e9 * effort * SAMPLE_S
-        (lower, upper), converged, sampled, failures = self._judge.walk((least, most), rtol, work_ns, listed)
-        one_bus, risk = between(least, most), between(min(least + lower, 1.0), min(most + upper, 1.0))
-        if sampled is not None:
-            value = min(max(one_bus.value + sampled[0], risk.lower), risk.upper)
-            std_error = math.hypot(sampled[1], 0.5 * (most - least))
-            risk = SampledRisk(value, risk.lower, risk.upper, std_error, sampled[2])
-        converged = (converged and is_narrow) or risk.upper - risk.lower <= rtol * risk.lower
+        rtol, weights = max(rtol, LEAST_RTOL), self.events.scenarios
+        # Unless time is short, a large network gets as many samples as any other.
+        size = 1.0 if effort else max(len(self.network.branches) / _SAMPLED_BRANCHES, 1.0) ** 2
+        share_ns = 1e9 * (effort or 1.0) / len(weights)
+        work_ns = share_ns * WALK_S, share_ns * SCREEN_S, share_ns * SAMPLE_S * size
+        figures, failures, converged, is_sampled = np.zeros((len(weights), 7)), list[State](), True, False
+        for scenario in np.flatnonzero(weights).tolist():
+            least, most, is_narrow = self.one_bus.in_scenario(scenario).tail(_ONE_BUS_SHARE * rtol)
+            (lower, upper), met, sampled, found = self._judges[scenario].walk((least, most), rtol, work_ns, listed)
+            value, error, per_hit = sampled or (0.5 * (lower + upper), 0.5 * (upper - lower), 0.0)
+            figures[scenario] = least, most, lower, upper, value, error, per_hit
+            failures += [State(*state).sorted() for state in found]
+            converged, is_sampled = converged and met and is_narrow, is_sampled or sampled is not None
+        least, most, lower, upper, value = (weights @ figures[:, :5]).tolist()
+        rounding = 1e-14 * (len(weights) - 1)
+        one_bus = between(least * (1 - rounding), min(most * (1 + rounding), 1.0))
+        risk = between(min((least + lower) * (1 - rounding), 1.0), min((most + upper) * (1 + rounding), 1.0))
+        if is_sampled:
+            value = min(max(one_bus.value + value, risk.lower), risk.upper)
+            # The scenarios draw from one stream, so their errors may well add up.
+            std_error = math.hypot(weights @ figures[:, 5], 0.5 * (most - least))
+            risk = SampledRisk(value, risk.lower, risk.upper, std_error, float((weights * figures[:, 6]).max()))
+        if len(weights) > 1:
+            failures = sorted({*failures}, key=lambda state: (-self.probability(state), state))
+        converged = converged or risk.upper - risk.lower <= rtol * risk.lower
         intact = self.failing([State()]).get(0)
-        return NetworkRisk(risk, one_bus, converged, intact.shed_mw if intact else 0.0, [State(*s) for s in failures])
+        return NetworkRisk(risk, one_bus, converged, intact.shed_mw if intact else 0.0, failures)
 
     def sheddings(self, states: Sequence[State], above_mw: float) -> dict[int, Correction]:
         """Of each state, by its place, that may shed more than that at the forecast load."""
         found, links = {}, len(self.network.links)
-        for place, (least, most), shed, limits, dispatch in self._judge.sheddings(states, above_mw, 1e9 * SHEDDING_S):
+        for place, (least, most), shed, limits, dispatch in self._judges[0].sheddings(
+            states, above_mw, 1e9 * SHEDDING_S
+        ):
             by_bus: dict[int, float] = {}
             for bus, mw in shed:
                 by_bus[bus] = by_bus.get(bus, 0.0) + mw
@@ -123,74 +138,62 @@ class Snapshot:
 
     def load_margins_mw(self, states: Sequence[State]) -> Floats:
         """How much load above the forecast each state can serve. It is below 0 if the forecast is too much."""
-        return np.array(self._judge.load_margins(states))
+        return np.array(self._judges[0].load_margins(states))
 
     def simulate(self, seed: int, batch: int, count: int, *, plain: bool) -> tuple[int, float]:
         """How many samples fail, and what their share is to be multiplied by."""
-        return self._judge.simulate(seed, batch, count, plain)
+        judges, weights = self._judges, self.events.scenarios
+        if len(judges) == 1:
+            return judges[0].simulate(seed, batch, count, plain)
+        scales = weights * [judge.simulate(seed, 0, 0, plain)[1] for judge in judges]
+        counts = np.random.default_rng([seed, batch]).multinomial(
+            count, scales / scales.sum() if scales.any() else weights
+        )
+        streams = enumerate(zip(judges, counts.tolist(), strict=True), batch * len(judges))
+        hits = sum(judge.simulate(seed, stream, own, plain)[0] for stream, (judge, own) in streams)
+        return hits, min(float(scales.sum()), 1.0)
 
     def draw_others(self, listed: Sequence[State], count: int) -> tuple[list[State], float]:
         """A sample of the states that are not listed, and the probability that each stands for."""
-        states, weight = self._judge.draw_others(listed, count)
-        return [State(*state) for state in states], weight
+        drawn = [judge.draw_others(listed, count) for judge in self._judges]
+        weights = self.events.scenarios * [weight for _, weight in drawn]
+        most = float(weights.max())
+        kept = (
+            states[: round(len(states) * own / most)] for (states, _), own in zip(drawn, weights, strict=True) if own
+        )
+        return [State(*state) for states in kept for state in states], most
 
     @property
     def programs(self) -> int:
         """How many LPs it has needed."""
-        return self._judge.programs()
+        return sum(judge.programs() for judge in self._judges)
 
     @cached_property
     def load_mw(self) -> float:
         return float(self.bus_load_mw.sum())
 
     @cached_property
-    def _ceilings_mw(self) -> list[float]:
-        return self.one_bus.weight_mw.tolist()  # type: ignore[no-any-return]
-
-    @cached_property
     def _room_mw(self) -> float:
-        return sum(self._ceilings_mw) + self.embedded_mw - self.load_mw
+        return float(self.one_bus.weight_mw.sum()) + self.embedded_mw - self.load_mw
 
     def room_mw(self, state: State) -> float:
         """What the survivors could give beyond the load, on one bus."""
-        return self._room_mw - sum(self._ceilings_mw[unit] for unit in state.units)
+        return self._room_mw - self.events.lost_mw(state)
 
     def fails_on_one_bus(self, state: State) -> bool:
-        return sum(self._ceilings_mw[unit] for unit in state.units) >= self.one_bus.threshold_mw
-
-    @cached_property
-    def _chances(self) -> Floats:
-        """Of the units, and then of the connections. The trip of a unit that gives nothing is no event."""
-        return np.concatenate([self.one_bus.probability * (self.one_bus.weight_mw > 0), self.fault_probability])
-
-    @cached_property
-    def _odds(self) -> tuple[float, list[float], int]:
-        """The chance that only what is sure to fail does; the odds of each outage; and how many are sure."""
-        sure = self._chances == 1
-        up = np.where(sure, 1.0, 1 - self._chances)
-        return float(up.prod()), (self._chances / up).tolist(), int(sure.sum())
+        if self.events.lost_mw(state) < self.one_bus.threshold_mw:
+            return False
+        left = self.events.ceilings_mw(state).items()
+        return not self.one_bus.spares_quiet or any(mw + TIE_MW <= self.output_mw[unit] for unit, mw in left)
 
     def probability(self, state: State) -> float:
-        """That just this is out."""
-        (chance, odds, sure), units = self._odds, len(self.output_mw)
-        events = [*state.units, *(units + index for index in state.connections)]
-        if sure and sure > np.count_nonzero(self._chances[events] == 1):
-            return 0.0
-        return chance * math.prod(odds[event] for event in events)
-
-    def _state(self, events: Sequence[int]) -> State:
-        units = len(self.output_mw)
-        return State(tuple(e for e in events if e < units), tuple(e - units for e in events if e >= units))
+        return self.events.probability(state)
 
     def name(self, state: State) -> str:
-        names = self.outages.fleet.names, self.network._names
-        return " + ".join([*(names[1][index] for index in state.connections), *(names[0][u] for u in state.units)])
+        return self.events.name(state)
 
     def singles(self) -> list[State]:
-        """Each outage that can happen, alone."""
-        return [self._state([event]) for event in np.flatnonzero(self._chances).tolist()]
+        return self.events.singles()
 
     def likeliest(self, count: int) -> list[tuple[State, float]]:
-        """States of any kind, with their probabilities, likeliest first."""
-        every = LossModel(np.ones(len(self._chances)), self._chances, threshold_mw=0.0)
-        return [(self._state(sorted(events)), chance) for events, chance in every.likeliest(count)]
+        return self.events.likeliest(count)

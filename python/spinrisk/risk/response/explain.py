@@ -65,7 +65,8 @@ def _on_network(dispatch: Dispatch, outages: Outages, rtol: float, top: int) -> 
     from spinrisk.risk.network.explain import explain_network
     from spinrisk.risk.network.response import NetworkResponse
 
-    snapshot = NetworkResponse(outages).at(dispatch.loading_mw)
+    fleet, loading, online = dispatch._whole
+    snapshot = NetworkResponse(outages.of(fleet)).at(loading, online)
     found, one_bus = snapshot.risk(rtol, listed=True), _on_one_bus(dispatch, outages, min(rtol, RTOL), top)
     network = explain_network(snapshot, found, top, one_bus.expected_shortfall_mw)
     return replace(one_bus, risk=found.reported(rtol), network=network)

@@ -125,7 +125,8 @@ def _on_network(outages: Outages, dispatch: Dispatch, seed: int, *, plain: bool)
     from spinrisk.risk.network.response import NetworkResponse
     from spinrisk.risk.network.simulator import NetworkSimulator
 
-    return NetworkSimulator(NetworkResponse(outages).at(dispatch.loading_mw), seed, plain=plain)
+    fleet, loading, online = dispatch._whole
+    return NetworkSimulator(NetworkResponse(outages.of(fleet)).at(loading, online), seed, plain=plain)
 
 
 def _play(

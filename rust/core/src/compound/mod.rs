@@ -8,13 +8,19 @@ mod line;
 mod list;
 mod sweep;
 mod tail;
+mod thinning;
 
 use self::cells::Cells;
+use self::line::Line;
 use self::sweep::{Scenario, Sum};
+use self::thinning::Thinning;
 use crate::convolve::curve::{Tails, refined};
+use crate::convolve::envelope::Envelope;
 use crate::convolve::grid::{Extent, Grid};
 use crate::convolve::table::Table;
 use crate::{Control, Curve, MAX_MW, Result, Spread, Unit, require};
+
+const BUSY: f64 = 5.0;
 
 /// The chances in one kind of weather.
 pub struct Odds {
@@ -70,30 +76,44 @@ impl<'a> Compound<'a> {
         let steps: usize = self.scenarios.iter().map(|scenario| scenario.1.steps).sum();
         let extent = |span_mw| Extent::of(2 * steps, self.spread, span_mw);
         let exact = Grid::holding(self.amounts.iter().copied().chain(self.spread.base_amounts()));
+        // Each amount that is rounded to a grid errs by a cell. Where many are lost at once, an envelope errs less.
+        let is_busy = self.scenarios.iter().any(|scenario| scenario.1.mean_losses() > BUSY);
         let add_units = |table: Table, slack: f64| {
-            let (start, mut seen) = (Cells::of(&table, slack / (2 * steps + 1) as f64), 0.0);
-            let (mut all, mut lost) = (start.clone(), 0.0);
-            for (weight, scenario) in &self.scenarios {
-                // Until the size of the answer is known, only a few groups at once are followed.
-                let swept = scenario.sweep(
-                    start.clone(),
-                    if slack > 0.0 { 0.5 * slack } else { 1e-10 },
-                    f64::INFINITY,
-                    control,
-                )?;
-                let (own, left_out) = swept.expect("there is no limit on the work");
-                seen += weight;
-                all.mix(&own, 0.0, weight / seen);
-                lost += weight * left_out;
-            }
-            let tails = (0..=table.top).map(|cell| all.get(cell));
-            Ok(Tails { cells: tails.collect(), lost: all.lost + lost, roundings: 8 * steps })
+            let (cells, lost) = if is_busy && exact != Some(table.grid) {
+                let none = Thinning::default();
+                let (line, left_out) = self.mixed(Line::new(Envelope::of_table(&table, 1), &none), slack, control)?;
+                (line.falling(), table.lost + left_out)
+            } else {
+                let (sum, left_out) = self.mixed(Cells::of(&table, slack / (2 * steps + 1) as f64), slack, control)?;
+                ((0..=table.top).map(|cell| sum.get(cell)).collect(), sum.lost + left_out)
+            };
+            Ok(Tails { cells, lost, roundings: 8 * steps })
         };
         refined(self.spread, self.most_mw, exact, extent, add_units, (top_mw, checks, rtol, floor), control)
+    }
+
+    /// The sum over all scenarios, and the chance that is left out.
+    fn mixed<S: Sum>(&self, start: S, slack: f64, control: &Control) -> Result<(S, f64)> {
+        // Until the size of the answer is known, only a few groups at once are followed.
+        let slack = if slack > 0.0 { 0.5 * slack } else { 1e-10 };
+        let (mut all, mut seen, mut left_out) = (start.clone(), 0.0, 0.0);
+        for (weight, scenario) in &self.scenarios {
+            let swept = scenario.sweep(start.clone(), slack, f64::INFINITY, control)?;
+            let (own, own_left_out) = swept.expect("there is no limit on the work");
+            seen += weight;
+            all.mix(&own, 0.0, weight / seen);
+            left_out += weight * own_left_out;
+        }
+        Ok((all, left_out))
     }
 }
 
 impl Scenario {
+    /// How many units lose something on their own, on average.
+    fn mean_losses(&self) -> f64 {
+        self.parts.iter().flat_map(|part| &part.outcomes).map(|outcome| outcome.1).sum()
+    }
+
     /// The same units for the two-state kernel, if that is all that they are.
     fn as_units(&self) -> Option<Vec<Unit>> {
         let plain = |part: &sweep::Part| match part.outcomes[..] {

@@ -11,12 +11,21 @@ use crate::{Control, Result};
 const MOST_CELLS: usize = 1 << 24;
 const MOST_SETS: usize = 4096;
 /// Up to so many sets, none is too unlikely to keep.
-const FEW_SETS: usize = 16;
+const FEW_SETS: usize = 8;
 
 /// The distribution of a sum, or a bound on it.
 pub(super) trait Sum: Clone {
     /// Becomes `other` plus `mw` with the chance `share`, and otherwise stays.
     fn mix(&mut self, other: &Self, mw: f64, share: f64);
+
+    /// Adds an independent amount: each of these MW with its probability, and otherwise nothing.
+    fn add(&mut self, outcomes: &[(f64, f64)]) {
+        let (before, mut seen) = (self.clone(), chance_of_none(outcomes));
+        for &(mw, p) in outcomes {
+            seen += p;
+            self.mix(&before, mw, p / seen);
+        }
+    }
 
     fn size(&self) -> usize;
 
@@ -43,6 +52,8 @@ pub(super) struct Part {
 pub(super) struct Scenario {
     pub parts: Vec<Part>,
     groups: Vec<f64>,
+    /// What each group takes: MW, and units.
+    taken: Vec<(f64, f64)>,
     /// How many times a distribution is mixed, if no groups overlap.
     pub steps: usize,
 }
@@ -93,12 +104,20 @@ impl Scenario {
             }
         }
         let steps = ordered.iter().map(|part| part.outcomes.len()).sum::<usize>() + 2 * groups.len();
-        Self { parts: ordered, groups: odds.groups.clone(), steps }
+        let taken = |units: &Vec<usize>| (units.iter().map(|&unit| outcomes_mw[unit * each]).sum(), units.len() as f64);
+        Self { parts: ordered, groups: odds.groups.clone(), taken: groups.iter().map(taken).collect(), steps }
     }
 
     pub fn amounts(&self) -> impl Iterator<Item = f64> {
         let own = self.parts.iter().flat_map(|part| part.outcomes.iter().map(|outcome| outcome.0));
         own.chain(self.parts.iter().filter(|part| !part.groups.is_empty()).map(|part| part.whole_mw))
+    }
+
+    /// A part's outcomes, and roughly its share of its groups'.
+    pub fn outcomes_with_groups(&self, index: usize) -> impl Iterator<Item = (f64, f64)> {
+        let part = &self.parts[index];
+        let shares = part.groups.iter().map(|&group| (self.taken[group].0, self.groups[group] / self.taken[group].1));
+        part.outcomes.iter().copied().chain(shares)
     }
 
     pub fn most_mw(&self) -> f64 {
@@ -107,13 +126,18 @@ impl Scenario {
     }
 
     /// With the highest in mean rank first, and the units that groups tie together kept together.
+    ///
+    /// Groups that overlap go last, when the sum has grown smooth and costs least.
     pub fn ranked(&self, rank: impl Fn(&Part) -> f64) -> Self {
         let mean = |tied: &[Part]| tied.iter().map(&rank).sum::<f64>() / tied.len() as f64;
-        let mut all: Vec<_> = self.parts.chunk_by(|_, next| !next.starts).map(|tied| (mean(tied), tied)).collect();
-        all.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let overlap = |tied: &[Part]| tied.iter().filter(|part| part.groups.len() > 1).count().min(FEW_SETS);
+        let tied = self.parts.chunk_by(|_, next| !next.starts);
+        let mut all: Vec<_> = tied.map(|tied| ((overlap(tied), mean(tied)), tied)).collect();
+        all.sort_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
         Self {
             parts: all.into_iter().flat_map(|entry| entry.1.to_vec()).collect(),
             groups: self.groups.clone(),
+            taken: self.taken.clone(),
             ..*self
         }
     }
@@ -138,7 +162,7 @@ impl Scenario {
                 if tripped.iter().any(|group| part.groups.contains(group)) {
                     branch.mw += part.whole_mw;
                 } else if !part.outcomes.is_empty() {
-                    part.add_to(&mut branch.sum);
+                    branch.sum.add(&part.outcomes);
                     work += (branch.sum.size() * part.outcomes.len()) as f64;
                 }
             }
@@ -156,22 +180,14 @@ impl Scenario {
     }
 }
 
-impl Part {
-    fn add_to<S: Sum>(&self, sum: &mut S) {
-        let before = sum.clone();
-        let mut seen = (1.0 - self.outcomes.iter().map(|outcome| outcome.1).sum::<f64>()).max(0.0);
-        for &(mw, p) in &self.outcomes {
-            seen += p;
-            sum.mix(&before, mw, p / seen);
-        }
-    }
+pub(super) fn chance_of_none(outcomes: &[(f64, f64)]) -> f64 {
+    (1.0 - outcomes.iter().map(|outcome| outcome.1).sum::<f64>()).max(0.0)
 }
 
 impl<S: Sum> Branch<S> {
     fn settled(mut self) -> Self {
         if self.mw > 0.0 {
-            let before = self.sum.clone();
-            self.sum.mix(&before, std::mem::take(&mut self.mw), 1.0);
+            self.sum.add(&[(std::mem::take(&mut self.mw), 1.0)]);
         }
         self
     }
@@ -183,16 +199,22 @@ type Sets<S> = BTreeMap<Vec<usize>, Branch<S>>;
 ///
 /// Their chance stays with the set without the group, so that the whole is still a distribution.
 fn split<S: Sum>(sets: &mut Sets<S>, group: usize, p: f64, least: f64) -> f64 {
-    let size = sets.values().map(|branch| branch.sum.size()).max().unwrap_or(1).max(1);
+    let size = sets.values().map(|branch| branch.sum.size()).sum::<usize>() / sets.len() + 1;
     let room = (MOST_CELLS / size).clamp(4, MOST_SETS).saturating_sub(sets.len());
-    let least = if sets.len() < FEW_SETS { 0.0 } else { least };
+    let is_crowded = sets.len() >= FEW_SETS;
+    let least = if is_crowded { least } else { 0.0 };
     let mut likeliest: Vec<_> = sets.iter_mut().collect();
     likeliest.sort_by(|a, b| b.1.chance.total_cmp(&a.1.chance));
     let (mut new, mut left_out) = (Vec::new(), 0.0);
     for (tripped, branch) in likeliest {
         let chance = branch.chance * p;
         if chance > least && (new.len() < room || tripped.is_empty()) {
-            new.push(([&tripped[..], &[group]].concat(), Branch { sum: branch.sum.clone(), mw: branch.mw, chance }));
+            let mut sum = branch.sum.clone();
+            // Where many groups are open, the sets of several are most of the work and little of the risk.
+            if is_crowded && !tripped.is_empty() && chance < 1e-6 {
+                (0..5).for_each(|_| sum.thin());
+            }
+            new.push(([&tripped[..], &[group]].concat(), Branch { sum, mw: branch.mw, chance }));
             branch.chance *= 1.0 - p;
         } else {
             left_out += chance;

@@ -2,9 +2,10 @@
 
 use super::Compound;
 use super::cells::Cells;
-use super::line::{Line, Thinning};
+use super::line::Line;
 use super::list::List;
 use super::sweep::{Part, Scenario, Sum};
+use super::thinning::Thinning;
 use crate::convolve::envelope::Envelope;
 use crate::convolve::grid::Grid;
 use crate::convolve::table::Table;
@@ -20,6 +21,7 @@ const MOST_LISTED: f64 = 2e7;
 const NODE_COST: f64 = 3.0;
 const ENTRY_COST: f64 = 30.0;
 const CELL_NS: f64 = 0.3;
+const REHEARSAL: f64 = 12.0;
 const PASSES: usize = 10;
 
 struct Question<'a> {
@@ -71,8 +73,8 @@ impl Compound<'_> {
             if let (bounds, Some(slope)) = found[index]
                 && !is_narrow(now)
             {
-                let even_share = (0.3 * rtol * now.lower).max(enough) / (weight * found.len() as f64);
-                let own_rtol = if found.len() > 1 { 0.69 * rtol } else { 0.99 * rtol };
+                let even_share = (0.14 * rtol * now.lower).max(enough) / (weight * found.len() as f64);
+                let own_rtol = if found.len() > 1 { 0.85 * rtol } else { 0.99 * rtol };
                 found[index].0 =
                     ask(scenario).narrow(bounds, slope, own_rtol, if found.len() > 1 { even_share } else { enough })?;
             }
@@ -85,7 +87,7 @@ impl Question<'_> {
     fn first(&self, rtol: f64) -> Result<Progress> {
         if let Some(units) = self.scenario.as_units() {
             let found =
-                tail(&Problem::new(units, self.spread)?, self.threshold, 0.69 * rtol, Engine::Auto, self.control)?;
+                tail(&Problem::new(units, self.spread)?, self.threshold, 0.85 * rtol, Engine::Auto, self.control)?;
             return Ok((found.bounds, None));
         }
         if let Some(grid) = self.exact.filter(|&grid| self.cells(grid.per_mw) < QUICK_CELLS)
@@ -99,8 +101,7 @@ impl Question<'_> {
             return Ok((bounds, None));
         }
         // Until the size of the answer is known, only a few groups at once are followed.
-        let thinning = Thinning { slope: 0.0, allowed: vec![0.0; self.scenario.parts.len() + 1] };
-        let found = self.enveloped(self.scenario, FIRST_NODES / self.reach_mw, &thinning, 1e-9)?;
+        let found = self.enveloped(self.scenario, FIRST_NODES / self.reach_mw, &Thinning::default(), 1e-9)?;
         let (bounds, halfway) = found.unwrap_or((Bounds::UNKNOWN, 1.0));
         Ok((bounds, Some((2.0 * libm::log(halfway / bounds.upper)).max(2.0) / self.reach_mw)))
     }
@@ -113,11 +114,14 @@ impl Question<'_> {
             odds / (1.0 + odds)
         };
         let ranked = self.scenario.ranked(hits);
-        let mut to_come = vec![0.0; ranked.parts.len() + 1];
-        (0..ranked.parts.len()).rev().for_each(|done| to_come[done] = to_come[done + 1] + hits(&ranked.parts[done]));
+        let mut thinning = Thinning::new(&ranked, self.reach_mw, |index| hits(&ranked.parts[index]));
 
         let allowed = |bounds: Bounds| (rtol * bounds.lower).max(enough).max(1e-280);
         let (mut tolerance, mut has_listed) = ((allowed(best) / best.lower).min(0.1), false);
+        // A long job is first rehearsed at a fraction of its cost, to learn how the width follows the tolerance.
+        if self.cells(slope / tolerance) > 3.0 * QUICK_CELLS {
+            tolerance = (tolerance * REHEARSAL).min(0.1);
+        }
         let mut cost = self.cells(FIRST_NODES / self.reach_mw);
         for pass in 0..PASSES {
             let (before, slack) = (best.width(), 0.05 * allowed(best).max(1e-6 * rtol * best.upper));
@@ -128,7 +132,7 @@ impl Question<'_> {
             let is_last = per_mw * self.reach_mw > MOST_NODES;
             let per_mw = per_mw.min(MOST_NODES / self.reach_mw);
             // Thinning saves about in step with how many parts lose something.
-            cost = cost.max(NODE_COST * self.cells(per_mw) / (1.0 + to_come[0]));
+            cost = cost.max(NODE_COST * self.cells(per_mw) / (1.0 + thinning.hits[0]));
             let fits = |grid: &Grid| grid.per_mw * self.reach_mw <= 2.0 * MOST_NODES;
             if let Some(grid) =
                 self.exact.filter(|grid| fits(grid) && self.cells(grid.per_mw) <= cost * (1 + 8 * pass) as f64)
@@ -144,14 +148,13 @@ impl Question<'_> {
                     break;
                 }
             }
-            let thinning =
-                Thinning { slope, allowed: to_come.iter().map(|hits| 0.3 * tolerance / (1.0 + hits)).collect() };
+            thinning.allowed = 0.1 * tolerance * best.lower.max(allowed(best));
             let Some((bounds, _)) = self.enveloped(&ranked, per_mw, &thinning, slack)? else { break };
             best = best.intersect(bounds);
             if is_last {
                 break;
             }
-            tolerance *= (0.7 * allowed(best) / bounds.width()).clamp(0.05, 0.6);
+            tolerance *= (0.8 * allowed(best) / bounds.width()).clamp(0.01, 0.7);
         }
         Ok(best)
     }
@@ -206,7 +209,9 @@ impl Question<'_> {
         slack: f64,
     ) -> Result<Option<(Bounds, f64)>> {
         let sides = self.control.both(CELL_NS * NODE_COST * self.cells(per_mw), |up| {
-            let (start, lost) = if self.spread.normal_sd > 0.0 && self.spread.others.is_empty() {
+            let (start, lost) = if self.spread.is_constant() {
+                (Envelope::of_step(up, self.reach_mw, per_mw), 0.0)
+            } else if self.spread.normal_sd > 0.0 && self.spread.others.is_empty() {
                 (Envelope::of_normal(self.spread, up, self.threshold, per_mw, self.control)?, 0.0)
             } else {
                 self.table(Grid { per_mw: 2.0 * per_mw }, up)

@@ -20,6 +20,14 @@ pub(crate) struct Envelope {
 }
 
 impl Envelope {
+    /// Covers the tail of a sum that is certain, up to `reach_mw` above it. The step lies on the first node.
+    pub fn of_step(up: bool, reach_mw: f64, per_mw: f64) -> Self {
+        let count = (reach_mw * per_mw).ceil();
+        let mut nodes = vec![LIFT; count as usize + 1];
+        nodes[0] += f64::from(up);
+        Self { sign: if up { 1.0 } else { -1.0 }, nodes, per_mw: count / reach_mw }
+    }
+
     /// Covers the staircase of a table, with `ratio` of its cells between nodes.
     pub fn of_table(table: &Table, ratio: usize) -> Self {
         let (sign, count) = (if table.up { 1.0 } else { -1.0 }, table.top.div_ceil(ratio));

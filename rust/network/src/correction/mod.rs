@@ -6,9 +6,9 @@ mod relief;
 
 pub(crate) use proof::{Proof, prove};
 
-use crate::Case;
 use crate::lanes::{add_scaled, heaviest};
 use crate::topology::{Topology, Weights};
+use crate::{Case, State};
 
 /// A setting of all that can be controlled, with the flows that follow from it.
 #[derive(Clone)]
@@ -139,15 +139,16 @@ impl Correction {
         self.shed.iter().map(|entry| entry.1).sum()
     }
 
-    pub fn trip(&mut self, case: &Case, units: &[u16]) {
-        for unit in units.iter().map(|&unit| usize::from(unit)) {
-            let bus = case.input.units[unit].bus;
+    /// Lowers the ceilings that the state limits.
+    pub fn trip(&mut self, case: &Case, state: &State) {
+        for (unit, left_mw) in case.limits(&state.faults, &state.trips) {
+            let (bus, room, output) = (case.input.units[unit].bus, self.room(unit), self.output[unit]);
+            (self.ceiling[unit], self.output[unit]) = (self.ceiling[unit].min(left_mw), output.min(left_mw));
             if self.pooled[unit] {
-                let room = self.room(unit);
-                inject(case, &mut self.pool_flow, bus, -room);
+                let less = self.room(unit) - room;
+                inject(case, &mut self.pool_flow, bus, less);
             }
-            inject(case, &mut self.flow, bus, -self.output[unit]);
-            (self.ceiling[unit], self.output[unit]) = (0.0, 0.0);
+            inject(case, &mut self.flow, bus, self.output[unit] - output);
         }
     }
 

@@ -1,11 +1,11 @@
-//! The topologies that have some connections out, and at least one later one besides.
+//! The topologies with some faults, and at least one later one besides.
 
 use spinrisk_core::Bounds;
 
 use crate::{Case, Ids};
 
 pub(super) struct Fork {
-    pub connections: Ids,
+    pub faults: Ids,
     /// The first fault that it may add.
     pub next: usize,
     /// The probability of these outages, and of no other before `next`.
@@ -20,11 +20,12 @@ impl Fork {
     /// `counted` is the chance that one bus survives.
     pub fn all(counted: Bounds) -> Self {
         let chance = Bounds { lower: 0.0, upper: counted.upper };
-        Self { connections: Ids::new(), next: 0, mass: 1.0, cut_off_mw: f64::INFINITY, chance }
+        Self { faults: Ids::new(), next: 0, mass: 1.0, cut_off_mw: f64::INFINITY, chance }
     }
 
     pub fn cut_off_above(&mut self, case: &Case, error_mw: f64, counted: Bounds) {
-        if error_mw < self.cut_off_mw {
+        // One bus is less likely to survive where a group has taken units.
+        if error_mw < self.cut_off_mw && !case.has_group(&self.faults) {
             let doubtful = case.input.error.between(f64::NEG_INFINITY, error_mw).upper;
             (self.cut_off_mw, self.chance.lower) = (error_mw, (counted.lower - doubtful).max(0.0));
         }
@@ -43,11 +44,11 @@ impl Fork {
         self.mass * case.faults.greatest[self.next] * self.chance.width() / (2.0 * case.state_ns())
     }
 
-    /// Splits off the topologies in which the next connection is out.
+    /// Splits off the topologies with the next fault.
     pub fn take_next(&mut self, case: &Case) -> Self {
-        let (p, mut connections) = (case.faults.probability[self.next], self.connections.clone());
-        connections.push(case.faults.ids[self.next]);
-        let taken = Self { connections, next: self.next + 1, mass: self.mass * p, ..*self };
+        let (p, mut faults) = (case.faults.probability[self.next], self.faults.clone());
+        faults.push(case.faults.ids[self.next]);
+        let taken = Self { faults, next: self.next + 1, mass: self.mass * p, ..*self };
         (self.next, self.mass) = (self.next + 1, self.mass * (1.0 - p));
         taken
     }

@@ -50,7 +50,7 @@ pub struct Outcome {
 
 /// Some of a topology's open nodes.
 struct Batch {
-    connections: Ids,
+    faults: Ids,
     nodes: Vec<Node>,
     open: Bounds,
     priority: f64,
@@ -58,7 +58,7 @@ struct Batch {
 
 /// Nodes of one topology to be opened together, and the fork whose first state that is.
 struct Task {
-    connections: Ids,
+    faults: Ids,
     nodes: Vec<Node>,
     fork: Option<usize>,
 }
@@ -107,7 +107,11 @@ impl Judge {
 impl Walk {
     fn new(case: &Case, goal: &Goal) -> Self {
         let one_bus = OneBus::new(case);
-        let counted = Bounds { lower: 1.0 - goal.one_bus.upper, upper: 1.0 - goal.one_bus.lower }.padded(0);
+        // No topology survives on one bus more often than those in which no group of branches has taken units.
+        let groups = case.faults.ids.iter().zip(&case.faults.probability).filter(|fault| case.has_group(&[*fault.0]));
+        let none: f64 = groups.map(|fault| 1.0 - fault.1).product();
+        let upper = ((1.0 - goal.one_bus.lower) / none).min(1.0);
+        let counted = Bounds { lower: 1.0 - goal.one_bus.upper, upper }.padded(case.faults.len());
         let all = Fork::all(counted);
         Self {
             batches: vec![Batch::new(case, Ids::new(), vec![Node::root(case, &one_bus, &all)])],
@@ -146,21 +150,21 @@ impl Walk {
         control: &Control,
     ) -> Result<()> {
         let (tasks, hard, forecast_ns) = self.choose(judge.case(), cut, round_ns);
-        for (connections, mut node) in hard {
+        for (faults, mut node) in hard {
             let mut harvest = Harvest::default();
-            open::solve(judge, &self.one_bus, &connections, &mut node, cut, outside)?;
-            harvest.file(&connections, node, dust);
-            self.gather(judge.case(), connections, harvest);
+            open::solve(judge, &self.one_bus, &faults, &mut node, cut, outside)?;
+            harvest.file(&faults, node, dust);
+            self.gather(judge.case(), faults, harvest);
             judge.spend(0.0, control)?;
         }
         let opener = Opener { rules: &judge.rules, one_bus: &self.one_bus, cut, dust };
-        let open = |index: usize| opener.open(&tasks[index].connections, &tasks[index].nodes);
+        let open = |index: usize| opener.open(&tasks[index].faults, &tasks[index].nodes);
         for (harvest, task) in control.each(forecast_ns, tasks.len(), open)?.into_iter().zip(tasks) {
             judge.spend(harvest.spent_ns, control)?;
             if let Some((fork, error_mw)) = task.fork.zip(harvest.cut_off_mw) {
                 self.forks[fork].cut_off_above(judge.case(), error_mw, self.counted);
             }
-            self.gather(judge.case(), task.connections, harvest);
+            self.gather(judge.case(), task.faults, harvest);
         }
         self.forks.retain(|fork| fork.total_mass(judge.case()) > 0.0);
         Ok(())
@@ -176,7 +180,7 @@ impl Walk {
                     left.push(node);
                 } else if node.stage == Stage::Hard {
                     forecast_ns += 0.5 * case.program_ns();
-                    hard.push((batch.connections.clone(), node));
+                    hard.push((batch.faults.clone(), node));
                 } else {
                     let cost_ns = node.forecast_ns(case, cut);
                     (forecast_ns, task_ns) = (forecast_ns + cost_ns, task_ns + cost_ns);
@@ -190,7 +194,7 @@ impl Walk {
             if !task.is_empty() {
                 tasks.push(Task::new(batch, task));
             }
-            *batch = Batch::new(case, std::mem::take(&mut batch.connections), left);
+            *batch = Batch::new(case, std::mem::take(&mut batch.faults), left);
             if forecast_ns > round_ns {
                 break;
             }
@@ -202,18 +206,14 @@ impl Walk {
                 let fork = self.forks[index].take_next(case);
                 let root = Node::root(case, &self.one_bus, &fork);
                 forecast_ns += case.state_ns() + root.forecast_ns(case, cut);
-                tasks.push(Task {
-                    connections: fork.connections.clone(),
-                    nodes: vec![root],
-                    fork: Some(self.forks.len()),
-                });
+                tasks.push(Task { faults: fork.faults.clone(), nodes: vec![root], fork: Some(self.forks.len()) });
                 self.forks.push(fork);
             }
         }
         (tasks, hard, forecast_ns)
     }
 
-    fn gather(&mut self, case: &Case, connections: Ids, mut harvest: Harvest) {
+    fn gather(&mut self, case: &Case, faults: Ids, mut harvest: Harvest) {
         self.settled = self.settled + harvest.settled;
         self.nodes_made += harvest.nodes_made;
         self.failures.append(&mut harvest.failures);
@@ -221,7 +221,7 @@ impl Walk {
             self.keep_likeliest_failures();
         }
         if !harvest.nodes.is_empty() {
-            self.batches.push(Batch::new(case, connections, harvest.nodes));
+            self.batches.push(Batch::new(case, faults, harvest.nodes));
         }
     }
 
@@ -233,15 +233,15 @@ impl Walk {
 
 impl Task {
     fn new(batch: &Batch, nodes: Vec<Node>) -> Self {
-        Self { connections: batch.connections.clone(), nodes, fork: None }
+        Self { faults: batch.faults.clone(), nodes, fork: None }
     }
 }
 
 impl Batch {
-    fn new(case: &Case, connections: Ids, mut nodes: Vec<Node>) -> Self {
+    fn new(case: &Case, faults: Ids, mut nodes: Vec<Node>) -> Self {
         nodes.shrink_to_fit();
         let open = nodes.iter().fold(Bounds::default(), |sum, node| sum + node.own + node.family);
         let priority = nodes.iter().map(|node| node.priority(case)).fold(0.0, f64::max);
-        Self { connections, nodes, open, priority }
+        Self { faults, nodes, open, priority }
     }
 }

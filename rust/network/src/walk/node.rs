@@ -23,12 +23,14 @@ pub(super) enum Stage {
 
 #[derive(Clone)]
 pub(super) struct Node {
-    pub units: Ids,
+    pub trips: Ids,
     /// The first trip that the family may add.
     pub next: u16,
     pub stage: Stage,
     /// The probability of the state and its family.
     pub mass: f64,
+    /// The greatest error that one bus survives.
+    pub room_mw: f64,
     /// The state survives errors up to the first, and fails at those above the second.
     pub errors_mw: (f64, f64),
     /// Bounds on the chance of a failure that one bus would survive: in the state itself, and in its family.
@@ -39,20 +41,21 @@ pub(super) struct Node {
 impl Node {
     pub fn root(case: &Case, one_bus: &OneBus, fork: &Fork) -> Self {
         let mass = fork.mass * case.faults.none[fork.next];
-        Self::new(case, one_bus, Ids::new(), 0, mass, (f64::NEG_INFINITY, fork.cut_off_mw), 1.0)
+        Self::new(case, one_bus, (&fork.faults, Ids::new()), 0, mass, (f64::NEG_INFINITY, fork.cut_off_mw), 1.0)
     }
 
     fn new(
         case: &Case,
         one_bus: &OneBus,
-        units: Ids,
+        (faults, trips): (&Ids, Ids),
         next: usize,
         mass: f64,
         errors_mw: (f64, f64),
         unproven: f64,
     ) -> Self {
         let (own, family) = (Bounds::default(), Bounds { lower: 0.0, upper: mass * unproven });
-        let mut node = Self { units, next: next as u16, stage: Stage::Open, mass, errors_mw, own, family };
+        let room_mw = case.one_bus_mw(faults, &trips);
+        let mut node = Self { trips, room_mw, next: next as u16, stage: Stage::Open, mass, errors_mw, own, family };
         node.update(case, one_bus);
         node
     }
@@ -66,7 +69,7 @@ impl Node {
     }
 
     fn update(&mut self, case: &Case, one_bus: &OneBus) {
-        let (error, room_mw, (survives, fails)) = (&case.input.error, case.one_bus_mw(&self.units), self.errors_mw);
+        let (error, room_mw, (survives, fails)) = (&case.input.error, self.room_mw, self.errors_mw);
         let own = Bounds { lower: error.between(fails, room_mw).lower, upper: error.between(survives, room_mw).upper };
         self.own = own * self.own_mass(case);
         if self.family.upper > 0.0 {
@@ -87,8 +90,7 @@ impl Node {
         can_idle: impl Fn() -> bool,
         mut judge: impl FnMut(f64) -> Result<Verdict>,
     ) -> Result<Option<Verdict>> {
-        let (error, allowed_mw, room_mw) =
-            (&case.input.error, case.input.allowed_shed_mw, case.one_bus_mw(&self.units));
+        let (error, allowed_mw, room_mw) = (&case.input.error, case.input.allowed_shed_mw, self.room_mw);
         let share = if error.is_certain() || !case.grid.has_limits {
             0.0
         } else {
@@ -124,6 +126,7 @@ impl Node {
     pub fn split(
         &mut self,
         (case, one_bus): (&Case, &OneBus),
+        faults: &Ids,
         proof: Option<(Strains, f64)>,
         mut keep: impl FnMut(Self),
     ) {
@@ -142,12 +145,12 @@ impl Node {
                 tail.add(strain, trips.probability[index]);
             }
             if unproven > 0.0 || survives < case.input.threshold_mw {
-                let mut units = self.units.clone();
-                units.push(trips.ids[index]);
+                let mut more = self.trips.clone();
+                more.push(trips.ids[index]);
                 keep(Self::new(
                     case,
                     one_bus,
-                    units,
+                    (faults, more),
                     index + 1,
                     masses[index - first],
                     (survives, self.errors_mw.1),

@@ -55,12 +55,11 @@ impl Node {
 
 impl Harvest {
     /// Keeps a node, or counts it as it stands if no more is to be had from it.
-    pub fn file(&mut self, connections: &Ids, mut node: Node, dust: f64) {
+    pub fn file(&mut self, faults: &Ids, mut node: Node, dust: f64) {
         self.nodes_made += 1;
         if node.stage == Stage::Closed || node.own.width() <= dust {
             if node.own.lower > 0.0 {
-                self.failures
-                    .push((State { connections: connections.clone(), units: node.units.clone() }, node.own.lower));
+                self.failures.push((State { faults: faults.clone(), trips: node.trips.clone() }, node.own.lower));
             }
             (self.settled, node.stage) = (self.settled + std::mem::take(&mut node.own), Stage::Closed);
         }
@@ -73,24 +72,24 @@ impl Harvest {
 }
 
 impl Opener<'_> {
-    pub fn open(&self, connections: &Ids, nodes: &[Node]) -> Result<Harvest> {
+    pub fn open(&self, faults: &Ids, nodes: &[Node]) -> Result<Harvest> {
         let (rules, case, error) = (self.rules, &*self.rules.case, &self.rules.case.input.error);
         let (tables, usual_mw) = ((case, self.one_bus), error.median());
         let mut harvest = Harvest { spent_ns: case.state_ns(), ..Harvest::default() };
-        let mut state = State { connections: connections.clone(), units: Ids::new() };
-        let mut view = rules.view(connections);
-        if let Some(view) = view.as_mut().filter(|_| nodes.len() > 1 && !connections.is_empty())
+        let mut state = State { faults: faults.clone(), trips: Ids::new() };
+        let mut view = rules.view(faults);
+        if let Some(view) = view.as_mut().filter(|_| nodes.len() > 1 && !faults.is_empty())
             && let Some(sound) = rules.judge(view, &state, usual_mw, Aim::Survival).correction
         {
             view.start = sound;
         }
         let can_idle = |view: &View| view.topology.can_idle(&case.grid, case.guard_mw(&view.topology));
         for mut node in nodes.iter().cloned() {
-            state.units.clone_from(&node.units);
+            state.trips.clone_from(&node.trips);
             let mut judge = |view: &View, error_mw: f64| {
                 let verdict = rules.judge(view, &state, error_mw, Aim::Survival);
                 harvest.spent_ns += case.state_ns() * (1 + verdict.troubled.len()) as f64;
-                if state.units.is_empty() && verdict.proof.as_ref().is_some_and(|proof| proof.weights.is_empty()) {
+                if state.trips.is_empty() && verdict.proof.as_ref().is_some_and(|proof| proof.weights.is_empty()) {
                     harvest.cut_off_mw = verdict.fails_above(case, error_mw).or(harvest.cut_off_mw);
                 }
                 verdict
@@ -114,9 +113,9 @@ impl Opener<'_> {
                     Some((Strains::new(case, &view.topology, &sound, usize::from(node.next), guard_mw), usual_mw))
                 });
                 harvest.spent_ns += node.split_ns(case);
-                node.split(tables, proof, |child| harvest.file(connections, child, self.dust));
+                node.split(tables, faults, proof, |child| harvest.file(faults, child, self.dust));
             }
-            harvest.file(connections, node, self.dust);
+            harvest.file(faults, node, self.dust);
         }
         Ok(harvest)
     }
@@ -126,15 +125,14 @@ impl Opener<'_> {
 pub(super) fn solve(
     judge: &mut Judge,
     one_bus: &OneBus,
-    connections: &Ids,
+    faults: &Ids,
     node: &mut Node,
     cut: f64,
     outside: &mut dyn Outside,
 ) -> Result<()> {
-    let (case, state) =
-        (judge.rules.case.clone(), State { connections: connections.clone(), units: node.units.clone() });
+    let (case, state) = (judge.rules.case.clone(), State { faults: faults.clone(), trips: node.trips.clone() });
     let can_idle = || {
-        let topology = case.topology(connections);
+        let topology = case.topology(faults);
         topology.map_or(!case.grid.has_shifts, |own| own.can_idle(&case.grid, case.guard_mw(&own)))
     };
     let slack = 0.1 * cut * case.program_ns();

@@ -53,7 +53,7 @@ impl Judge {
         let (case, screen) = (self.case(), Screen::new(&self.rules, control)?);
         let lines = case.grid.lines.len() as f64;
         let fork_ns = 2.0 * case.state_ns() + 0.5 * lines * case.trips.len() as f64 + 100.0 * lines;
-        let worthy = |fork: &&Fork| fork.connections.len() <= 1 && fork.chance.lower == 0.0;
+        let worthy = |fork: &&Fork| fork.faults.len() <= 1 && fork.chance.lower == 0.0;
         let mut chosen: Vec<_> = forks.iter().filter(worthy).collect();
         chosen.sort_by(|a, b| b.total_mass(case).total_cmp(&a.total_mass(case)));
         chosen.truncate((work_ns / fork_ns) as usize);
@@ -86,12 +86,12 @@ impl<'a> Screen<'a> {
     }
 
     fn proven(&self, fork: &Fork) -> Option<f64> {
-        let (case, view) = (&*self.rules.case, self.rules.view(&fork.connections)?);
+        let (case, view) = (&*self.rules.case, self.rules.view(&fork.faults)?);
         let (grid, topology, error, count) = (&case.grid, &view.topology, &case.input.error, case.grid.lines.len());
         if grid.has_shifts && !error.is_certain() {
             return None;
         }
-        let state = State { connections: fork.connections.clone(), ..State::default() };
+        let state = State { faults: fork.faults.clone(), ..State::default() };
         let at = self.rules.judge(&view, &state, error.median(), Aim::Survival).correction?;
         let is_clear = at.flow.iter().zip(&grid.rating).all(|(flow, rating)| flow.abs() + GUARD_MW < *rating);
         if !is_clear || at.shed_mw() + TIE_MW > case.input.allowed_shed_mw {

@@ -1,7 +1,7 @@
 //! One dispatch proves that whole families survive.
 //!
 //! Let the survivors of an island pick up any loss in proportion to their room. Each trip then moves the flows along
-//! a fixed direction, by at most its unit's ceiling. Call the greatest share of any line's slack that this takes the
+//! a fixed direction, by at most the ceiling that it takes. Call the greatest share of any line's slack that this takes the
 //! trip's strain. Trips whose strains sum to at most 1 overload nothing, so the tail of that sum bounds the family.
 
 use crate::correction::Correction;
@@ -48,7 +48,7 @@ impl Strains {
             scale(&mut pick_up, if has_room { 1.0 / ledger.room_mw } else { 0.0 });
             topology.apply(&mut pick_up);
             let mut buses = Vec::with_capacity(found.of_trips.len());
-            for unit in case.trips.ids[next..].iter().map(|&unit| usize::from(unit)).filter(|&unit| is_here(unit)) {
+            for unit in case.limits(&[], &case.trips.ids[next..]).map(|limit| limit.0).filter(|&unit| is_here(unit)) {
                 if std::mem::replace(&mut by_bus[units[unit].bus], least).is_nan() {
                     buses.push(units[unit].bus);
                 }
@@ -72,10 +72,10 @@ impl Strains {
                 found.per_mw = found.per_mw.max(share * least);
             }
         }
-        for (found, &unit) in found.of_trips.iter_mut().zip(&case.trips.ids[next..]) {
-            let unit = &units[usize::from(unit)];
+        for (found, &trip) in found.of_trips.iter_mut().zip(&case.trips.ids[next..]) {
             // A unit whose island has no load gives nothing there, and its bus is not measured.
-            *found = unit.ceiling_mw * by_bus[unit.bus].max(0.0);
+            let each = |(unit, left): (usize, f64)| ((at.ceiling[unit] - left) * by_bus[units[unit].bus]).max(0.0);
+            *found = case.limits(&[], &[trip]).map(each).sum();
         }
         if !case.input.error.is_certain() {
             let mut load_flow = case.load_flow.clone();

@@ -29,18 +29,18 @@ impl Stratum<'_> {
     fn draw(&self, case: &Case, random: &mut ChaCha8Rng) -> (State, f64) {
         let (mut state, mut errors_mw) = (State::default(), (f64::NEG_INFINITY, f64::INFINITY));
         match *self {
-            Self::Own(connections, node) => {
-                state = State { connections: connections.clone(), units: node.units.clone() };
-                errors_mw = (node.errors_mw.0, node.errors_mw.1.min(case.one_bus_mw(&node.units)));
+            Self::Own(faults, node) => {
+                state = State { faults: faults.clone(), trips: node.trips.clone() };
+                errors_mw = (node.errors_mw.0, node.errors_mw.1.min(node.room_mw));
             }
-            Self::Family(connections, node) => {
-                state = State { connections: connections.clone(), units: node.units.clone() };
-                case.trips.draw(usize::from(node.next), true, random, &mut state.units);
+            Self::Family(faults, node) => {
+                state = State { faults: faults.clone(), trips: node.trips.clone() };
+                case.trips.draw(usize::from(node.next), true, random, &mut state.trips);
             }
             Self::Topologies(fork) => {
-                state.connections.clone_from(&fork.connections);
-                case.faults.draw(fork.next, true, random, &mut state.connections);
-                case.trips.draw(0, false, random, &mut state.units);
+                state.faults.clone_from(&fork.faults);
+                case.faults.draw(fork.next, true, random, &mut state.faults);
+                case.trips.draw(0, false, random, &mut state.trips);
             }
         }
         (state.sorted(), case.input.error.draw_between(errors_mw.0, errors_mw.1, uniform(random)))
@@ -67,11 +67,11 @@ impl Walk {
         for batch in &self.batches {
             for node in &batch.nodes {
                 (known.lower, known.upper) = (known.lower + node.own.lower, known.upper + node.own.lower);
-                add(Stratum::Own(&batch.connections, node), node.own.width());
+                add(Stratum::Own(&batch.faults, node), node.own.width());
                 if node.family.lower >= node.family.width() {
                     known = known + node.family;
                 } else {
-                    add(Stratum::Family(&batch.connections, node), node.family_mass(&case));
+                    add(Stratum::Family(&batch.faults, node), node.family_mass(&case));
                 }
             }
         }
@@ -93,7 +93,7 @@ impl Walk {
                 let at = uniform(&mut random) * mass;
                 strata[strata.partition_point(|entry| entry.0 <= at).min(strata.len() - 1)].1.draw(&case, &mut random)
             });
-            let counted = draws.filter(|(state, error_mw)| *error_mw <= case.one_bus_mw(&state.units));
+            let counted = draws.filter(|(state, error_mw)| *error_mw <= case.one_bus_mw(&state.faults, &state.trips));
             hits += judge.count_failures(counted, until_ns + goal.sample_ns, outside, control)?;
             samples += count;
             judge.spend(500.0 * count as f64, control)?;
