@@ -50,7 +50,9 @@ def summed(dispatch, model):
 
     failing = np.flatnonzero(network.branches.failure_rate_per_year).tolist()
     for chances, at_stake, kept, margin, tripped, scenario in every_state(dispatch, model):
-        with_groups = {names.index(n) for g in itertools.compress(model.groups, tripped) for n in g.members if n in names}
+        with_groups = {
+            names.index(n) for g in itertools.compress(model.groups, tripped) for n in g.members if n in names
+        }
         p = 100 / 8760 * factor(scenario, "", [])
         for lines in itertools.product([False, True], repeat=len(failing)):
             out = frozenset({*with_groups, *itertools.compress(failing, lines)})
@@ -58,7 +60,10 @@ def summed(dispatch, model):
             for weight, own, spare in zip(weights, kept, margin, strict=True):
                 mean.append(weight * shed(own + spare, 0.0, out))
                 for mw, q in error_levels(model):
-                    if response_fails((at_stake - own).sum(), spare.sum(), mw, model) or shed(own + spare, mw, out) > 1e-4:
+                    if (
+                        response_fails((at_stake - own).sum(), spare.sum(), mw, model)
+                        or shed(own + spare, mw, out) > 1e-4
+                    ):
                         risk.append(weight * q)
     return math.fsum(risk), math.fsum(mean)
 

@@ -1,5 +1,8 @@
 """The response risk with storage, failures to respond, derates, offline units, groups, weather, and downward."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -59,3 +62,11 @@ def test_what_stands_for_nothing_is_named():
 def test_bad_input(make, message):
     with pytest.raises(sr.InputError, match=message):
         make()
+
+
+def test_the_manuals_table_has_the_reference_values():
+    page = (Path(__file__).parents[2] / "docs/outages.md").read_text(encoding="utf-8")
+    shown = re.findall(r"^\| .+ \| ([\d.]+) \| ?([\d.]*) \|$", page, re.MULTILINE)
+    values = [value for _, value in REFERENCE.values()]
+    assert [float(risk) for risk, _ in shown] == [float(f"{value:.4g}") for value in values]
+    assert [float(times) for _, times in shown[:-1]] == [float(f"{value / values[0]:.2g}") for value in values[:-1]]
