@@ -9,6 +9,7 @@ from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.io import limits
 from spinrisk.io.fleet.buses import bus_rank
 from spinrisk.io.fleet.headings import understand
+from spinrisk.io.fleet.labels import area_rank
 from spinrisk.model.fields import FIELDS
 from spinrisk.model.fleet import MAX_UNITS
 from support.tables import save
@@ -88,7 +89,8 @@ def test_the_manual_lists_the_fields():
 def test_the_manual_shows_headings_that_are_understood():
     for quantity, headings, _ in manual_table("input-data.md", "read as"):
         for heading in re.findall("`(.*?)`", headings):
-            assert f"`{'bus' if bus_rank(heading) is not None else understand(heading).quantity}`" in quantity
+            label = "bus" if bus_rank(heading) is not None else "area" if area_rank(heading) is not None else None
+            assert f"`{label or understand(heading).quantity}`" in quantity
 
 
 def test_the_manual_states_the_limits():

@@ -101,6 +101,11 @@ def test_a_supplement_by_name_and_class(tmp_path):
     assert (fleet.kind, fleet.area) == (("CT, gas", None, "ST"), ("south", "2", None))
 
 
+def test_kinds_and_areas_take_one_spelling(tmp_path):
+    fleet = read(tmp_path, "Fuel,Zone,Pmax\nGas,North  Sea,9\ngas,NORTH SEA,9\n")
+    assert (fleet.kind, len(set(fleet.area))) == (("Gas", "Gas"), 1)
+
+
 def test_kind_and_area_change_neither_equality_nor_the_format(tmp_path):
     fleet = read(tmp_path, "Name,Type,Fuel,Region,Pmax\nA,CT,gas,Sør,9\n")
     assert fleet == sr.Fleet([9], 1, names=["A"]) != fleet.replace(energy_mwh=1)

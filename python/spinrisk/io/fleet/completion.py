@@ -15,7 +15,7 @@ from spinrisk.base.printing import some_of
 from spinrisk.io.fleet.buses import check_buses
 from spinrisk.io.fleet.draft import CAP_HOLDS_MIN, Draft
 from spinrisk.io.fleet.failure_data import SUPPLY, disagree, note_fallback, settle_failure_rate
-from spinrisk.io.fleet.labels import kinds_of
+from spinrisk.io.fleet.labels import in_one_spelling, kinds_of
 from spinrisk.io.fleet.outcomes import settle_outcomes
 from spinrisk.io.fleet.response import settle_response
 from spinrisk.io.fleet.supplement import apply_supplement
@@ -187,9 +187,9 @@ def _fleet(draft: Draft) -> Fleet:
         if not name.strip():
             draft.add("is missing", index, "name")
     names = [name if name.strip() else f"(row {index + 1})" for index, name in enumerate(draft.names)]
+    fields |= {"bus": draft.buses, "kind": kinds_of(draft), "area": in_one_spelling(draft.areas)}
     try:
-        fields |= {"cost_curve": draft.curves, "bus": draft.buses, "kind": kinds_of(draft), "area": draft.areas}
-        fleet = Fleet(**fields, names=names, responds=draft["responds"] != 0)
+        fleet = Fleet(**fields, names=names, responds=draft["responds"] != 0, cost_curve=draft.curves)
     except InputError as error:
         lines = dict(zip(names, draft.lines, strict=True))
         draft.problems += [replace(p, file=draft.file, row=lines.get(p.unit or "")) for p in error.problems]

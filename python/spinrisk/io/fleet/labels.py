@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+
 from spinrisk.base.errors import InputError, Problem
 from spinrisk.base.printing import shown, some_of
 from spinrisk.io.fleet.draft import Draft
 from spinrisk.io.tables.cells.labels import read_label
 from spinrisk.io.tables.cells.measures import squash
+from spinrisk.io.tables.cells.text import loose
 
 _AREA_HEADINGS = "area weatherzone weatherarea areaname areaid areano zone zonename zoneid region regionname regionid"
 _AREA_RANKS = {word: rank for rank, word in enumerate(_AREA_HEADINGS.split())}
@@ -19,7 +22,19 @@ def area_rank(heading: str) -> int | None:
 
 def kinds_of(draft: Draft) -> list[str | None]:
     """Each unit's classes, with commas between them."""
-    return [", ".join(dict.fromkeys(filter(str.strip, labels))) or None for labels in draft.classes]
+    spelled = _first_spellings(label for labels in draft.classes for label in labels)
+    return [", ".join(dict.fromkeys(spelled[own] for own in labels if own.strip())) or None for labels in draft.classes]
+
+
+def in_one_spelling(labels: Sequence[str | None]) -> list[str | None]:
+    """Else 'North' and 'north' would be two areas, and the weather or a group would miss the units of one."""
+    spelled = _first_spellings(filter(None, labels))
+    return [spelled[label] if label else None for label in labels]
+
+
+def _first_spellings(labels: Iterable[str]) -> dict[str, str]:
+    first: dict[str, str] = {}
+    return {label: first.setdefault(loose(label), label) for label in dict.fromkeys(labels)}
 
 
 def column_labels(draft: Draft, heading: str) -> list[str | None]:
@@ -29,4 +44,4 @@ def column_labels(draft: Draft, heading: str) -> list[str | None]:
         others = "" if table is None else f", nor one of the columns {some_of(filter(None, table.headings))}"
         raise InputError(Problem(f"{shown(heading)} is not bus, area or kind{others}", draft.file, field="--group-by"))
     cells = dict(zip(table.lines, table.rows, strict=True))
-    return [None if line is None else read_label(cells[line][column]) for line in draft.lines]
+    return in_one_spelling([None if line is None else read_label(cells[line][column]) for line in draft.lines])

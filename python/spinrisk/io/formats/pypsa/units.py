@@ -26,6 +26,10 @@ _UNDERSTOOD = re.compile(
     r"|maintainable|maintenance_(pu|duration|events)|\w+_cost|marginal_cost_quadratic"
     r"|name|type|control|weight|q_set|p_init|e_sum_min|efficiency|discount_rate|min_(up|down)_time"
     r"|(up|down)_time_before|ramp_limit_(down|start_up|shut_down)"
+    # Of stores, and of the links that discharge them.
+    r"|bus\d+|efficiency(\d+|_store|_dispatch)|max_hours|inflow|standing_loss|length|terrain_factor"
+    r"|(state_of_charge_initial|cyclic_state_of_charge|e_initial|e_cyclic)(_per_period)?|e_nom\w*|e_(min|max)_pu"
+    r"|marginal_cost_storage"
 )
 _DAY_MIN = 24 * 60
 
@@ -125,7 +129,7 @@ class Units:
         limited = np.zeros(len(parts), dtype=bool) if step is None else self._read_limits(draft, step)
         responds = (parts.are("Generator") & self._steady) | limited
         responds &= ~self._modular & (self._gain[0] > 0) & (most >= 0)
-        responds &= ~self._held(draft, steps) & ~self._doubted(draft)
+        responds &= ~self._held(draft, steps) & ~self._doubted(draft, limited)
         # A fleet has one capacity for a unit, so headroom that comes and goes cannot be counted on.
         uneven = responds & np.any(online[steps] & (share < share.max(axis=0)), axis=0)
         draft.warn_for(
@@ -169,8 +173,8 @@ class Units:
         spent = hours @ np.nan_to_num(parts.over(0, "p")) >= parts.static("e_sum_max", np.inf) * (1 - 1e-6) - TIE_MW
         return np.asarray(pinned | spent)
 
-    def _doubted(self, draft: Draft) -> Flags:
-        """Generators that may be no power stations, or that have a limit which a later PyPSA has added."""
+    def _doubted(self, draft: Draft, limited: Flags) -> Flags:
+        """Generators that may be no power stations, and units with a limit that is not understood."""
         generators = self._parts.are("Generator")
         shedding = [
             labels[0].casefold() == "load" or _SHEDDING.search(f"{name} {labels[0]}") is not None
@@ -183,7 +187,9 @@ class Units:
             "set active=False to leave them out",
         )
         for attribute, changed in self._parts.changed(_UNDERSTOOD):
-            draft.warn_for(generators & changed, f"{attribute} is set and is not understood, so no margin is counted")
+            draft.warn_for(
+                (generators | limited) & changed, f"{attribute} is set and is not understood, so no margin is counted"
+            )
             doubted |= changed
         return np.asarray(doubted)
 
