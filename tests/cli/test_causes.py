@@ -143,7 +143,7 @@ def test_check_shows_the_fields_the_groups_and_the_weather(cli, units, tmp_path)
     assert [group["name"] for group in found["groups"]] == ["Elm", "bus 3", "bus 1"]
     lines = [line.split() for line in cli("check", units, *flags).out.splitlines()]
     assert ["Elm", "2", "200", "Elm", "1,", "Elm", "2"] in lines
-    assert ["cold", "1", "1", "oil", "3"] in lines
+    assert ["cold", "1", "1", "oil", "x3"] in lines
     model.write_text(MODEL.format("Elm2", "oil"))
     assert "did you mean 'Elm 2'" in json.loads(cli("check", units, *flags, "--json").out)["problems"][0]["message"]
 

@@ -31,7 +31,7 @@ def fleet_tables(fleet: Fleet) -> list[Table]:
         (
             name,
             f"{about['units']:,}",
-            listed(about["values"], 12) if "values" in about else _span(about["least"], about["most"]),
+            listed(tuple(about["values"]), 12) if "values" in about else _span(about["least"], about["most"]),
         )
         for name, about in fields_of(fleet).items()
     ]
@@ -72,4 +72,4 @@ def _span(least: float, most: float) -> str:
 
 
 def _factors(given: float | dict[str, float]) -> str:
-    return listed([f"{key} {value:g}" for key, value in given.items()]) if isinstance(given, dict) else f"{given:g}"
+    return listed(tuple(f"{key} x{own:g}" for key, own in given.items())) if isinstance(given, dict) else f"{given:g}"

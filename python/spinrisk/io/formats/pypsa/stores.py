@@ -36,14 +36,15 @@ def _of_storage_units(units: Components, step: int, hours: float) -> Floats:
     with np.errstate(all="ignore"):
         drawn = hours * (np.where(given > 0, given / out, 0) - taken * into - inflow)
     initial = np.where(units.static("cyclic_state_of_charge", 0) == 1, np.nan, units.static("state_of_charge_initial"))
-    return _at_start(units.over(np.nan, "state_of_charge")[step] + drawn, initial, step) * out
+    return np.asarray(_at_start(units.over(np.nan, "state_of_charge")[step] + drawn, initial, step) * out)
 
 
 def _of_stores(stores: Components, step: int, hours: float, optimised: bool) -> Floats:
     level = stores.over(np.nan, "e")[step] + hours * stores.over(0, "p")[step]
     initial = np.where(stores.static("e_cyclic", 0) == 1, np.nan, stores.static("e_initial"))
     floor = stores.series("e_min_pu", 0)[step]
-    return _at_start(level, initial, step) - floor * np.where(floor == 0, 0, stores.nominal("e_nom", optimised))
+    kept = floor * np.where(floor == 0, 0, stores.nominal("e_nom", optimised))
+    return np.asarray(_at_start(level, initial, step) - kept)
 
 
 def _at_start(from_results: Floats, initial: Floats, step: int) -> Floats:
