@@ -39,12 +39,14 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.formats.pypsa.reader import from_pypsa as from_pypsa
     from spinrisk.io.formats.standby import read_standby as read_standby
     from spinrisk.io.network.reader import read_network as read_network
+    from spinrisk.io.schedule.conditions import read_conditions as read_conditions
     from spinrisk.io.schedule.demand import read_demand as read_demand
     from spinrisk.io.schedule.reader import read_schedule as read_schedule
     from spinrisk.io.uncertainty.contingencies import read_contingencies as read_contingencies
     from spinrisk.io.uncertainty.forecast_error import read_forecast_error as read_forecast_error
     from spinrisk.model.common_causes import OutageGroup as OutageGroup
     from spinrisk.model.common_causes import Weather as Weather
+    from spinrisk.model.conditions import Conditions as Conditions
     from spinrisk.model.contingency_table import ContingencyTable as ContingencyTable
     from spinrisk.model.demand import Demand as Demand
     from spinrisk.model.dispatch import Dispatch as Dispatch
@@ -125,12 +127,14 @@ else:
         "io.formats.pypsa.reader": "from_pypsa",
         "io.formats.standby": "read_standby",
         "io.network.reader": "read_network",
+        "io.schedule.conditions": "read_conditions",
         "io.schedule.demand": "read_demand",
         "io.schedule.reader": "read_schedule",
         "io.uncertainty.contingencies": "read_contingencies",
         "io.uncertainty.forecast_error": "read_forecast_error",
         "model.common_causes": "OutageGroup Weather",
         "model.contingency_table": "ContingencyTable",
+        "model.conditions": "Conditions",
         "model.demand": "Demand",
         "model.dispatch": "Dispatch",
         "model.fleet": "Fleet",

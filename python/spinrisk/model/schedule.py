@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,20 @@ if TYPE_CHECKING:
 
 _NOISE_MW, _NOISE_SHARE = 1.0, 0.01
 _STATION_LOAD_SHARE = 0.05
+
+
+class StepInputs(NamedTuple):
+    """What changes besides the loadings, for one step or with a row for each. None stands for no change."""
+
+    available_mw: Floats | None = None
+    energy_mwh: Floats | None = None
+    rate_factor: Floats | None = None
+    """For the units, then the groups, then the branches and links."""
+    forecast_error: Floats | None = None
+    """The deviation and the mean of a normal error, and the scale of the model's own."""
+
+    def row(self, step: int) -> StepInputs:
+        return StepInputs(*(None if rows is None else rows[step].copy() for rows in self))
 
 
 @dataclass(frozen=True)
@@ -42,6 +56,9 @@ class Chunk:
     """The share of each unit's ramp that the schedule does not use itself. None stands for all of it."""
     bus_load_mw: Floats | None = None
     """Steps x buses, where a demand places the load on a network."""
+    inputs: StepInputs | None = None
+    input_problems: dict[int, list[Problem]] = field(default_factory=dict)
+    """Why a step lacks some of its `inputs`. Its loadings still tell how the units ramp."""
 
 
 class Schedule(ABC):

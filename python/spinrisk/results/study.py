@@ -128,10 +128,12 @@ class Study(Result):
     _steps: dict[str, np.ndarray[Any, Any]] | None
     warnings: tuple[str, ...] = ()
     network: NetworkStudy | None = None
+    conditions: dict[str, str] | None = None
+    """In words, the inputs over time and what was assumed of the stores."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. Only a network adds `network`."""
-        return {key: value for key, value in super().to_dict().items() if key != "network" or value}
+        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. `network` and `conditions` may be absent."""
+        return {key: value for key, value in super().to_dict().items() if key not in ("network", "conditions") or value}
 
     @property
     def steps(self) -> dict[str, np.ndarray[Any, Any]]:
@@ -180,6 +182,7 @@ class Study(Result):
 
     def _tables(self) -> list[Table]:
         tables = [self._summary(), self._worst(), self._unit_shares(), self._bad(_ROWS_SHOWN)]
+        tables.append(Table("Conditions", (), list((self.conditions or {}).items()), text_columns=(0, 1)))
         if self.network is not None:
             tables[2:2] = [self.network._singles(), self.network._carriers(self.mean_cgrr)]
         return [table for table in tables if table.rows]

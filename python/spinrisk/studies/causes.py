@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.base.checks import Floats
+from spinrisk.base.checks import Flags, Floats
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.risk import Risk
 from spinrisk.results.study import UnitShare, WorstStep
+from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.response.explain import contingencies
-from spinrisk.studies.settings import Columns, StudySettings
-from spinrisk.studies.shares import risk_shares
+from spinrisk.studies.settings import Columns, StudySettings, dispatch_at
+from spinrisk.studies.shares import FEW_UNITS, risk_shares
 from spinrisk.studies.snapshots import Highest, Snapshot
 
 SAMPLED_STEPS = 400
 
+_SAMPLED_SLOW_STEPS = 48
 _CONTINGENCIES = 3
 
 
 def worst_step(settings: StudySettings, snapshot: Snapshot) -> WorstStep:
-    dispatch, figures = settings.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1], snapshot.figures
+    (outages, loading, online), figures = _moment(settings, snapshot), snapshot.figures
     return WorstStep(
         snapshot.step,
         snapshot.time,
@@ -27,8 +29,17 @@ def worst_step(settings: StudySettings, snapshot: Snapshot) -> WorstStep:
         figures["margin_mw"],
         figures["largest_loss_mw"],
         Risk(figures["cgrr"], figures["cgrr_lower"], figures["cgrr_upper"]),
-        contingencies(settings.outages.of(dispatch.fleet), dispatch.loading_mw, _CONTINGENCIES),
+        contingencies(outages, loading, _CONTINGENCIES),
     )
+
+
+def _moment(settings: StudySettings, snapshot: Snapshot) -> tuple[Outages, Floats, Flags | None]:
+    """Of plain units, only those that run are kept. Others keep their places, and with them their groups' weather."""
+    outages = settings.outages_at(snapshot.inputs)
+    fleet, dispatch = dispatch_at(outages.fleet, snapshot.loading_mw, snapshot.online, snapshot.ramp_left)
+    if outages.is_plain:
+        return outages.of(dispatch.fleet), dispatch.loading_mw, None
+    return outages.of(fleet), snapshot.loading_mw * snapshot.online, snapshot.online
 
 
 class RiskSample:
@@ -38,10 +49,11 @@ class RiskSample:
     greater of its own risk and the highest priority left out, which makes any sum over steps unbiased.
     """
 
-    def __init__(self, column: str) -> None:
-        self._column = column
+    def __init__(self, settings: StudySettings) -> None:
+        self._column = settings.one_bus
+        self._count = SAMPLED_STEPS if _is_quick(settings) else _SAMPLED_SLOW_STEPS
         self._random = np.random.default_rng(0)
-        self._highest = Highest(SAMPLED_STEPS + 1)
+        self._highest = Highest(self._count + 1)
 
     def add(self, before: int, chunk: Chunk, columns: Columns) -> None:
         risk = columns[self._column]
@@ -50,7 +62,7 @@ class RiskSample:
 
     def unit_shares(self, settings: StudySettings) -> tuple[UnitShare, ...]:
         """The units that carry any of the risk, the greatest share first."""
-        kept, left_out = self._highest.kept[:SAMPLED_STEPS], self._highest.kept[SAMPLED_STEPS:]
+        kept, left_out = self._highest.kept[: self._count], self._highest.kept[self._count :]
         if not kept:
             return ()
         risk = np.array([snapshot.figures[self._column] for snapshot in kept])
@@ -67,8 +79,14 @@ class RiskSample:
 
 def _shares(settings: StudySettings, snapshot: Snapshot) -> Floats:
     """For each unit of the fleet, the share of this step's risk that would go if the unit could not fail."""
-    dispatch = settings.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1]
-    losses = settings.outages.of(dispatch.fleet).response(dispatch.loading_mw)
+    outages, loading, online = _moment(settings, snapshot)
     shares = np.zeros(len(settings.fleet))
-    shares[snapshot.online] = risk_shares(losses, snapshot.figures[settings.one_bus])
+    places = snapshot.online if online is None else slice(None)
+    shares[places] = risk_shares(outages.response(loading, online), snapshot.figures[settings.one_bus])
     return shares
+
+
+def _is_quick(settings: StudySettings) -> bool:
+    """Units with more than two outcomes are asked about one at a time."""
+    two_state = set(settings.fleet._features) <= {"available_mw", "energy_mwh"}
+    return len(settings.fleet) <= FEW_UNITS or (two_state and not (settings.model.groups or settings.model.weather))

@@ -14,22 +14,18 @@ from spinrisk.base.errors import Problem
 from spinrisk.model.demand import Demand, Shares
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.study import when
-from spinrisk.results.timeline import clocks_may_change
+from spinrisk.studies.by_time import in_turn, moment
 
 
 def with_demand(demand: Demand, shares: Shares, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
     """The chunks with their `bus_load_mw`. A step that the demand does not settle gets a problem."""
     rows: dict[datetime | str, list[int]] = {}
     for row, label in enumerate(demand.time):
-        rows.setdefault(_moment(label), []).append(row)
+        rows.setdefault(moment(label), []).append(row)
     seen: Counter[datetime] = Counter()
 
     def find(label: str) -> tuple[int, list[Problem]]:
-        found = rows.get(moment := _moment(label), [])
-        if len(found) == 2 and isinstance(moment, datetime) and clocks_may_change(moment):
-            # The hour that comes twice in autumn is matched in order.
-            found = found[seen[moment] :][:1]
-            seen[moment] += 1
+        found = in_turn(rows.get(key := moment(label), []), key, seen)
         if not found:
             span = f"its rows run from {when(demand.time[0])} to {when(demand.time[-1])}"
             return 0, [demand._problem(f"has no load for {when(label)}; {span}")]
@@ -49,11 +45,3 @@ def with_demand(demand: Demand, shares: Shares, chunks: Iterator[Chunk]) -> Iter
             else:
                 load[step] = demand.load_mw[row, shares.column] * shares.share
         yield replace(chunk, problems=problems, bus_load_mw=load)
-
-
-def _moment(label: str) -> datetime | str:
-    """A time with an offset never equals one without."""
-    try:
-        return datetime.fromisoformat(label) if label[4:5] == "-" else label
-    except ValueError:
-        return label

@@ -16,6 +16,7 @@ from spinrisk.risk.kernel.runtime import __version__
 from spinrisk.studies.commitment import commitment_risks, well_being_columns
 from spinrisk.studies.repair import repair_columns
 from spinrisk.studies.settings import Columns, StudySettings, at_stake
+from spinrisk.studies.step_by_step import step_by_step
 
 if TYPE_CHECKING:
     from spinrisk.studies.network_steps import NetworkStep
@@ -39,19 +40,26 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
     problems = {step: list(found) for step, found in chunk.problems.items()}
     for step in np.flatnonzero(~chunk.online.any(axis=1)).tolist():
         problems.setdefault(step, [Problem("no unit is online")])
+    for step, lacking in chunk.input_problems.items():
+        problems.setdefault(step, []).extend(lacking)
     online = chunk.online.copy()
     online[list(problems)] = False
     loading = np.where(online.any(axis=1, keepdims=True), chunk.loading_mw, 0.0)
     exposed, ramp_left = at_stake(loading, online, chunk.ramp_left)
     loading *= exposed
-    rows = settings.outages.prepared_response(settings.rtol).rows(loading, exposed, ramp_left)
+    if settings.is_plain:
+        rows = settings.outages.prepared_response(settings.rtol).rows(loading, exposed, ramp_left)
+    else:
+        rows, largest, extra, outages = step_by_step(settings, loading, exposed, ramp_left, chunk.inputs, problems)
     for step in np.flatnonzero(np.isnan(rows.upper)).tolist():
         found = Problems()
         check_loadings(settings.fleet, loading[step], found)
-        problems[step] = found.found
+        problems.setdefault(step, found.found)
         loading[step] = 0.0
+    if settings.is_plain:
+        largest = (settings.outages.single_losses_mw(loading, ramp_left) * exposed).max(axis=1)
+        extra, outages = {}, {}
 
-    largest = (settings.outages.single_losses_mw(loading, ramp_left) * exposed).max(axis=1)
     figures = {
         "load_mw": _to_watts(loading.sum(axis=1)),
         "margin_mw": _to_watts(rows.margin_mw),
@@ -59,12 +67,12 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
         "cgrr_lower": rows.lower,
         "cgrr_upper": rows.upper,
         "largest_loss_mw": _to_watts(largest),
-    }
+    } | {name: _to_watts(values) for name, values in extra.items()}
     network, more, narrow = {}, {}, rows.converged
     if settings.model.network is not None:
         from spinrisk.studies.network_steps import network_columns, network_steps
 
-        network = network_steps(settings, loading, exposed, ramp_left, chunk.bus_load_mw, problems)
+        network = network_steps(settings, outages, loading, exposed, ramp_left, chunk.bus_load_mw, problems)
         more = network_columns(network, len(loading), settings.model.confidence)
         narrow = all(step.converged for step in network.values())
         if chunk.bus_load_mw is not None:
@@ -77,13 +85,12 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
         columns["meets_criterion"] = columns[settings.judged] <= settings.max_risk
     converged = True
     if settings.commitment_risk:
-        columns["commitment_risk"], converged = commitment_risks(settings, loading, online, assessed)
+        columns["commitment_risk"], converged = commitment_risks(settings, outages, loading, online, assessed)
     if settings.well_being:
-        columns |= well_being_columns(settings, loading, online, assessed)
+        columns |= well_being_columns(settings, outages, loading, online, assessed)
     if settings.repair and settings.max_risk is not None:
-        columns |= repair_columns(
-            settings, loading, online, chunk.ramp_left, columns["cgrr_upper"] > settings.max_risk, problems
-        )
+        violating = columns["cgrr_upper"] > settings.max_risk
+        columns |= repair_columns(settings, outages, loading, online, chunk.ramp_left, violating, problems)
     columns["problem"] = np.full(len(loading), "", dtype=object)
     for step, causes in problems.items():
         columns["problem"][step] = reason(tuple(causes))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import InputError, Problem
 from spinrisk.results.network import Shedding
 from spinrisk.results.risk import Risk
+from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.network.explain import describe
 from spinrisk.risk.network.snapshot import Snapshot, State
 from spinrisk.studies.settings import Columns, StudySettings
@@ -34,6 +35,7 @@ class NetworkStep:
 
 def network_steps(
     settings: StudySettings,
+    outages: Mapping[int, Outages],
     loading_mw: Floats,
     online: Flags,
     ramp_left: Floats | None,
@@ -47,7 +49,8 @@ def network_steps(
             continue
         ramp, load = (None if rows is None else rows[step] for rows in (ramp_left, bus_load_mw))
         try:
-            snapshot = settings.on_network.at(loading_mw[step], online[step], ramp_left=ramp, bus_load_mw=load)
+            response = settings.network_of(outages.get(step, settings.outages))
+            snapshot = response.at(loading_mw[step], online[step], ramp_left=ramp, bus_load_mw=load)
         except InputError as error:
             problems[step] = list(error.problems)
         else:

@@ -21,9 +21,10 @@ _WORTH_A_WARNING = 0.5
 def with_ramping(settings: StudySettings, chunks: Iterator[Chunk], *, deduct: bool) -> Iterator[Chunk]:
     """The chunks with their `ramp_left` or, unless `deduct`, as they are, with a warning if that matters."""
     ramp, chunk, into = ramp_mw_per_min(settings.fleet), next(chunks, None), np.zeros(len(settings.fleet))
+    sign = 1.0 if settings.model.direction == "up" else -1.0
     while chunk is not None:
         following = next(chunks, None)
-        out_of = _rise_mw_per_min(chunk, following, deduct)
+        out_of = _rise_mw_per_min(chunk, following, deduct, sign)
         # One pass over the cells clears most chunks.
         if not deduct and (np.maximum(out_of.max(axis=0), into) <= _WORTH_A_WARNING * ramp)[ramp > 0].all():
             yield chunk
@@ -43,8 +44,11 @@ def _ramp_left(ramp: Floats, into_first: Floats, out_of: Floats) -> Floats:
     return np.asarray(1 - np.minimum(used, ramp) / np.where(ramp > 0, ramp, 1.0))
 
 
-def _rise_mw_per_min(chunk: Chunk, following: Chunk | None, needed: bool) -> Floats:
-    """How fast each unit rises from each step to the next. A start is no ramp, and a bad step tells nothing."""
+def _rise_mw_per_min(chunk: Chunk, following: Chunk | None, needed: bool, sign: float) -> Floats:
+    """How fast each unit rises from each step to the next. A start is no ramp, and a bad step tells nothing.
+
+    With a `sign` of -1 it is how fast each falls.
+    """
     after, row = (chunk, -1) if following is None else (following, 0)
     labels = [*chunk.time, after.time[row]]
     moments = np.array([seconds(label) for label in labels])
@@ -55,14 +59,17 @@ def _rise_mw_per_min(chunk: Chunk, following: Chunk | None, needed: bool) -> Flo
     minutes = np.diff(moments) / 60
     rise = np.diff(chunk.loading_mw, axis=0, append=after.loading_mw[[row]])
     rise *= chunk.online & np.vstack([chunk.online[1:], after.online[row]])
-    rise *= np.divide(1, minutes, out=np.zeros_like(minutes), where=minutes > 0)[:, np.newaxis]
+    rise *= np.divide(sign, minutes, out=np.zeros_like(minutes), where=minutes > 0)[:, np.newaxis]
     return np.maximum(rise, 0.0, out=rise)
 
 
 def _warned(settings: StudySettings, chunk: Chunk, left: Floats) -> bool:
     steps = np.flatnonzero(left.min(axis=1) < 1 - _WORTH_A_WARNING)
-    each = (settings.outages.capability.with_ramp_left(share) for share in (None, left[steps]))
-    whole, rest = ((able.margin_mw(chunk.loading_mw[steps]) * chunk.online[steps]).sum(axis=1) for able in each)
+    if settings.is_plain:
+        each = (settings.outages.capability.with_ramp_left(share) for share in (None, left[steps]))
+        whole, rest = ((able.margin_mw(chunk.loading_mw[steps]) * chunk.online[steps]).sum(axis=1) for able in each)
+    else:
+        whole, rest = np.array([_margins_mw(settings, chunk, step, left[step]) for step in steps]).reshape(-1, 2).T
     for place in np.flatnonzero(rest < (1 - _WORTH_A_WARNING) * whole)[:1].tolist():
         warn(
             f"at {chunk.time[steps[place]]}, and perhaps later, the schedule's own ramping leaves only "
@@ -71,3 +78,12 @@ def _warned(settings: StudySettings, chunk: Chunk, left: Floats) -> bool:
         )
         return True
     return False
+
+
+def _margins_mw(settings: StudySettings, chunk: Chunk, step: int, left: Floats) -> list[float]:
+    """With all of the ramp, and with what is left."""
+    if step in chunk.input_problems:
+        return [0.0, 0.0]
+    inputs = chunk.inputs and chunk.inputs.row(step)._replace(rate_factor=None, forecast_error=None)
+    outages, loading, online = settings.outages_at(inputs), chunk.loading_mw[step], chunk.online[step]
+    return [float(outages.stakes(loading, online, share).margin_mw.sum()) for share in (None, left)]

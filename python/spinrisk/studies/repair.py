@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import InputError, Problem
 from spinrisk.decide.dispatch.redispatch import redispatch
 from spinrisk.decide.dispatch.schedule import schedule
-from spinrisk.studies.settings import Columns, StudySettings
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.studies.settings import Columns, StudySettings, dispatch_at
+from spinrisk.studies.step_model import model_for
 
 
 def repair_columns(
     settings: StudySettings,
+    outages: Mapping[int, Outages],
     loading_mw: Floats,
     online: Flags,
     ramp_left: Floats | None,
@@ -29,19 +33,19 @@ def repair_columns(
         "repair_cgrr_upper": np.full(count, np.nan),
         "repair_started": np.full(count, "", dtype=object),
     }
-    options: dict[str, Any] = {"model": settings.model, "rtol": settings.rtol} | {
+    options: dict[str, Any] = {
+        "rtol": settings.rtol,
         "max_risk": settings.max_risk,
         "time_limit_s": settings.time_limit_s,
     }
     for step in np.flatnonzero(violating).tolist():
         try:
-            fleet, dispatch = settings.at(
-                loading_mw[step], online[step], None if ramp_left is None else ramp_left[step]
-            )
+            own, left = outages.get(step, settings.outages), None if ramp_left is None else ramp_left[step]
+            fleet, dispatch = dispatch_at(own.fleet, loading_mw[step], online[step], left)
             if settings.repair == "schedule":
-                decision = schedule(fleet, committed=dispatch, **options)
+                decision = schedule(fleet, committed=dispatch, model=model_for(own, fleet), **options)
             else:
-                decision = redispatch(dispatch, **options)
+                decision = redispatch(dispatch, model=model_for(own, dispatch._whole[0]), **options)
         except InputError as error:
             problems[step] = list(error.problems)
             continue

@@ -12,6 +12,7 @@ from spinrisk.base import checks
 from spinrisk.base.errors import bad, keeping_warnings
 from spinrisk.base.files import check_distinct, files_named
 from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
+from spinrisk.model.conditions import Conditions
 from spinrisk.model.demand import Demand
 from spinrisk.model.keywords import ResponseKeywords, takes_model
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
@@ -23,6 +24,7 @@ from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.refine import RTOL, rtol_under
 from spinrisk.studies.demand import with_demand
 from spinrisk.studies.executors import measure_here, measure_on
+from spinrisk.studies.inputs import Inputs
 from spinrisk.studies.output import step_writer
 from spinrisk.studies.ramping import with_ramping
 from spinrisk.studies.settings import Repair, StudySettings
@@ -40,6 +42,7 @@ def study(
     schedule: Schedule,
     *,
     demand: Demand | None = None,
+    conditions: Conditions | None = None,
     max_risk: float | None = None,
     rtol: float = RTOL,
     deduct_ramping: bool = False,
@@ -65,6 +68,9 @@ def study(
     With a network in the model the risk includes it, and `rtol` is 0.01 unless it is given. A `demand` says where
     the load is at each step; without one, the buses keep the shares that they have in the network.
 
+    `conditions` change the available output, the stored energy, the failure rates and the forecast error from step to
+    step. A store that they give no energy for starts with the fleet's `energy_mwh`, and follows the schedule.
+
     `output` is a CSV file of the steps and `report` an HTML file; each appears whole or not at all. With
     `keep_steps=False` memory does not grow with the steps.
 
@@ -86,16 +92,19 @@ def study(
     read = [("the schedule", path) for name in schedule._paths for path in files_named(name)]
     if demand is not None and demand._path is not None:
         read += [("the demand", path) for path in files_named(demand._path)]
+    conditions = Conditions() if conditions is None else checks.instance("conditions", conditions, Conditions)
+    read += [("the conditions", path) for name in conditions._paths for path in files_named(name)]
     check_distinct({"output": output, "report": report}, read)
     check_report_path(report)
 
     checks.instance("deduct_ramping", deduct_ramping, bool)
     with keeping_warnings():
-        settings = StudySettings(
-            Outages(schedule.fleet, model), rtol, criterion, commitment_risk, well_being, repair, time_limit_s
-        )
+        inputs = Inputs(conditions, schedule.fleet, model)
+        asked = commitment_risk, well_being, repair, time_limit_s
+        settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary)
         tally = Tally(settings, keep_steps=keep_steps)
-        chunks = with_ramping(settings, iter(schedule.chunks(settings.chunk_steps)), deduct=deduct_ramping)
+        chunks = inputs.joined_to(iter(schedule.chunks(settings.chunk_steps)))
+        chunks = with_ramping(settings, chunks, deduct=deduct_ramping)
         if demand is not None and shares is not None:
             chunks = with_demand(demand, shares, chunks)
         parts = measure_here(settings, chunks) if executor is None else measure_on(executor, window, settings, chunks)
@@ -105,12 +114,12 @@ def study(
                 tally.add(chunk, part)
                 if progress is not None and chunk.share_read is not None:
                     progress(chunk.share_read)
-            result = tally.finish()
+            result = tally.finish(inputs.words())
         if report is not None:
             write_study(
                 report,
                 result,
-                schedule.fleet,
+                settings.fleet,
                 model=model,
                 rtol=rtol,
                 repair=repair,

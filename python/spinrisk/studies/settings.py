@@ -14,9 +14,11 @@ from spinrisk.base.errors import InputError, Problem, bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import Index, RiskModel
+from spinrisk.model.schedule import StepInputs
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.refine import check_rtol
 from spinrisk.risk.kernel.runtime import __version__
+from spinrisk.studies.step_model import with_inputs
 
 if TYPE_CHECKING:
     from spinrisk.risk.network.response import NetworkResponse
@@ -37,6 +39,8 @@ class StudySettings:
     well_being: bool
     repair: Repair | None
     time_limit_s: float | None
+    varies: bool = False
+    """Steps have inputs besides their loadings."""
     version: str = __version__
 
     def __post_init__(self) -> None:
@@ -49,9 +53,9 @@ class StudySettings:
                 raise InputError(Problem(cause, field=name) for name in asked)
             self.on_network.prepare()
         if self.commitment_risk or self.well_being:
-            self.model._require(Index.COMMITMENT_RISK)
+            self.model._require(Index.COMMITMENT_RISK, self.fleet)
         if self.repair is not None:
-            self.model._require(Index.DECISION)
+            self.model._require(Index.DECISION, self.fleet)
             checks.choice("repair", self.repair, get_args(Repair))
             if self.max_risk is None:
                 raise bad("repair", "needs a criterion to repair to: give max_risk")
@@ -66,6 +70,19 @@ class StudySettings:
     @property
     def model(self) -> RiskModel:
         return self.outages.model
+
+    @property
+    def is_plain(self) -> bool:
+        """One call to the core serves a whole chunk."""
+        return self.outages.is_plain and not self.varies
+
+    def outages_at(self, inputs: StepInputs | None) -> Outages:
+        return self.outages if inputs is None else with_inputs(self.outages, inputs)
+
+    def network_of(self, outages: Outages) -> NetworkResponse:
+        from spinrisk.risk.network.response import NetworkResponse
+
+        return self.on_network if outages is self.outages else NetworkResponse(outages, warns=False)
 
     @cached_property
     def on_network(self) -> NetworkResponse:
@@ -88,17 +105,18 @@ class StudySettings:
         """Slow steps go in short chunks, so that they spread over the workers and progress shows."""
         if self.model.network is not None:
             return 4 if len(self.model.network.buses) <= _FEW_BUSES else 1
-        most = 4 if self.repair else 128 if self.well_being else 1024
-        return max(1, min(most, _MOST_CELLS // len(self.fleet)))
+        most = 4 if self.repair else 1024 if self.is_plain and not self.well_being else 128
+        return max(1, min(most, _MOST_CELLS // (len(self.fleet) + len(self.model.groups))))
 
-    def at(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tuple[Fleet, Dispatch]:
-        """The fleet and the dispatch of a step. An overloaded unit has its capacity raised, to spare a warning."""
-        fleet = self.fleet
-        if (online & (loading_mw > fleet.capacity_mw + TIE_MW)).any():
-            fleet = fleet.replace(capacity_mw=np.maximum(fleet.capacity_mw, loading_mw * online))
-        if ramp_left is not None and fleet.ramp_mw_per_min is not None:
-            fleet = fleet.replace(ramp_mw_per_min=fleet.ramp_mw_per_min * ramp_left)
-        return fleet, Dispatch(fleet[online], loading_mw[online])
+
+def dispatch_at(fleet: Fleet, loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tuple[Fleet, Dispatch]:
+    """The fleet and the dispatch of a step. An overloaded unit has its capacity raised, to spare a warning."""
+    if (online & (loading_mw > fleet.capacity_mw + TIE_MW)).any():
+        fleet = fleet.replace(capacity_mw=np.maximum(fleet.capacity_mw, loading_mw * online))
+    if ramp_left is not None and fleet.ramp_mw_per_min is not None:
+        fleet = fleet.replace(ramp_mw_per_min=fleet.ramp_mw_per_min * ramp_left)
+    offline = None if fleet.start_probability is None or online.all() else fleet[~online]
+    return fleet, Dispatch(fleet[online], loading_mw[online], offline=offline)
 
 
 def at_stake(loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tuple[Flags, Floats | None]:
@@ -106,4 +124,4 @@ def at_stake(loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tup
     idle = ~online & (loading_mw > TIE_MW)
     if not idle.any():
         return online, ramp_left
-    return online | idle, np.where(online, 1.0 if ramp_left is None else ramp_left, 0.0)
+    return online | idle, np.where(idle, 0.0, 1.0 if ramp_left is None else ramp_left)

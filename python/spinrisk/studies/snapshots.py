@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
-from spinrisk.model.schedule import Chunk
+from spinrisk.model.schedule import Chunk, StepInputs
 from spinrisk.studies.settings import Columns, at_stake
 
 
@@ -20,6 +20,7 @@ class Snapshot:
     loading_mw: Floats
     online: Flags
     ramp_left: Floats | None
+    inputs: StepInputs | None
 
 
 class Highest:
@@ -39,8 +40,9 @@ class Highest:
             figures = {name: float(column[row]) for name, column in columns.items() if column.dtype == float}
             loading, online = chunk.loading_mw[row].copy(), chunk.online[row].copy()
             exposed = at_stake(loading, online, None if chunk.ramp_left is None else chunk.ramp_left[row].copy())
+            inputs = chunk.inputs and chunk.inputs.row(row)
             self.kept.append(
-                Snapshot(float(scores[row]), before + row + 1, figures, chunk.time[row], loading, *exposed)
+                Snapshot(float(scores[row]), before + row + 1, figures, chunk.time[row], loading, *exposed, inputs)
             )
         self.kept.sort(key=lambda snapshot: -snapshot.score)
         del self.kept[self._count :]

@@ -34,7 +34,7 @@ class Tally:
         self._timeline = Timeline()
         self._opening: list[str] = []
         self._last_time = ""
-        self._worst, self._sample = Highest(_WORST_STEPS), RiskSample(settings.one_bus)
+        self._worst, self._sample = Highest(_WORST_STEPS), RiskSample(settings)
         self._network: NetworkTally | None = None
         if settings.model.network is not None:
             from spinrisk.studies import network_tally
@@ -87,7 +87,7 @@ class Tally:
             if name in columns:
                 highest.add(-columns[name] if name == "healthy" else columns[name], before, chunk, columns)
 
-    def finish(self) -> Study:
+    def finish(self, conditions: dict[str, str]) -> Study:
         """The result, with one warning of each kind for the whole study."""
         settings, count = self._settings, self._timeline.step_count
         warn_overloaded(settings.fleet, self._overloaded)
@@ -120,6 +120,7 @@ class Tally:
             _steps={name: np.concatenate([part[name] for part in kept]) for name in kept[0]} if kept else None,
             warnings=kept_warnings(),
             network=network,
+            conditions=conditions or None,
         )._under(settings.model)
 
     def _extreme(self, name: str) -> Extreme | None:

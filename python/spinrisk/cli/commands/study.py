@@ -16,6 +16,7 @@ from spinrisk.base import checks
 from spinrisk.base.errors import bad
 from spinrisk.base.printing import counted
 from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
+from spinrisk.cli.options.conditions import ConditionOptions
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
 from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.overwrite import Writes
@@ -35,6 +36,7 @@ def command(
     source: FleetSource,
     generation: Annotated[str, typer.Option("--generation", metavar="CSV", help="Each unit's loading at each step.")],
     assumptions: NetworkModelOptions,
+    over_time: ConditionOptions,
     commitment: Annotated[
         str | None,
         typer.Option("--commitment", metavar="CSV", help="Which units are online. Without it, the loaded ones."),
@@ -51,6 +53,12 @@ def command(
         bool,
         typer.Option("--skip-unknown-units", help="Leave out the units that the fleet lacks, and so their trips."),
     ] = False,
+    always_online: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--always-online", metavar="UNIT", help="It is online even at 0 MW, as a battery is. May be repeated."
+        ),
+    ] = None,
     demand_path: Annotated[
         str | None,
         typer.Option("--demand", metavar="CSV", help="With --network: the load of each area or bus at each step."),
@@ -110,9 +118,15 @@ def command(
         raise bad("--demand-column", "needs --demand")
     fleet, reading = source.read(model.network).fleet, source.table.keywords()
     schedule = read_schedule(
-        fleet, generation, commitment, columns=columns, skip_unknown_units=skip_unknown_units, **reading
+        fleet,
+        generation,
+        commitment,
+        columns=columns,
+        skip_unknown_units=skip_unknown_units,
+        always_online=always_online or (),
+        **reading,
     )
-    options: dict[str, Any] = {"model": model, "rtol": rtol, "repair": repair}
+    options: dict[str, Any] = {"model": model, "rtol": rtol, "repair": repair, "conditions": over_time.read(reading)}
     if demand_path is not None:
         options["demand"] = read_demand(
             demand_path, columns=column_meanings("--demand-column", demand_columns), **reading

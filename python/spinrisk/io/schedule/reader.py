@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from itertools import compress, islice
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from spinrisk.base import checks
+from spinrisk.base.checks import Flags
 from spinrisk.base.errors import InputError, Problem, warn
 from spinrisk.base.printing import some_of
 from spinrisk.io.fleet.draft import ColumnUse
@@ -39,6 +40,7 @@ def read_schedule(
     *,
     columns: Mapping[str, str | None] | None = None,
     skip_unknown_units: bool = False,
+    always_online: Iterable[str] = (),
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -51,11 +53,15 @@ def read_schedule(
     Units that it lacks are offline. Without a commitment, a unit is online unless it reads zero or meter noise.
     `columns` renames headings, or drops those mapped to None. An unreadable cell spoils only its step.
     `skip_unknown_units` leaves out the units that the fleet lacks, and a warning says how much output that is.
+    The units named in `always_online`, such as a battery, are online at every step, at 0 MW if the table lacks them.
     """
     checks.instance("fleet", fleet, Fleet)
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
     find, mapping = UnitFinder(fleet), ColumnMap(columns)
     skip = checks.instance("skip_unknown_units", skip_unknown_units, bool)
+    standing = np.zeros(len(fleet), dtype=bool)
+    if named := list(always_online) if isinstance(always_online, Iterable) else [always_online]:
+        standing[fleet._select(always_online if isinstance(always_online, str) else named, "always_online")] = True
     loadings, flags = _open(generation, "generation", table_format, mapping, find, skip=skip)
     if commitment is not None:
         own, flags = flags, _open(commitment, "commitment", table_format, mapping, find, skip=skip)[0]
@@ -63,15 +69,22 @@ def read_schedule(
             warn(f"{own.file} says which units are online too, but only {flags.file} is used for that")
     if mapping.unused():
         warn(f"the schedule has no column headed {some_of(mapping.unused())} to rename or drop")
-    schedule = _TableSchedule(fleet, loadings, flags)
+    schedule = _TableSchedule(fleet, loadings, flags, standing)
     schedule._paths = tuple(os.path.abspath(t) for t in (generation, commitment) if isinstance(t, (str, os.PathLike)))
     schedule.check_start()
-    if not loadings.present.all():
-        absent = some_of(compress(fleet.names, ~loadings.present))
+    if not (loadings.present | standing).all():
+        absent = some_of(compress(fleet.names, ~loadings.present & ~standing))
         warn(f"{loadings.file} lacks these units, which are taken as offline: {absent}")
-    if flags is not None and (loadings.present & ~flags.present).any():
-        absent = some_of(compress(fleet.names, loadings.present & ~flags.present))
+    if flags is not None and (loadings.present & ~flags.present & ~standing).any():
+        absent = some_of(compress(fleet.names, loadings.present & ~flags.present & ~standing))
         warn(f"{flags.file} lacks these units, which are taken as online whenever they are loaded: {absent}")
+    if fleet.energy_mwh is not None:
+        unsaid = ~np.isnan(fleet.energy_mwh) & ~standing & (True if flags is None else ~flags.present)
+        if names := fleet._names_of(unsaid & fleet.responds):
+            warn(
+                f"with no commitment, a store at 0 MW is taken as offline: {some_of(names)}; if it stands by, "
+                "name it with --always-online (always_online= in Python)"
+            )
     return schedule
 
 
@@ -119,7 +132,11 @@ def _doubt_energy(stream: TableStream, grid: Grid) -> None:
 
 
 class _TableSchedule(Schedule):
-    def __init__(self, fleet: Fleet, loadings: Grid, flags: Grid | None) -> None:
+    _standing: Flags = np.zeros(1, dtype=bool)
+    """The units that are always online."""
+
+    def __init__(self, fleet: Fleet, loadings: Grid, flags: Grid | None, standing: Flags) -> None:
+        self._standing = standing
         self.fleet = fleet
         self._loadings = loadings
         self._flags = flags
@@ -143,10 +160,14 @@ class _TableSchedule(Schedule):
         steps = checks.whole("steps", steps, at_least=1)
         flags = self._flags
         commitments = iter(()) if flags is None else flags.blocks(steps)
-        inferred = InferredCommitment(self.fleet, True if flags is None else ~flags.present)
+        inferred = InferredCommitment(
+            self.fleet, ~(self._standing if flags is None else self._standing | flags.present)
+        )
         longer = False
         for block in self._loadings.blocks(steps):
             online = inferred.online(block.values)
+            if self._standing.any():
+                online |= self._standing
             chunk = Chunk(block.time, block.values, online, block.problems, block.share_read)
             if flags is not None:
                 other = next(commitments, None)
@@ -167,13 +188,13 @@ class _TableSchedule(Schedule):
             spoil(step, Problem(f"ends before {block.time[step]}", flags.file))
         if other is None:
             return
-        np.copyto(chunk.online[:count], other.values[:count] != 0, where=flags.present)
+        np.copyto(chunk.online[:count], other.values[:count] != 0, where=flags.present & ~self._standing)
         for step, found in other.problems.items():
             for problem in found if step < count else ():
                 spoil(step, problem)
         for step, problem in self._misaligned(block, other).items():
             spoil(step, problem)
-        unloaded = np.flatnonzero(~self._loadings.present)
+        unloaded = np.flatnonzero(~self._loadings.present & ~self._standing)
         for step, place in np.argwhere(chunk.online[:count, unloaded]).tolist():
             cause = f"is online, but {self._loadings.file} has no loading for it"
             spoil(step, Problem(cause, flags.file, other.lines[step], self.fleet.names[unloaded[place]]))
