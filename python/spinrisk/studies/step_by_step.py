@@ -25,6 +25,9 @@ def step_by_step(
     count, converged, each = len(loading_mw), True, {}
     lower, upper, margin, largest = np.full((4, count), np.nan)
     offline, error_sd = np.full((2, count), np.nan)
+    if settings.model.network is not None:
+        # On a worker too, each step's network then shares the same factors.
+        settings.on_network.prepare()
     for step in (step for step in range(count) if step not in problems):
         found, own = Problems(), inputs and inputs.row(step)
         try:
