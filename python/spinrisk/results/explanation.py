@@ -2,20 +2,55 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias
 
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.results.network import NetworkExplanation
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
+EventKind: TypeAlias = Literal["group", "trips", "drops off", "derates", "fails to respond", "fails to start"]
+
 _UNITS_SHOWN = 10
+_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Event:
+    """What befalls the unit of this `name`. With the kind "group", the group of this name trips."""
+
+    name: str
+    kind: EventKind
+
+
+def in_words(events: Sequence[Event]) -> str:
+    """Such as "G7 trips and G9 fails to respond". A group goes by its name alone."""
+    parts = []
+    for kind in dict.fromkeys(event.kind for event in events):
+        names = [event.name for event in events if event.kind == kind]
+        if kind == "group":
+            parts += names
+            continue
+        verb, space, rest = kind.partition(" ")
+        shown = names if len(names) <= _NAMED else [*names[: _NAMED - 1], f"{len(names) - _NAMED + 1} more"]
+        parts.append(f"{_joined(shown)} {verb if len(names) == 1 else verb[:-1]}{space}{rest}")
+    return _joined(parts, ", and " if len(events) > len(parts) else " and ") if parts else "no outage"
+
+
+def _joined(parts: list[str], last: str = " and ") -> str:
+    return last.join(filter(None, (", ".join(parts[:-1]), parts[-1])))
 
 
 @dataclass(frozen=True)
 class Contingency:
-    """The state in which just these `units` are out. `shortfall_mw` is below zero if margin is left over."""
+    """The state in which just these `units` are out. `shortfall_mw` is below zero if margin is left over.
+
+    If it is `minimal`, it is a cause and not a state: its `events` are enough to fail, and none can be left out.
+    Its `probability` is then that they all happen, whatever else does, and `units` are all that they strike.
+    `cause` tells either in words.
+    """
 
     units: tuple[str, ...]
     probability: float
@@ -24,6 +59,12 @@ class Contingency:
     surviving_margin_mw: float
     shortfall_mw: float
     fails: bool
+    cause: str = field(default="", compare=False)
+    events: tuple[Event, ...] = field(default=(), compare=False)
+    minimal: bool = False
+
+    def __str__(self) -> str:
+        return self.cause or " + ".join(self.units) or "no unit"
 
 
 @dataclass(frozen=True)

@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinrisk.base import checks
-from spinrisk.base.checks import Floats
 from spinrisk.base.errors import bad
-from spinrisk.model.capability import output_mw
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.keywords import ResponseKeywords, takes_model
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
-from spinrisk.results.explanation import Contingency, Explanation, UnitRisk
+from spinrisk.results.explanation import Explanation, UnitRisk
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.moments import beyond
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, refine, rtol_under
+from spinrisk.risk.response.causes import contingencies
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+__all__ = ["contingencies", "explain"]
 
 _MOST_UNITS_FOR_ALL_STATES = 16
 _EXACT_UNITS = 20
@@ -90,26 +90,6 @@ def _on_one_bus(dispatch: Dispatch, outages: Outages, rtol: float, top: int | No
         expected_shortfall_lower_mw=low,
         expected_shortfall_upper_mw=high,
     )
-
-
-def contingencies(outages: Outages, loading_mw: Floats, top: int | None) -> tuple[Contingency, ...]:
-    """The `top` likeliest states that fail from outages alone or, for None, every state."""
-    fleet, units = outages.fleet, outages.response(loading_mw).trips_only()
-    loading, margin = output_mw(loading_mw), outages.capability.margin_mw(loading_mw)
-    total_margin = float(margin.sum())
-
-    def describe(out: list[int], probability: float) -> Contingency:
-        lost, surviving = float(loading[out].sum()), max(total_margin - float(margin[out].sum()), 0.0)
-        fails = top is not None or bool(units.weight_mw[out].sum() >= units.threshold_mw)
-        names = tuple(fleet.names[index] for index in out)
-        return Contingency(
-            names, probability, float(fleet.capacity_mw[out].sum()), lost, surviving, lost - surviving, fails
-        )
-
-    if top is None:
-        every = (describe(*state) for state in units.at(0.0).likeliest(2 ** len(fleet)))
-        return tuple(sorted(every, key=lambda state: state.outage_mw))
-    return tuple(describe(*state) for state in units.likeliest(top))
 
 
 def _orders(losses: LossModel, rtol: float) -> list[float]:
