@@ -2,9 +2,9 @@
 
 use pyo3::prelude::*;
 use spinrisk_core::Error;
-use spinrisk_core::simulate::{self as core, Generator, Method, Question};
+use spinrisk_core::simulate::{self as core, Effect, Event, Events, Generator, Method, Question, Scenario};
 
-use crate::arrays::Floats;
+use crate::arrays::{Floats, pairs};
 use crate::call::{detached, to_python};
 
 fn invalid(cause: &str) -> PyErr {
@@ -25,6 +25,32 @@ fn generators(columns: [Floats<'_>; 5]) -> PyResult<Vec<Generator>> {
     Ok(rows.collect())
 }
 
+/// A scenario's probability, and the chance and the decay of each event: the units' trips, their derates, their
+/// silences, and then the groups.
+type Odds<'py> = (f64, Floats<'py>, Floats<'py>);
+
+/// What each unit derates to, what it gives if it starts, the groups' members, the gap, and the scenarios.
+type More<'py> = (Floats<'py>, Floats<'py>, Vec<Vec<usize>>, f64, Vec<Odds<'py>>);
+
+fn scenarios((derated_mw, offline_mw, groups, gap_mw, odds): More<'_>) -> PyResult<Vec<Scenario>> {
+    let (derated_mw, offline_mw) = (derated_mw.as_array(), offline_mw.as_array().to_vec());
+    let units = 0..derated_mw.len();
+    let derates = units.clone().map(|unit| Effect::Derate { unit, to_mw: derated_mw[unit] });
+    let own = units.clone().map(Effect::Trip).chain(derates).chain(units.map(Effect::Silence));
+    let effects: Vec<_> = own.chain(groups.into_iter().map(Effect::Group)).collect();
+    let scenario = |(probability, chances, decays): &Odds<'_>| {
+        let figures = pairs(chances, decays, |chance, decay| (chance, decay))?;
+        if figures.len() != effects.len() {
+            return Err(invalid("each event needs a probability"));
+        }
+        let events = effects.iter().cloned().zip(figures);
+        let list = events.map(|(effect, (probability, decay_per_min))| Event { effect, probability, decay_per_min });
+        let events = Events { list: list.collect(), offline_mw: offline_mw.clone(), gap_mw };
+        Ok(Scenario { probability: *probability, events: Some(events) })
+    };
+    odds.iter().map(scenario).collect()
+}
+
 #[pyclass(module = "spinrisk._core")]
 struct Simulator(core::Simulator);
 
@@ -33,7 +59,7 @@ impl Simulator {
     #[new]
     #[pyo3(signature = (
         columns, *, lead_time_min, response_time_min, failing_shortfall_mw, error_sources, error_sd_mw, recovery,
-        method, plain_from, seed
+        method, plain_from, seed, more=None
     ))]
     #[allow(clippy::too_many_arguments)]
     fn new(
@@ -48,6 +74,7 @@ impl Simulator {
         method: &str,
         plain_from: f64,
         seed: u64,
+        more: Option<More<'_>>,
     ) -> PyResult<Self> {
         let method = match method {
             "plain" => Method::Plain,
@@ -67,7 +94,13 @@ impl Simulator {
             error_sd_mw,
             recovery,
         };
-        detached(py, |control| core::Simulator::new(question, method, seed, control)).map(Self)
+        match more.map(scenarios).transpose()? {
+            None => detached(py, |control| core::Simulator::new(question, method, seed, control)),
+            Some(weather) => {
+                detached(py, |control| core::Simulator::in_weather(&question, weather, method, seed, control))
+            }
+        }
+        .map(Self)
     }
 
     #[getter]

@@ -3,6 +3,7 @@
 //! Runs are played in blocks. Each block has its own ChaCha stream, keyed by the seed and the block's number,
 //! and the blocks' tallies are added in order, so the thread count cannot change a bit of the result.
 
+mod events;
 mod hazard;
 mod importance;
 mod plain;
@@ -14,10 +15,13 @@ mod tilt;
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
+use rand_distr::{Binomial, Distribution};
 
-use crate::{Control, Result};
+use crate::{Control, Result, require};
+pub use events::{Effect, Event, Events};
 use importance::Importance;
 use plain::Plain;
+use system::System;
 pub use system::{Generator, Question};
 
 /// Long enough to repay starting a stream, and short enough that threads finish together.
@@ -79,10 +83,40 @@ enum Sampler {
     Importance(Box<Importance>),
 }
 
+/// One kind of weather. With `events`, they are all that can happen in it.
+pub struct Scenario {
+    pub probability: f64,
+    pub events: Option<Events>,
+}
+
+struct Part {
+    system: System,
+    sampler: Sampler,
+    /// The chance of its scenario, times the most that one of its runs can count for.
+    scale: f64,
+}
+
+impl Part {
+    fn run_ns(&self) -> f64 {
+        match &self.sampler {
+            Sampler::Plain(sampler) => sampler.run_ns(&self.system),
+            Sampler::Importance(sampler) => sampler.run_ns(&self.system),
+        }
+    }
+
+    fn play(&self, runs: u64, random: &mut ChaCha8Rng, control: &Control) -> Result<Tally> {
+        match &self.sampler {
+            Sampler::Plain(sampler) => sampler.play(&self.system, runs, random, control),
+            Sampler::Importance(sampler) => sampler.play(&self.system, runs, random, control),
+        }
+    }
+}
+
 /// A simulation under way. Its memory does not grow with the runs.
 pub struct Simulator {
-    system: system::System,
-    sampler: Sampler,
+    parts: Vec<Part>,
+    /// The sum of the parts' scales, from each on.
+    scales: Vec<f64>,
     seed: u64,
     blocks: u64,
     tally: Tally,
@@ -90,42 +124,86 @@ pub struct Simulator {
 
 impl Simulator {
     pub fn new(question: Question, method: Method, seed: u64, control: &Control) -> Result<Self> {
-        let system = system::System::new(question)?;
-        let plain = || Sampler::Plain(Plain::new(&system));
-        let tuned = |plain_from: f64| {
-            control.run(Importance::tuning_ns(&system), || {
-                let sampler = Importance::tuned(&system, control)?;
-                let common = plain_from <= 1.0 && sampler.pilot_risk(&system, control)? >= plain_from;
-                Ok(if common { plain() } else { Sampler::Importance(Box::new(sampler)) })
-            })
+        Self::in_weather(&question, vec![Scenario { probability: 1.0, events: None }], method, seed, control)
+    }
+
+    pub fn in_weather(
+        question: &Question,
+        mut scenarios: Vec<Scenario>,
+        method: Method,
+        seed: u64,
+        control: &Control,
+    ) -> Result<Self> {
+        let total: f64 = scenarios.iter().map(|scenario| scenario.probability).sum();
+        let sound = scenarios.iter().all(|scenario| scenario.probability >= 0.0);
+        require(sound && (total - 1.0).abs() < 1e-9, "scenarios must sum to 1")?;
+        scenarios.retain(|scenario| scenario.probability > 0.0);
+        let plain = |scenario: Scenario| {
+            let system = System::new(question.clone(), scenario.events)?;
+            Ok(Part { sampler: Sampler::Plain(Plain::new(&system)), system, scale: scenario.probability })
         };
-        let sampler = match method {
-            Method::Plain => plain(),
-            Method::Importance => tuned(f64::INFINITY)?,
-            Method::Auto { plain_from } => tuned(plain_from)?,
+        let mut parts = scenarios.into_iter().map(plain).collect::<Result<Vec<_>>>()?;
+        let plain_from = match method {
+            Method::Plain => None,
+            Method::Importance => Some(f64::INFINITY),
+            Method::Auto { plain_from } => Some(plain_from),
         };
-        Ok(Self { system, sampler, seed, blocks: 0, tally: Tally::default() })
+        if let Some(plain_from) = plain_from {
+            let cost_ns = parts.iter().map(|part| Importance::tuning_ns(&part.system)).sum();
+            let tuned = control.run(cost_ns, || {
+                let (mut samplers, mut risk) = (Vec::new(), 0.0);
+                for part in &parts {
+                    let sampler = Importance::tuned(&part.system, control)?;
+                    if plain_from <= 1.0 {
+                        risk += part.scale * sampler.pilot_risk(&part.system, control)?;
+                    }
+                    samplers.push(sampler);
+                }
+                Ok(if plain_from <= 1.0 && risk >= plain_from { Vec::new() } else { samplers })
+            })?;
+            for (part, sampler) in parts.iter_mut().zip(tuned) {
+                part.scale *= sampler.scale();
+                part.sampler = Sampler::Importance(Box::new(sampler));
+            }
+        }
+        let scales = hazard::sums_ahead(parts.iter().map(|part| part.scale));
+        Ok(Self { parts, scales, seed, blocks: 0, tally: Tally::default() })
     }
 
     pub fn is_plain(&self) -> bool {
-        matches!(self.sampler, Sampler::Plain(_))
+        matches!(self.parts[0].sampler, Sampler::Plain(_))
     }
 
     /// The most that one run can count for, so also a bound on the risk. It is 0 if no run can fail.
     pub fn scale(&self) -> f64 {
-        match &self.sampler {
-            Sampler::Plain(_) => 1.0,
-            Sampler::Importance(sampler) => sampler.scale(),
+        if self.is_plain() { 1.0 } else { self.scales[0] }
+    }
+
+    fn run_ns(&self) -> f64 {
+        if self.scales[0] == 0.0 {
+            return self.parts[0].run_ns();
         }
+        self.parts.iter().map(|part| part.scale / self.scales[0] * part.run_ns()).sum()
+    }
+
+    /// Each run falls to a part in proportion to its scale, so the scores of all parts count alike.
+    fn play(&self, mut runs: u64, random: &mut ChaCha8Rng, control: &Control) -> Result<Tally> {
+        let mut tally = Tally::default();
+        for (part, scales) in self.parts.iter().zip(self.scales.windows(2)) {
+            let share = || Binomial::new(runs, part.scale / scales[0]).expect("a part is no more than the sum");
+            let own = if scales[1] == 0.0 { runs } else { share().sample(random) };
+            if own > 0 {
+                tally = tally.plus(part.play(own, random, control)?);
+            }
+            runs -= own;
+        }
+        Ok(tally)
     }
 
     /// Plays a quarter as many runs again, but for no more than a moment and to no more than `most_runs` in all.
     /// Returns the tally of all runs so far.
     pub fn advance(&mut self, most_runs: u64, control: &Control) -> Result<Tally> {
-        let run_ns = match &self.sampler {
-            Sampler::Plain(sampler) => sampler.run_ns(&self.system),
-            Sampler::Importance(sampler) => sampler.run_ns(&self.system),
-        };
+        let run_ns = self.run_ns();
         let block_runs = (BLOCK_NS / run_ns).clamp(1.0, MOST_RUNS_IN_BLOCK) as u64;
         let wanted = if self.tally.runs == 0 { FIRST_STEP_RUNS } else { self.tally.runs.div_ceil(4) };
         let runs = wanted.min(block_runs * MOST_BLOCKS_IN_STEP).min(most_runs.saturating_sub(self.tally.runs));
@@ -133,10 +211,7 @@ impl Simulator {
         let tallies = control.each(runs as f64 * run_ns, blocks as usize, |block| {
             let random = &mut stream(self.seed, self.blocks + block as u64);
             let count = block_runs.min(runs - block as u64 * block_runs);
-            match &self.sampler {
-                Sampler::Plain(sampler) => sampler.play(&self.system, count, random, control),
-                Sampler::Importance(sampler) => sampler.play(&self.system, count, random, control),
-            }
+            self.play(count, random, control)
         })?;
         self.blocks += blocks;
         self.tally = self.tally.plus(tallies.into_iter().fold(Tally::default(), Tally::plus));

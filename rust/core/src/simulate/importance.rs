@@ -99,7 +99,7 @@ impl Importance {
         if self.bound == 0.0 {
             return Ok((tally, outages));
         }
-        let (mut out, sd) = (Vec::new(), system.question.error_sd_mw);
+        let (mut out, sd, mut slate) = (Vec::new(), system.question.error_sd_mw, system.slate());
         let mut gap: f64 = Exp1.sample(random);
         for _ in 0..runs {
             control.check()?;
@@ -124,7 +124,7 @@ impl Importance {
                 }
             }
             outages += out.len();
-            if system.weight(&out) + error < system.threshold {
+            if !system.fails(&out, error, &mut slate) {
                 continue;
             }
             let timing = replay.as_mut().map_or(Ok(Some(1.0)), |replay| replay.score(&out, error, random, control))?;

@@ -35,7 +35,7 @@ impl Plain {
 
     pub fn play(&self, system: &System, runs: u64, random: &mut ChaCha8Rng, control: &Control) -> Result<Tally> {
         let mut tally = Tally { runs, ..Tally::default() };
-        let (mut out, mut replay) = (Vec::new(), Replay::new(system, false));
+        let (mut out, mut replay, mut slate) = (Vec::new(), Replay::new(system, false), system.slate());
         let (total, sd) = (self.hazards.total(), system.question.error_sd_mw);
         let runs_per_hazard = 1.0 / total.max(f64::MIN_POSITIVE);
         let mut gap: f64 = Exp1.sample(random);
@@ -56,7 +56,7 @@ impl Plain {
             if sd > 0.0 {
                 error += sd * Distribution::<f64>::sample(&StandardNormal, random);
             }
-            let mut fails = system.weight(&out) + error >= system.threshold;
+            let mut fails = system.fails(&out, error, &mut slate);
             if fails && system.question.recovery {
                 fails = replay.score(&out, error, random, control)?.is_some();
             }

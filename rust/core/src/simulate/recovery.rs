@@ -29,7 +29,7 @@ impl Clock {
     fn new(system: &System, outage: &Outage) -> Self {
         let lead_time = system.question.lead_time_min;
         // Any less decay is as flat as none, and would divide by 0.
-        let decay = (system.question.generators[outage.generator].decay_per_min * lead_time).clamp(1e-30, 1e300);
+        let decay = (system.decay_per_min(outage) * lead_time).clamp(1e-30, 1e300);
         Self { lead_time, decay, fall: libm::expm1(-decay) }
     }
 
@@ -139,6 +139,10 @@ impl<'a> Replay<'a> {
 
     fn fails(&mut self, error: f64, control: &Control) -> Result<bool> {
         let question = &self.system.question;
+        if let Some(judge) = &self.system.judge {
+            let events = self.events.iter().map(|(time, outage)| (*time, outage.generator));
+            return judge.fails_with_recovery(question, events, error, control);
+        }
         self.units.clear();
         self.units.extend(question.generators.iter().map(|unit| Running {
             loading: unit.loading_mw,

@@ -91,7 +91,9 @@ impl Strata {
 
     /// Splits the stratum with the greatest bound on its largest open amount. Returns into how many parts.
     pub fn split(&mut self, system: &System) -> Option<usize> {
-        let Stratum { rest, need, log_probability, link, .. } = self.open.pop()?;
+        let stratum = self.open.pop()?;
+        let Stratum { rest, need, log_probability, link, .. } = stratum;
+        let gain = self.gain(system, &stratum);
         let mut part = |rest, settled: Option<Settled>, mw: f64, log_chance: f64| {
             self.links.extend(settled.map(|settled| (settled, link)));
             let link = if settled.is_some() { Some(self.links.len() - 1) } else { link };
@@ -108,9 +110,20 @@ impl Strata {
             return Some(source.bands.len());
         }
         let (outage, after) = (outage?, Rest { outage: rest.outage + 1, ..rest });
-        part(after, Some(Settled::Outage(rest.outage)), outage.weight, libm::log(outage.probability));
+        part(after, Some(Settled::Outage(rest.outage)), gain.unwrap_or(outage.weight), libm::log(outage.probability));
         part(after, None, 0.0, libm::log1p(-outage.probability));
         Some(2)
+    }
+
+    /// If events can overlap: how much nearer to failing the next one brings a stratum.
+    fn gain(&self, system: &System, stratum: &Stratum) -> Option<f64> {
+        system.judge.as_ref().and(system.outages.get(stratum.rest.outage))?;
+        let places = self.settled(stratum).filter_map(|settled| match settled {
+            Settled::Outage(place) => Some(place),
+            Settled::Band { .. } => None,
+        });
+        let (out, mut slate): (Vec<_>, _) = (places.chain([stratum.rest.outage]).collect(), system.slate());
+        Some(system.need(&out[..out.len() - 1], &mut slate)? - system.need(&out, &mut slate)?)
     }
 
     fn add(&mut self, system: &System, rest: Rest, need: f64, log_probability: f64, link: Option<usize>) {
