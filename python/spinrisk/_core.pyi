@@ -148,7 +148,8 @@ class Simulator:
         method: str,
         plain_from: float,
         seed: int,
-        more: tuple[Floats, Floats, Sequence[Sequence[int]], float, Sequence[tuple[float, Floats, Floats]]] | None = None,
+        more: tuple[Floats, Floats, Sequence[Sequence[int]], float, Sequence[tuple[float, Floats, Floats]]]
+        | None = None,
     ) -> Self: ...
     @property
     def is_plain(self) -> bool: ...

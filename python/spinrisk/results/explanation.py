@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeAlias
 
 from spinrisk.base.printing import Table, show_mw
@@ -78,6 +78,26 @@ class UnitRisk:
     reduction_upper: float
 
 
+@dataclass(frozen=True)
+class Reduction:
+    """How much the risk would fall without this group's trips, or without this kind of failure, with bounds."""
+
+    name: str
+    reduction: float
+    reduction_lower: float
+    reduction_upper: float
+
+
+@dataclass(frozen=True)
+class WeatherRisk:
+    """The `risk` if this scenario comes, and the `share` of the whole risk that lies in it."""
+
+    name: str
+    probability: float
+    risk: Risk
+    share: float
+
+
 @dataclass(frozen=True, repr=False)
 class Explanation(Result):
     """The response risk, taken apart.
@@ -85,6 +105,11 @@ class Explanation(Result):
     `contingencies` are the likeliest failing states, or every state if that was asked for. `risk_by_order[k]`
     comes from exactly k units out, and `risk_of_higher_orders` from more than the list covers. `units` has the
     greatest reduction first. `expected_shortfall_mw` is the mean over all outcomes, the good ones too.
+
+    A unit that derates counts towards the order, and one that only fails to respond or to start does not. The part in
+    which some group trips is in no order: it is `risk_with_groups`. `kinds` and `groups` are ranked as `units` are.
+    `margin_mw` is that of the running units. Offline ones add `offline_margin_mw` if they all start, and stores take
+    `energy_gap_mw` for certain. Downward, a shortfall is a surplus that cannot be ramped away.
 
     With a network, `risk` includes it and `network` tells what it adds. The other fields are of the one-bus part.
     """
@@ -99,32 +124,59 @@ class Explanation(Result):
     expected_shortfall_lower_mw: float
     expected_shortfall_upper_mw: float
     network: NetworkExplanation | None = None
+    risk_with_groups: float = 0.0
+    kinds: tuple[Reduction, ...] = ()
+    groups: tuple[Reduction, ...] = ()
+    weather: tuple[WeatherRisk, ...] = ()
+    energy_gap_mw: float = 0.0
+    offline_margin_mw: float = 0.0
+    risk_without_offline: Risk | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. Only a network adds `network`."""
-        return {key: value for key, value in super().to_dict().items() if key != "network" or value}
+        """Plain values, fit for `json.dumps`. The fields from `network` on are left out where they are empty."""
+        unused = {own.name for own in fields(self) if getattr(self, own.name) == own.default}
+        return {key: value for key, value in super().to_dict().items() if key not in unused}
 
     def _share(self, part: float) -> str:
         share = part / self.risk.value if self.risk.value > 0 else 0.0
         return "<0.1%" if 0 < share < 0.0005 else f"{min(share, 1):.1%}"
 
     def _tables(self) -> list[Table]:
+        short = "surplus" if self._is_down else "shortfall"
         summary = [
-            ("CGRR", str(self.risk)),
+            ("downward CGRR" if self._is_down else "CGRR", str(self.risk)),
             ("margin, MW", show_mw(self.margin_mw)),
             (
-                "expected shortfall, MW" if self.network is None else "expected shortfall on one bus, MW",
+                f"expected {short}, MW" if self.network is None else "expected shortfall on one bus, MW",
                 f"{self.expected_shortfall_mw:.4g}",
             ),
         ]
         if self.network is not None:
             summary[1:1] = self.network._summary()
-        return [Table("Response risk", (), summary), *self._causes()]
+        notes = Table("", (), self._reserve(), text_columns=(0, 1))
+        return [Table("Response risk", (), summary), *([notes] if notes.rows else []), *self._causes()]
 
     def _causes(self) -> list[Table]:
+        tables = [*self._ways(), self._by_unit(), *self._remedies()]
+        if self.network is not None:
+            tables = self.network._tables() + [self._on_one_bus(table) for table in tables]
+        return [table for table in tables if table.rows]
+
+    def _on_one_bus(self, table: Table) -> Table:
+        return table if self.network is None else replace(table, title=f"{table.title}, on one bus")
+
+    @property
+    def _is_down(self) -> bool:
+        return self.model is not None and self.model.direction == "down"
+
+    @property
+    def _is_rich(self) -> bool:
+        return bool(self.kinds or self.weather)
+
+    def _ways(self) -> list[Table]:
         states = [
             (
-                " + ".join(state.units) or "no unit",
+                str(state),
                 f"{state.probability:.3e}",
                 self._share(state.probability) if state.fails else "",
                 show_mw(state.lost_loading_mw),
@@ -139,28 +191,76 @@ class Explanation(Result):
         )
         orders = [(str(order), part) for order, part in enumerate(parts[:shown])]
         orders.append((f"{shown} or more", sum(parts[shown:]) + self.risk_of_higher_orders))
-        units = [unit for unit in self.units if unit.reduction > 0]
-        tables = [
+        orders.append(("a group", self.risk_with_groups))
+        out = "loads lost" if self._is_down else "units out"
+        counted = "units out or derated" if any(kind.name == "derates" for kind in self.kinds) else out
+        first = "cause" if self._is_rich else out
+        last = "MW surplus" if self._is_down else "MW short"
+        return [
             Table(
                 "The likeliest ways to fail" if all(state.fails for state in self.contingencies) else "Every state",
-                ("units out", "probability", "of the risk", "MW lost", "MW margin left", "MW short"),
+                (first, "probability", "of the risk", "MW lost", "MW margin left", last),
                 states,
             ),
             Table(
-                "Risk by the number of units out",
-                ("units out", "risk", "of the risk"),
+                f"Risk by the number of {counted}",
+                (counted, "risk", "of the risk"),
                 [(label, f"{part:.3e}", self._share(part)) for label, part in orders if part > 0],
             ),
+        ]
+
+    def _by_unit(self) -> Table:
+        units = [unit for unit in self.units if unit.reduction > 0]
+        chance = "its chance to drop off" if self._is_down else "its chance to trip"
+        return Table(
+            "If one unit could not fail",
+            ("unit", chance, "the risk falls by", "of the risk"),
+            [(unit.name, f"{unit.outage_probability:.3e}", *self._fall(unit)) for unit in units[:_UNITS_SHOWN]],
+            rows_left_out=max(len(units) - _UNITS_SHOWN, 0),
+        )
+
+    def _fall(self, figures: UnitRisk | Reduction) -> tuple[str, str]:
+        return f"{figures.reduction:.3e}", self._share(figures.reduction)
+
+    def _remedies(self) -> list[Table]:
+        groups, falls = [group for group in self.groups if group.reduction > 0], ("the risk falls by", "of the risk")
+        return [
             Table(
-                "If one unit could not fail",
-                ("unit", "its chance to trip", "the risk falls by", "of the risk"),
+                "If one group could not trip",
+                ("group", *falls),
+                [(group.name, *self._fall(group)) for group in groups[:_UNITS_SHOWN]],
+                rows_left_out=max(len(groups) - _UNITS_SHOWN, 0),
+            ),
+            Table(
+                "If one kind of failure could not happen",
+                ("with no", *falls),
+                [(kind.name, *self._fall(kind)) for kind in self.kinds],
+            ),
+            Table(
+                "Risk by weather",
+                ("scenario", "probability", "the risk in it", "of the risk"),
                 [
-                    (u.name, f"{u.outage_probability:.3e}", f"{u.reduction:.3e}", self._share(u.reduction))
-                    for u in units[:_UNITS_SHOWN]
+                    (
+                        own.name,
+                        f"{own.probability:.4g}",
+                        f"{own.risk.value:.3e}",
+                        self._share(own.share * self._one_bus),
+                    )
+                    for own in self.weather
                 ],
-                rows_left_out=max(len(units) - _UNITS_SHOWN, 0),
             ),
         ]
-        if self.network is not None:
-            tables = self.network._tables() + [replace(table, title=f"{table.title}, on one bus") for table in tables]
-        return [table for table in tables if table.rows]
+
+    @property
+    def _one_bus(self) -> float:
+        return self.risk.value if self.network is None else self.network.one_bus.value
+
+    def _reserve(self) -> list[tuple[str, str]]:
+        rows = []
+        if self.risk_without_offline is not None:
+            where = "" if self.network is None else " on one bus"
+            without = f"without them the risk{where} is {self.risk_without_offline.value:.4g}"
+            rows.append(("Offline units", f"{show_mw(self.offline_margin_mw)} MW more if all start; {without}"))
+        if self.energy_gap_mw:
+            rows.append(("Stores", f"{show_mw(self.energy_gap_mw)} MW of their output cannot last, and is surely lost"))
+        return rows

@@ -45,4 +45,10 @@ def cgrr(
     losses = outages.response(loading, online)
     if max_order is None or checks.whole("max_order", max_order) >= len(fleet):
         return losses.risk(rtol)
+    if losses.outcomes is not None:
+        raise bad(
+            "max_order",
+            "needs units that trip alone, with no groups, weather, derates or failures to respond or to start; "
+            "explain gives the risk by order",
+        )
     return losses.by_order(max_order)[1]

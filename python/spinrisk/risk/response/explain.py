@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinrisk.base import checks
+from spinrisk.base.checks import Flags
 from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.keywords import ResponseKeywords, takes_model
@@ -17,9 +18,11 @@ from spinrisk.results.explanation import Explanation, UnitRisk
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.moments import beyond
-from spinrisk.risk.kernel.outages import Outages
-from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, refine, rtol_under
+from spinrisk.risk.kernel.outages import Outages, Stakes
+from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, between, refine, rtol_under
 from spinrisk.risk.response.causes import contingencies
+from spinrisk.risk.response.orders import by_order, without_groups
+from spinrisk.risk.response.reductions import Reductions, ranked
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -48,10 +51,13 @@ def explain(
     `all_states` lists every possible state instead, by rising outage, for up to 16 units. With a forecast
     error, the contingencies are those that fail even if the forecast is right, and only order 0 (the error
     alone) is told apart. With a network, the result's `network` tells what that adds.
+
+    With groups, weather, derates or failures to respond or to start, the contingencies are minimal causes, such as
+    "G7 trips and G9 fails to respond", and `all_states` is refused.
     """
-    outages = Outages(checks.instance("dispatch", dispatch, Dispatch).fleet, model)
+    outages = Outages(checks.instance("dispatch", dispatch, Dispatch)._whole[0], model)
     top = checks.whole("top", top, at_most=100_000)
-    count = len(dispatch.fleet)
+    count = len(outages.fleet)
     if all_states and count > _MOST_UNITS_FOR_ALL_STATES:
         raise bad("all_states", f"lists up to {_MOST_UNITS_FOR_ALL_STATES} units, not {count}; use top instead")
     if model.network is not None:
@@ -72,24 +78,49 @@ def _on_network(dispatch: Dispatch, outages: Outages, rtol: float, top: int) -> 
 
 
 def _on_one_bus(dispatch: Dispatch, outages: Outages, rtol: float, top: int | None) -> Explanation:
-    losses = outages.response(dispatch.loading_mw)
-    risk = losses.risk(rtol)
-    margin = float(outages.capability.margin_mw(dispatch.loading_mw).sum())
-    states = contingencies(outages, dispatch.loading_mw, top)
-    orders = _orders(losses, rtol)
-    higher = risk.value - math.fsum(orders)
-    low, high = _shortfall(losses, margin, risk, rtol)
+    fleet, loading, online = dispatch._whole
+    running = np.arange(len(fleet)) < len(dispatch.fleet)
+    losses, stakes = outages.response(loading, online), outages.stakes(loading, online)
+    risk, states = losses.risk(rtol), contingencies(outages, loading, top, online)
+    reductions = Reductions(outages, stakes, losses, risk, rtol)
+    margin, offline = float(stakes.margin_mw[running].sum()), float(stakes.margin_mw[~running].sum())
+    if losses.outcomes is None:
+        orders, alone, units = _orders(losses, rtol), risk.value, _units(fleet.names, losses, rtol)
+    else:
+        (orders, alone), units = _rich_orders(losses, risk, rtol), reductions.units()
+    higher = alone - math.fsum(orders)
+    low, high = _shortfall(losses, margin + offline - stakes.gap_mw, risk, rtol)
     return Explanation(
         risk=risk,
         margin_mw=margin,
         contingencies=states,
         risk_by_order=tuple(orders),
         risk_of_higher_orders=higher if higher > 1e-12 * risk.value else 0.0,
-        units=_units(dispatch.fleet.names, losses, rtol),
+        units=units,
         expected_shortfall_mw=0.5 * (low + high),
         expected_shortfall_lower_mw=low,
         expected_shortfall_upper_mw=high,
+        risk_with_groups=risk.value - alone,
+        kinds=() if outages.is_plain else reductions.kinds(running),
+        groups=reductions.groups(),
+        weather=reductions.weather(),
+        energy_gap_mw=stakes.gap_mw,
+        offline_margin_mw=offline,
+        risk_without_offline=_without_offline(outages, stakes, running).risk(rtol) if offline else None,
     )
+
+
+def _without_offline(outages: Outages, stakes: Stakes, running: Flags) -> LossModel:
+    return outages.response_of(
+        stakes._replace(ceiling_mw=stakes.ceiling_mw * running, margin_mw=stakes.margin_mw * running)
+    )
+
+
+def _rich_orders(losses: LossModel, risk: Risk, rtol: float) -> tuple[list[float], float]:
+    """The parts by order in which no group trips, and all of the risk in which none does."""
+    chance, alone = without_groups(losses)
+    given = risk if chance == 1 else between(*alone.bounds(rtol))
+    return [chance * part for part in by_order(alone, given, rtol)], min(chance * given.value, risk.value)
 
 
 def _orders(losses: LossModel, rtol: float) -> list[float]:
@@ -106,14 +137,12 @@ def _units(names: tuple[str, ...], losses: LossModel, rtol: float) -> tuple[Unit
     chance = losses.probability * (losses.weight_mw > 0)
     lower, upper = chance * np.maximum(out_lower - up_upper, 0.0), chance * (out_upper - up_lower)
     middle = np.clip(0.5 * chance * (out_lower + out_upper - up_lower - up_upper), lower, upper)
-    # Equal units differ in the last bits, and should still keep the fleet's order.
-    ranks = np.argsort(-np.round(middle / max(middle.max(), 1e-300), 10), kind="stable")
     figures = np.column_stack([losses.probability, middle, lower, upper]).tolist()
-    return tuple(UnitRisk(names[index], *figures[index]) for index in ranks.tolist())
+    return tuple(UnitRisk(names[index], *figures[index]) for index in ranked(middle))
 
 
 def _shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float) -> tuple[float, float]:
-    small = len(losses.weight_mw) <= _EXACT_UNITS and not losses.spread
+    small = len(losses.weight_mw) <= _EXACT_UNITS and not losses.spread and losses.outcomes is None
     table = losses.table() if small else None
     if table is not None:
         exact = float(np.maximum(table[0] - margin_mw, 0.0) @ table[1])

@@ -17,6 +17,7 @@ from spinrisk.results.simulation import Convergence, Simulation
 from spinrisk.risk.kernel.loss_model import Simulator
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.response import confidence
+from spinrisk.risk.response.rich_simulator import rich_simulator
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -56,7 +57,8 @@ def simulate(
 
     `method="auto"` samples plainly where failures are common, and by importance where they are rare. Without
     `recovery` the mean of either is `cgrr`. With it, survivors pick up lost load between outages. With a network,
-    importance sampling spends no sample on the intact state, and there is no recovery.
+    importance sampling spends no sample on the intact state, and there is no recovery. Nor is there with stores or
+    offline units.
 
     The same arguments give the same result on any number of threads. `progress` is called with the share done.
     """
@@ -72,7 +74,7 @@ def simulate(
         raise bad("progress", f"must be a function of the share done, not {progress!r}")
 
     checks.choice("method", method, get_args(Method))
-    outages = Outages(dispatch.fleet, model)
+    outages = Outages(dispatch._whole[0], model)
     simulator: Simulator | NetworkSimulator
     if model.network is None:
         hits_needed = _PLAIN_FROM_HITS if target is None else 2 / target / target
@@ -107,7 +109,9 @@ def simulate(
 
 
 def _on_one_bus(outages: Outages, dispatch: Dispatch, **how: Any) -> Simulator:
-    fleet, loading, model = dispatch.fleet, dispatch.loading_mw, outages.model
+    (fleet, loading, online), model = dispatch._whole, outages.model
+    if not outages.is_plain:
+        return rich_simulator(outages, loading, online, **how)
     losses = outages.response(loading)
     return losses.simulator(
         loading,
