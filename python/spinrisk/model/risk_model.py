@@ -39,9 +39,9 @@ class Index(enum.Flag):
 
 _ALL = ~Index(0)
 _ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE
-_WITH_MORE_OUTCOMES = Index.MARGIN | Index.CGRR
+_WITH_MORE_OUTCOMES = Index.MARGIN | Index.CGRR | Index.DECISION | Index.MONITOR
 """Those that honour groups, weather, and units with more than two outcomes."""
-_DOWNWARD = Index.MARGIN | Index.CGRR
+_DOWNWARD = Index.MARGIN | Index.CGRR | Index.DECISION | Index.MONITOR
 
 FLEET_ASSUMPTIONS = {
     "response_probability": _WITH_MORE_OUTCOMES,

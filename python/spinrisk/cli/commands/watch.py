@@ -35,9 +35,10 @@ def command(
 ) -> None:
     """Reads updates as JSON lines, and answers each with the risk and the action to take.
 
-    An update may hold load_mw, loading_mw, trip, restore, start, stop, derate_mw and id, and with --network also
-    trip_branch, restore_branch, bus_load_mw and area_load_mw. A bad line gets an error line and changes nothing. The
-    state at the outset is that of `assess`; with no --load and no loadings in the file, no unit is running.
+    An update may hold load_mw, loading_mw, trip, restore, start, stop, derate_mw, available_mw, energy_mwh,
+    trip_group, restore_group, weather and id, and with --network also trip_branch, restore_branch, bus_load_mw and
+    area_load_mw. A bad line gets an error line and changes nothing. The state at the outset is that of `assess`; with
+    no --load and no loadings in the file, no unit is running.
     Exit status is 0 at the end of the input.
 
     \b

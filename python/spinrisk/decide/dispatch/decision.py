@@ -51,6 +51,9 @@ def decide(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch
         moved = problem.committed & (np.abs(point.loading_mw - problem.present_mw) > TIE_MW)
         unable = ramp_mw_per_min(problem.fleet) == 0
         problem.assumptions.about(moved & unable, "With no interval, units whose ramp is zero are moved")
+    if (chance := problem.fleet.start_probability) is not None:
+        unsure = point.online & ~problem.committed & (chance < 1)
+        problem.assumptions.about(unsure, "The risk is that once the started units run; they may fail to start")
     by_rule = settings.method == "transfer"
     decision = Decision(
         dispatch=dispatch,
@@ -75,7 +78,8 @@ def decide(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch
 
 def _checked(problem: DispatchProblem, dispatch: Dispatch, known_upper: float) -> Risk:
     """The risk, worked out afresh. Time that the search left over may go to it."""
-    losses, settings = problem.real_outages.of(dispatch.fleet).response(dispatch.loading_mw), problem.settings
+    fleet, loading, online = dispatch._whole
+    losses, settings = problem.real_outages.for_part(fleet).response(loading, online), problem.settings
     now = time.perf_counter()
     lower, upper = losses.bounds_by(now + max((problem.deadline - now) / 2, problem.slice_s), settings.rtol)
     if known_upper <= settings.max_risk < upper:

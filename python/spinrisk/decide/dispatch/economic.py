@@ -9,19 +9,27 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, TIE_MW, Floats
 from spinrisk.base.errors import bad
+from spinrisk.decide.dispatch.unit_limits import interruptible, output_range
 from spinrisk.model.cost import Costs
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.risk_model import DEFAULT_MODEL, RiskModel
 
 
-def economic_dispatch(fleet: Fleet, *, load_mw: float) -> Dispatch:
+def economic_dispatch(fleet: Fleet, *, load_mw: float, model: RiskModel | None = None) -> Dispatch:
     """Serve the load at the least cost with every unit of the fleet running. Exact, not iterated.
 
-    Units whose incremental cost is flat and equal share their part in proportion to their ranges.
+    Units whose incremental cost is flat and equal share their part in proportion to their ranges. None gives more
+    than is available, nor a store more than it can keep up for the `model`'s lead time. An interruptible load that has
+    no cost stays offline.
     """
     checks.instance("fleet", fleet, Fleet)
     load = checks.number("load_mw", load_mw, at_least=-MAX_MW, at_most=MAX_MW)
-    return Dispatch(fleet, cheapest_loading(fleet._costs, load, fleet.min_mw, fleet.capacity_mw))
+    model = DEFAULT_MODEL if model is None else checks.instance("model", model, RiskModel)
+    loads, offline = interruptible(fleet), None
+    if loads.any() and not loads.all():
+        fleet, offline = fleet[~loads], fleet[loads]
+    return Dispatch(fleet, cheapest_loading(fleet._costs, load, *output_range(fleet, model)), offline=offline)
 
 
 def cheapest_loading(costs: Costs, load_mw: float, low_mw: Floats, high_mw: Floats) -> Floats:

@@ -10,6 +10,7 @@ from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Floats, Indices
 from spinrisk.base.errors import Problems, bad
 from spinrisk.decide.dispatch.economic import cheapest_loading
+from spinrisk.decide.dispatch.unit_limits import firm_for_dispatch
 from spinrisk.model.capability import Capability
 from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
@@ -44,8 +45,12 @@ def risk_across_load(
     most, less any that lie below the committed units' minimum output. The suggested criterion is the risk that N-1
     allows at `typical_load_mw`, by default the mean load. The other options are those of `cgrr`.
     """
-    fleet = firm_fleet(fleet)
-    evaluator = Evaluator(fleet, model=model, rtol=rtol)
+    on_call = fleet.offline if isinstance(fleet, Dispatch) else None
+    whole = firm_fleet(fleet)
+    fleet = firm_for_dispatch(whole, model)
+    if fleet is not whole:
+        whole = whole[[*fleet.names, *(name for name in whole.names if name not in fleet._positions)]]
+    evaluator = Evaluator(whole if on_call is None else whole._joined(on_call), model=model, rtol=rtol)
     firm = np.cumsum(fleet.capacity_mw) - np.maximum.accumulate(fleet.capacity_mw)
     least = np.cumsum(fleet.min_mw)
     if load_mw is None:
@@ -72,7 +77,7 @@ def risk_across_load(
     limits = np.unique(firm[last.min() : last.max() + 1])
     limits = limits[limits >= least[np.searchsorted(firm, limits - TIE_MW)] - TIE_MW]
     levels, place = np.unique(np.concatenate([loads, limits]), return_inverse=True)
-    figures = _economic(evaluator, levels, np.searchsorted(firm, levels - TIE_MW))[:, place]
+    figures = _economic(evaluator, fleet, levels, np.searchsorted(firm, levels - TIE_MW))[:, place]
     (margin, risk, cost), limit_risk = checks.frozen(figures)[:, : len(loads)], figures[1, len(loads) :]
     criterion = float(np.interp(typical, limits, limit_risk))
     return RiskAcrossLoad(
@@ -88,16 +93,17 @@ def risk_across_load(
     )
 
 
-def _economic(evaluator: Evaluator, loads_mw: Floats, last_unit: Indices) -> Floats:
-    """Rows of margin, risk and cost, for each load on the units up to its last."""
-    fleet = evaluator.fleet
-    costs, capability, figures = fleet._costs, Capability.of(fleet, evaluator.model), []
+def _economic(evaluator: Evaluator, fleet: Fleet, loads_mw: Floats, last_unit: Indices) -> Floats:
+    """Rows of margin, risk and cost, for each load on the units up to its last. The evaluator may have more."""
+    costs, capability, figures = fleet._costs, Capability.of(evaluator.fleet, evaluator.model), []
+    sign, others = 1 if evaluator.model.direction == "up" else -1, ((0, 0), (0, len(evaluator.fleet) - len(fleet)))
     size = max(1, _CELLS_AT_ONCE // len(fleet))
     for start in range(0, len(loads_mw), size):
         online = np.arange(len(fleet)) <= last_unit[start : start + size, np.newaxis]
         pairs = zip(loads_mw[start : start + size].tolist(), online, strict=True)
         loading = np.array([cheapest_loading(costs, mw, fleet.min_mw * on, fleet.capacity_mw * on) for mw, on in pairs])
-        margin = (capability.margin_mw(loading) * online).sum(axis=1)
         cost = [costs.per_unit(row)[on].sum() for row, on in zip(loading, online, strict=True)]
+        loading, online = np.pad(loading, others), np.pad(online, others)
+        margin = (capability.margin_mw(sign * loading) * online).sum(axis=1)
         figures.append(np.array([margin, evaluator.cgrr_many(loading, online=online), cost]))
     return np.concatenate(figures, axis=1)

@@ -14,14 +14,22 @@ from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, OutOfTimeError, bad
 from spinrisk.decide.dispatch.economic import cheapest_loading
 from spinrisk.decide.dispatch.settings import Settings
-from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits, startable
-from spinrisk.model.capability import start_min
+from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits, priced, startable
+from spinrisk.model.capability import offline_mw, start_min
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.runtime import until
 
 _ROUGH_UNITS = 100
 _QUICK_UNITS = 20
+
+
+def margin_mw(outages: Outages, loading_mw: Floats, online: Flags) -> float:
+    """In all: with that of the units on call, and less what stores cannot keep up."""
+    if outages.is_plain:
+        return float((outages.capability.margin_mw(loading_mw) * online).sum())
+    stakes = outages.stakes(loading_mw, online)
+    return float(stakes.margin_mw.sum()) - stakes.gap_mw
 
 
 class Point(NamedTuple):
@@ -37,6 +45,7 @@ class DispatchProblem:
     """The committed units and the standby units that may start. A running unit stays from `low_mw` to `high_mw`.
 
     `present_mw` is None where the present loadings are not known. The `required` standby units must start.
+    Units that are on call stay in the fleet even if they may not run, as those that are `barred` may not.
     `outages` are those that a dispatch must withstand, the cushion among them.
     """
 
@@ -48,39 +57,51 @@ class DispatchProblem:
         load_mw: float,
         settings: Settings,
         required: Flags | bool = False,
+        barred: Flags | None = None,
     ) -> None:
         limit_s, fleet, must_run = settings.time_limit_s or math.inf, outages.fleet, committed | required
         self.deadline, self.slice_s = time.perf_counter() + limit_s, limit_s / 10
         self.settings, self.load_mw, self.assumptions = settings, load_mw, Assumptions()
+        model, may_run = outages.model, committed
         if not committed.all():
-            window_min = settings.start_window_min(outages.model)
-            kept = committed | startable(fleet, ~committed, window_min, settings.run_time_h, self.assumptions)
+            standby = ~committed if barred is None else ~committed & ~barred
+            kept = may_run = committed | startable(fleet, standby, model, settings, self.assumptions)
             self.assumptions.about(must_run & ~committed, "Some starts are required, to cover the load soonest")
             if not kept.any():
                 raise UnservedError("no unit is running, and none can start in time")
+            if fleet.start_probability is not None:
+                kept = kept | (fleet.start_probability > 0)
+                counted = ~committed & (offline_mw(fleet, model) > 0) & (model.direction == "up")
+                self.assumptions.about(counted, "Units on call count in the risk unless they are started")
             if fleet.start_time_min is not None and np.isnan(fleet.start_time_min).any():
                 fleet = fleet.replace(start_time_min=start_min(fleet))
             if not kept.all():
-                fleet, committed, must_run = fleet[kept], committed[kept], must_run[kept]
+                fleet, committed, must_run, may_run = fleet[kept], committed[kept], must_run[kept], may_run[kept]
                 present_mw = None if present_mw is None else present_mw[kept]
         self.fleet, self.committed, self.must_run, self.present_mw = fleet, committed, must_run, present_mw
-        self.real_outages = self.outages = outages.of(fleet)
+        self.may_run, self.priced = may_run, priced(fleet, ~may_run)
+        self.real_outages = self.outages = outages.for_part(fleet)
         if settings.cushion_mw:
-            self.outages = Outages(fleet, outages.model, outages.spread.shifted(settings.cushion_mw))
+            self.outages = Outages(fleet, model, outages.spread.shifted(settings.cushion_mw))
+            self.outages.hazards = self.real_outages.hazards
         self._response = self.outages.prepared_response(settings.rtol)
         # The optimal method shows the risk of no dispatch but its last, so a rough figure can dismiss the others.
         rough = settings.method == "optimal" and len(fleet) > _ROUGH_UNITS
         self._rough = self.outages.prepared_response(0.2) if rough else None
-        self._quick = limit_s == math.inf or (len(fleet) <= _QUICK_UNITS and not outages.spread)
+        self._quick = limit_s == math.inf or (len(fleet) <= _QUICK_UNITS and not outages.spread and outages.is_plain)
         self._hurried = False
         self.start_cost = np.zeros(len(fleet))
         if fleet.start_cost is not None:
             self.start_cost = np.where(committed, 0.0, np.nan_to_num(fleet.start_cost))
-        self.low_mw, self.high_mw = loading_limits(fleet, committed, present_mw, load_mw, settings, self.assumptions)
+        self.low_mw, self.high_mw = loading_limits(
+            fleet, committed, present_mw, load_mw, model, settings, self.assumptions
+        )
+        if not may_run.all():
+            self.low_mw, self.high_mw = self.low_mw * may_run, self.high_mw * may_run
         self._economic: tuple[Flags, Floats] | None = None
-        self.costs = fleet._costs
-        if (self.low_mw < fleet.min_mw).any():
-            self.costs = fleet.replace(min_mw=np.minimum(self.low_mw, fleet.min_mw))._costs
+        self.costs = self.priced._costs
+        if ((self.low_mw < fleet.min_mw) & may_run).any():
+            self.costs = self.priced.replace(min_mw=np.minimum(self.low_mw, fleet.min_mw))._costs
 
     def out_of_time(self) -> bool:
         return time.perf_counter() >= self.deadline
@@ -101,7 +122,7 @@ class DispatchProblem:
         return float(each[online].sum())
 
     def margin_mw(self, loading_mw: Floats, online: Flags) -> float:
-        return float((self.outages.capability.margin_mw(loading_mw) * online).sum())
+        return margin_mw(self.outages, loading_mw, online)
 
     def risk(self, loading_mw: Floats, online: Flags) -> float:
         """An upper bound. Once one takes over `slice_s`, the rest are only as sharp as the verdict needs."""
@@ -138,7 +159,10 @@ class DispatchProblem:
 
     def dispatch(self, loading_mw: Floats, online: Flags) -> Dispatch:
         """Loadings within the limits need no second check, nor a second warning of overload."""
-        return Dispatch._unchecked(self.fleet if online.all() else self.fleet[online], loading_mw[online])
+        if online.all():
+            return Dispatch._unchecked(self.priced, loading_mw[online])
+        offline = None if self.fleet.start_probability is None else self.fleet[~online]
+        return Dispatch._unchecked(self.priced[online], loading_mw[online], offline)
 
     def present(self) -> Dispatch | None:
         if self.present_mw is None or not self.committed.any():

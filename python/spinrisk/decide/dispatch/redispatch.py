@@ -41,11 +41,10 @@ def redispatch(
     `"optimal"` finds the cheapest, clearing each contingency that it relies on by `safety_mw`, and is never dearer
     than `"transfer"`, Nepal and Karki's rule, which moves `step_mw` at a time. At `time_limit_s` the best so far
     is returned. With `interval_min`, no unit moves further than it can ramp in that time. Units that do not respond
-    are not moved. The other options are those of `cgrr`.
+    are not moved, and offline ones are not started. The other options are those of `cgrr`.
     """
     settings = Settings(max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol)
-    outages = Outages(checks.instance("dispatch", dispatch, Dispatch).fleet, model)
-    problem = DispatchProblem(
-        outages, np.ones(len(dispatch.fleet), bool), dispatch.loading_mw, dispatch.load_mw, settings
-    )
-    return decide(problem, transfer_present, dispatch)[0]
+    fleet, loading, online = checks.instance("dispatch", dispatch, Dispatch)._whole
+    running = np.ones(len(fleet), bool) if online is None else online
+    problem = DispatchProblem(Outages(fleet, model), running, loading, dispatch.load_mw, settings, barred=~running)
+    return decide(problem, transfer_present, problem.present() if fleet._features else dispatch)[0]

@@ -13,6 +13,7 @@ from spinrisk.decide.dispatch.decision import decide
 from spinrisk.decide.dispatch.problem import DispatchProblem
 from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
+from spinrisk.decide.dispatch.unit_limits import firm_for_dispatch
 from spinrisk.model.dispatch import Dispatch, check_loadings
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.keywords import ResponseKeywords, takes_model
@@ -47,7 +48,7 @@ def schedule(
     `committed` says which units run, and none of them is stopped: names, a mask, a slice, or a `Dispatch`, which
     also gives the present loadings and the default load. By default they are those that N-1 needs. Any other unit
     that responds may start, if its `start_time_min` is within `interval_min` or, without one, the lead time. Its
-    `start_cost` is spread over `run_time_h`.
+    `start_cost` is spread over `run_time_h`. One with a `start_probability` is on call until it is started.
 
     `"optimal"` finds the cheapest mix of starts and loadings. `"transfer"` is Nepal and Karki's loop: economic
     dispatch, transfers, then the next unit in priority order. The other options are those of `redispatch`.
@@ -62,7 +63,11 @@ def schedule(
     else:
         raise bad("load_mw", "is needed, unless committed is a Dispatch")
     if committed is None:
-        committed = commit_n_minus_1(fleet, load_mw=load)
+        committed = commit_n_minus_1(firm_for_dispatch(fleet, model), load_mw=load)
+    given = len(fleet)
+    on_call = None if before is None else before.offline
+    if on_call is not None and (others := [name for name in on_call.names if name not in fleet._positions]):
+        fleet = fleet._joined(on_call[others])
     units = committed if before is None else before.fleet
     places = fleet._select(units.names if isinstance(units, Fleet) else units, "committed")
     running, present = np.zeros(len(fleet), bool), None
@@ -72,5 +77,6 @@ def schedule(
         present[places] = before.loading_mw
         check_loadings(fleet, present, problems)
         problems.raise_any()
-    problem = DispatchProblem(Outages(fleet, model), running, present, load, settings)
+    barred = np.arange(len(fleet)) >= given
+    problem = DispatchProblem(Outages(fleet, model), running, present, load, settings, barred=barred)
     return decide(problem, commit_in_order, problem.present())[0]

@@ -39,7 +39,7 @@ def commit_in_order(problem: DispatchProblem, *, record: bool) -> Walk:
     """The loop of Figure 4. `steps` are those that follow the economic dispatch of the chosen commitment."""
     walk, online = Walk(), problem.must_run.copy()
     started = list(problem.fleet._names_of(online & ~problem.committed))
-    for unit in [None, *np.flatnonzero(~online).tolist()]:
+    for unit in [None, *np.flatnonzero(~online & problem.may_run).tolist()]:
         if unit is not None:
             if problem.low_mw[online].sum() + problem.low_mw[unit] > problem.load_mw + TIE_MW:
                 continue
@@ -70,17 +70,29 @@ def _figures(problem: DispatchProblem, point: Point) -> tuple[float, float, floa
 
 
 def _transfer(problem: DispatchProblem, start: Point, record: bool) -> Walk:
-    """No transfer raises the risk, so where it is not wanted at every step, the stopping step is found by halving."""
+    """Where the risk is not wanted at every step, the stopping step is found by halving.
+
+    With trips alone no transfer raises the risk. With richer outages one may, so a walk that fails goes back to the
+    safest loadings that it judged.
+    """
     names, online, max_risk = problem.fleet.names, start.online, problem.settings.max_risk
     loading, risk = start.loading_mw.copy(), start.risk
     # Limits that cross keep a unit that is not running out of both classes.
     low, high = np.where(online, problem.low_mw, np.inf), np.where(online, problem.high_mw, -np.inf)
-    moves = transfers(problem.fleet, loading, problem.outages.capability.knee_mw, problem.settings.step_mw, low, high)
-    walk = Walk()
+    knee = problem.outages.capability.knee_mw * (1 if problem.outages.model.direction == "up" else -1)
+    moves = transfers(problem.priced, loading, knee, problem.settings.step_mw, low, high)
+    walk, safest = Walk(), (risk, 0, start.loading_mw)
+
+    def note() -> None:
+        nonlocal safest
+        if not problem.outages.is_plain and risk < safest[0]:
+            safest = risk, len(walk.steps), loading.copy()
+
     if risk > max_risk and record and online.sum() <= _EVERY_STEP_UNITS:
         for source, sink, amount in moves:
             risk = problem.risk(loading, online)
             walk.steps.append(Step(names[source], names[sink], amount, risk))
+            note()
             if risk <= max_risk or problem.out_of_time():
                 break
     else:
@@ -96,7 +108,11 @@ def _transfer(problem: DispatchProblem, start: Point, record: bool) -> Walk:
                 del batch[count:]
             walk.steps += [Step(names[source], names[sink], amount, None) for source, sink, amount in batch]
             walk.steps[-1] = walk.steps[-1]._replace(risk=risk)
-            stride = min(4 * stride, _LONGEST_STRIDE)
+            note()
+            stride = min((4 if problem.outages.is_plain else 2) * stride, _LONGEST_STRIDE)
+    if not problem.outages.is_plain and safest[0] * (1 + problem.settings.rtol) < risk:
+        risk, count, loading = safest
+        del walk.steps[count:]
     walk.point = Point(loading, online, risk, problem.cost_per_h(loading, online))
     walk.timed_out = risk > max_risk and problem.out_of_time()
     return walk

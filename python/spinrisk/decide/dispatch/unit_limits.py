@@ -6,10 +6,15 @@ import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import bad
+from spinrisk.base.immutable import kept
 from spinrisk.base.printing import counted
 from spinrisk.decide.dispatch.settings import Settings
-from spinrisk.model.capability import output_mw, ramp_mw_per_min, start_min
+from spinrisk.model.capability import output_mw, ramp_mw_per_min, start_min, usable_mw
+from spinrisk.model.cost import QUADRATIC_FIELDS
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.risk_model import RiskModel
+
+_LEAST_CONSUMED_MW = 1e-3
 
 
 class Assumptions(list[str]):
@@ -18,8 +23,61 @@ class Assumptions(list[str]):
             self.append(f"{assumption} ({counted(count, 'unit')}).")
 
 
-def startable(fleet: Fleet, standby: Flags, window_min: float, run_time_h: float, stated: Assumptions) -> Flags:
-    waits = start_min(fleet)
+def _costless(fleet: Fleet) -> Flags:
+    given = [~np.isnan(column) for name in QUADRATIC_FIELDS if (column := getattr(fleet, name)) is not None]
+    curves = np.array([curve is not None for curve in fleet.cost_curve or [None] * len(fleet)])
+    return np.asarray(~np.any([*given, curves], axis=0))
+
+
+@kept
+def interruptible(fleet: Fleet) -> Flags:
+    """Blocks on call that have no price. They are kept for a failure, and never called to carry load."""
+    if fleet.start_probability is None:
+        return np.zeros(len(fleet), bool)
+    return (fleet.start_probability > 0) & (fleet.min_mw >= fleet.capacity_mw - TIE_MW) & _costless(fleet)
+
+
+def priced(fleet: Fleet, unused: Flags | bool = False) -> Fleet:
+    """With a cost of nothing for interruptible loads, and for `unused` units that have none."""
+    if fleet.start_probability is None or not (free := (interruptible(fleet) | unused) & _costless(fleet)).any():
+        return fleet
+    others = np.nan if fleet.cost_per_h is None else fleet.cost_per_h
+    return fleet.replace(cost_per_h=[None if np.isnan(cost) else cost for cost in np.where(free, 0.0, others)])
+
+
+def output_range(fleet: Fleet, model: RiskModel) -> tuple[Floats, Floats]:
+    """The least and the most output. A unit that has less than its minimum to give gives what it has."""
+    most = usable_mw(fleet, model.lead_time_h)
+    return fleet.min_mw if most is fleet.capacity_mw else np.minimum(fleet.min_mw, most), most
+
+
+def firm_for_dispatch(fleet: Fleet, model: RiskModel) -> Fleet:
+    """The units that can carry load, each rated at what it can sustain."""
+    if not fleet._features:
+        return fleet
+    low, high = output_range(fleet, model)
+    able = ~interruptible(fleet) & ~too_depleted(fleet, model)
+    if not able.any():
+        raise bad("fleet", "has no unit that can carry load")
+    return fleet.replace(min_mw=low, capacity_mw=high, energy_mwh=None, available_mw=None)[able]
+
+
+def within_available(fleet: Fleet, loading_mw: Floats) -> Floats:
+    """Output falls with the wind at once, whatever the ramp."""
+    return loading_mw if fleet.available_mw is None else np.fmin(loading_mw, fleet.available_mw)
+
+
+def too_depleted(fleet: Fleet, model: RiskModel) -> Flags:
+    return usable_mw(fleet, model.lead_time_h) < fleet.min_mw - TIE_MW
+
+
+def startable(fleet: Fleet, standby: Flags, model: RiskModel, settings: Settings, stated: Assumptions) -> Flags:
+    waits, window_min, run_time_h = start_min(fleet), settings.start_window_min(model), settings.run_time_h
+    if fleet._features:
+        loads, depleted = standby & interruptible(fleet), standby & too_depleted(fleet, model)
+        stated.about(loads, "Interruptible loads that have no cost stay on call, and are not started")
+        stated.about(depleted, "Standby units that cannot sustain their minimum are not started")
+        standby = standby & ~loads & ~depleted
     passive, slow = standby & ~fleet.responds, standby & fleet.responds & (waits > window_min)
     able: Flags = standby & ~passive & ~slow
     stated.about(passive, "Standby units that do not respond are not started")
@@ -36,10 +94,26 @@ def startable(fleet: Fleet, standby: Flags, window_min: float, run_time_h: float
 
 
 def loading_limits(
-    fleet: Fleet, committed: Flags, present_mw: Floats | None, load_mw: float, settings: Settings, stated: Assumptions
+    fleet: Fleet,
+    committed: Flags,
+    present_mw: Floats | None,
+    load_mw: float,
+    model: RiskModel,
+    settings: Settings,
+    stated: Assumptions,
 ) -> tuple[Floats, Floats]:
     """The least and the most that each unit can give if it runs."""
-    low, high, interval, held = fleet.min_mw, fleet.capacity_mw, settings.interval_min, committed & ~fleet.responds
+    (low, high), interval, held = output_range(fleet, model), settings.interval_min, committed & ~fleet.responds
+    if fleet._features:
+        stated.about(committed & (low < fleet.min_mw), "Units that cannot sustain their minimum give what they can")
+        stated.about(committed & interruptible(fleet), "Loads that are interrupted stay so, at no cost")
+        present_mw = None if present_mw is None else within_available(fleet, present_mw)
+    if model.direction == "down":
+        # The downward risk jumps as a unit begins to consume, since only then does its trip count.
+        consumes = (high <= 0) & (low < 0) if present_mw is None else committed & (present_mw < 0)
+        stated.about((low < 0) & (high >= 0) & ~held, "Units that consume go on doing so, and no others begin to")
+        least_mw = -np.minimum(_LEAST_CONSUMED_MW, -(low if present_mw is None else present_mw))
+        low, high = np.where(consumes, low, np.maximum(low, 0.0)), np.where(consumes, least_mw, high)
     if present_mw is None:
         if interval is not None:
             raise bad("interval_min", "needs the present loadings: give a Dispatch as committed")

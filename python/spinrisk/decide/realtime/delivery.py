@@ -14,13 +14,16 @@ from spinrisk.model.fleet import Fleet
 class Delivery:
     """From the present loadings. A started unit joins at its minimum after its start time, and then ramps."""
 
-    def __init__(self, fleet: Fleet, online: Flags, loading_mw: Floats, load_mw: float) -> None:
+    def __init__(
+        self, fleet: Fleet, online: Flags, loading_mw: Floats, load_mw: float, most_mw: Floats | None = None
+    ) -> None:
         self._fleet, self._online, self._load_mw = fleet, online, load_mw
         self._uncovered_mw = load_mw - float(loading_mw.sum()) - TIE_MW
         self._ramp = ramp_mw_per_min(fleet)
         self._origin_mw = np.where(online, loading_mw, output_mw(fleet.min_mw))
         self._joins_mw = self._origin_mw * ~online
-        self._room_mw = np.maximum(fleet.capacity_mw - self._origin_mw, 0.0) * (self._ramp > 0)
+        most_mw = fleet.capacity_mw if most_mw is None else most_mw
+        self._room_mw = np.maximum(most_mw - self._origin_mw, 0.0) * (self._ramp > 0)
         self.wait_min: Floats = start_min(fleet) * ~online
 
     def covered_in_min(self, units: Flags) -> float:

@@ -16,8 +16,10 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, Problem
-from spinrisk.decide.dispatch.problem import UnservedError
+from spinrisk.decide.dispatch.problem import UnservedError, margin_mw
 from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, Settings
+from spinrisk.decide.dispatch.unit_limits import priced
+from spinrisk.decide.realtime.causes import in_weather, with_members
 from spinrisk.decide.realtime.network_states import after_events
 from spinrisk.decide.realtime.orders import Order, Orders
 from spinrisk.decide.realtime.timing import timed
@@ -88,7 +90,7 @@ class Monitor:
         # What the fleet lacks must show now, and the solver must load now: not in the first emergency.
         self._outages = Outages(fleet, model)
         self._outages.prepared_response(self._settings.rtol)
-        fleet._costs.require_convex()
+        priced(fleet)._costs.require_convex()
         if method == "optimal":
             importlib.import_module("spinrisk.decide.dispatch.optimal.branch_and_bound")
         if model.network is not None:
@@ -96,15 +98,19 @@ class Monitor:
 
             self._network = network_advice.NetworkAdviser.of(self._outages, rtol_under(model, rtol))
         none = np.zeros(len(fleet), bool)
-        self._states = UnitStates(fleet, fleet, none, none, np.zeros(len(fleet)), 0.0, False, none)
+        self._states = UnitStates(
+            fleet, fleet, none, none, np.zeros(len(fleet)), 0.0, False, none, downward=model.direction == "down"
+        )
         self._subsets: dict[bytes, Outages] = {}
         if dispatch is not None:
             names = checks.instance("dispatch", dispatch, Dispatch).fleet.names
             fleet._select(names, "dispatch")
+            if dispatch.offline is not None:
+                fleet._select(dispatch.offline.names, "dispatch.offline")
             loading = dict(zip(names, dispatch.loading_mw.tolist(), strict=True))
-            self._states = self._states.after(None, loading, None, None, names, None, None, 0.0)
+            self._states = self._states.after(None, loading, None, None, names, None, None, {}, 0.0)
         if load_mw is not None:
-            self._states = self._states.after(load_mw, None, None, None, None, None, None, 0.0)
+            self._states = self._states.after(load_mw, None, None, None, None, None, None, {}, 0.0)
         self._ordered_mw: float | None = None
         """The load of an order that no loadings have answered yet."""
         self._steady_mw: float | None = float(self._states.loading_mw.sum())
@@ -116,7 +122,7 @@ class Monitor:
 
     @property
     def fleet(self) -> Fleet:
-        """All units, with their capacities as derated."""
+        """All units, with their capacities as derated, and what is available and stored now."""
         return self._states.fleet
 
     @property
@@ -155,6 +161,11 @@ class Monitor:
         start: Iterable[str] | None = None,
         stop: Iterable[str] | None = None,
         derate_mw: Mapping[str, float] | None = None,
+        available_mw: Mapping[str, float] | None = None,
+        energy_mwh: Mapping[str, float] | None = None,
+        trip_group: Iterable[str] | None = None,
+        restore_group: Iterable[str] | None = None,
+        weather: Mapping[str, float] | None = None,
         trip_branch: Iterable[str] | None = None,
         restore_branch: Iterable[str] | None = None,
         bus_load_mw: Mapping[str, float] | ArrayLike | None = None,
@@ -165,6 +176,8 @@ class Monitor:
         `load_mw` is the new forecast. `loading_mw` is by name for some units, or a list for all; a unit with a loading
         is running. `trip` takes units out until `restore` makes them standby units again. `start` and `stop` report
         a unit on or off line. `derate_mw` is the capacity that a unit has left; its rating lifts the derate.
+        `available_mw` and `energy_mwh` are the fleet's fields, by name. `trip_group` and `restore_group` stand for all
+        the members of the model's groups. `weather` gives its scenarios new probabilities: 0 for any left out.
 
         Until the first forecast, the load is the sum of the loadings when an update gives them all, and never less
         than that sum. Output lost to a trip, a stop or a derate stays a shortfall until loadings cover it.
@@ -174,7 +187,13 @@ class Monitor:
         update gives the load too: then the other buses share the rest. `load_mw` alone scales every bus.
         """
         before, network = self._states, self._network
-        events = load_mw, loading_mw, trip, restore, start, stop, derate_mw
+        model = self.model if weather is None else in_weather(self.model, weather)
+        trip, trip_branch = with_members("trip_group", trip_group, trip, trip_branch, before.fleet, model)
+        restore, restore_branch = with_members(
+            "restore_group", restore_group, restore, restore_branch, before.fleet, model
+        )
+        levels = {"available_mw": available_mw, "energy_mwh": energy_mwh}
+        events = load_mw, loading_mw, trip, restore, start, stop, derate_mw, levels
         on_network = trip_branch, restore_branch, bus_load_mw, area_load_mw
         if network is not None:
             states, switched = after_events(before, network.states, events, *on_network, self._deadband_mw)
@@ -186,11 +205,12 @@ class Monitor:
         load, steady = states.present_load_mw, self._steady_mw
         if loading_mw is not None and self._ordered_mw is not None:
             steady = self._ordered_mw
-        if (before.online & ~states.online).any() or states.fleet is not before.fleet:
+        if (before.online & ~states.online).any() or _is_cut(before, states):
             steady = None
         settled = steady is not None and abs(load - steady) <= self._deadband_mw + TIE_MW
-        if states.fleet is not self._outages.fleet:
-            self._outages, self._subsets = self._outages.of(states.fleet), {}
+        lapsed = _lapsed(states)
+        if states.fleet is not before.fleet or model is not self.model or lapsed != _lapsed(before):
+            self._outages, self._subsets = Outages(_off_call(states.fleet, lapsed), model, self._outages.spread), {}
         cushion, is_noise = self._cushion(states), settled or not (states.forecast or states.lost or steady is None)
         is_near = _astray_mw(states, load) <= max(self._deadband_mw, cushion * is_noise) + TIE_MW
         if network is None:
@@ -251,20 +271,47 @@ class Monitor:
         return timed(now, orders, order, lambda loading, online: self._risk(loading, online, now.load_mw)[0], None)
 
     def _risk(self, loading_mw: Floats, online: Flags, load_mw: float) -> tuple[Risk, float, float]:
-        """The risk, with the load that is not covered taken from the margin; that shortfall; and the margin."""
+        """The risk, with the load that is not covered taken from the margin; that shortfall; and the margin.
+
+        Downward it is a surplus that is taken from the margin.
+        """
         uncovered, rtol = load_mw - float(loading_mw.sum()), self._settings.rtol
         shortfall = uncovered if uncovered > TIE_MW else 0.0
         deadline = time.perf_counter() + (self._settings.time_limit_s or math.inf) / 5
-        bounds = self._outages.response(loading_mw, online, shortfall).bounds_by(deadline, rtol)
-        return reported(*bounds, rtol), shortfall, float(self._outages.capability.margin_mw(loading_mw)[online].sum())
+        surplus = -uncovered if uncovered < -TIE_MW else 0.0
+        spent = shortfall if self.model.direction == "up" else surplus
+        bounds = self._outages.response(loading_mw, online, spent).bounds_by(deadline, rtol)
+        return reported(*bounds, rtol), shortfall, margin_mw(self._outages, loading_mw, online)
 
     def _subset(self, units: Flags) -> Outages:
         """A part of the fleet is kept from one update to the next, with the costs that it has worked out."""
         if (key := units.tobytes()) not in self._subsets:
             if len(self._subsets) >= 4:
                 self._subsets.clear()
-            self._subsets[key] = self._outages.of(self._outages.fleet[units])
+            self._subsets[key] = self._outages.for_part(self._outages.fleet[units])
         return self._subsets[key]
+
+
+def _is_cut(before: UnitStates, states: UnitStates) -> bool:
+    """Whether a capacity has changed, or what is now available takes away some output."""
+    if states.fleet is before.fleet:
+        return False
+    derated = (states.fleet.capacity_mw != before.fleet.capacity_mw).any()
+    return bool(derated or (states.output_mw < states.loading_mw).any())
+
+
+def _lapsed(states: UnitStates) -> list[int]:
+    """The units that would be on call, if they were not out."""
+    chance = states.fleet.start_probability
+    return [] if chance is None else np.flatnonzero((chance > 0) & states.unavailable).tolist()
+
+
+def _off_call(fleet: Fleet, units: list[int]) -> Fleet:
+    if not units or fleet.start_probability is None:
+        return fleet
+    chance = fleet.start_probability.copy()
+    chance[units] = 0.0
+    return fleet.replace(start_probability=chance)
 
 
 def _astray_mw(states: UnitStates, load_mw: float) -> float:

@@ -9,9 +9,8 @@ import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.decide.dispatch.settings import Settings
-from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits
-from spinrisk.decide.realtime.delivery import Delivery
-from spinrisk.decide.realtime.orders import SAFE_AT_CHEAPEST, Order
+from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits, priced
+from spinrisk.decide.realtime.orders import SAFE_AT_CHEAPEST, Order, Orders
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.model.capability import ramp_mw_per_min
 from spinrisk.model.dispatch import Dispatch
@@ -24,13 +23,11 @@ _LEAST = "This is the least move that covers the load: the running units share i
 
 
 class Moves:
-    """Each is an `Order` whose decision has yet to be judged. The `standby` units can start in time."""
+    """Each is an `Order` whose decision has yet to be judged."""
 
-    def __init__(
-        self, states: UnitStates, load_mw: float, settings: Settings, delivery: Delivery, standby: Flags
-    ) -> None:
-        self._standby = standby
-        self._states, self._load_mw, self._settings, self._delivery = states, load_mw, settings, delivery
+    def __init__(self, states: UnitStates, load_mw: float, settings: Settings, orders: Orders) -> None:
+        self._standby, self._model = orders.standby, orders.model
+        self._states, self._load_mw, self._settings, self._delivery = states, load_mw, settings, orders.delivery
 
     def present(self) -> Dispatch | None:
         states = self._states
@@ -87,7 +84,7 @@ class Moves:
         if not units.any():
             return None
         part, target = fleet[units], np.zeros(len(fleet))
-        given = states.online[units], states.loading_mw[units], load_mw, self._settings
+        given = states.online[units], states.loading_mw[units], load_mw, self._model, self._settings
         low, high = loading_limits(part, *given, Assumptions())
         loading, speed = np.clip(from_mw[units], low, high), np.minimum(ramp_mw_per_min(part), part.capacity_mw)
         while abs(missing := load_mw - float(loading.sum())) > TIE_MW:
@@ -100,7 +97,9 @@ class Moves:
 
     def _dispatch(self, loading_mw: Floats, units: Flags) -> Dispatch:
         """The loadings have been checked, and any overload warned of."""
-        return Dispatch._unchecked(self._states.fleet[units], loading_mw[units])
+        fleet, idle = self._states.fleet, ~units & ~self._states.unavailable
+        offline = fleet[idle] if fleet.start_probability is not None and idle.any() else None
+        return Dispatch._unchecked(priced(fleet[units]), loading_mw[units], offline)
 
     def _order(self, like: Decision, target_mw: Floats, units: Flags, notes: tuple[str, ...]) -> Order:
         fleet, started = self._states.fleet, units & ~self._states.online

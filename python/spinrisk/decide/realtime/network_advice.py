@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 from spinrisk.base.checks import TIE_MW, Flags
-from spinrisk.decide.dispatch.problem import UnservedError
+from spinrisk.decide.dispatch.problem import UnservedError, margin_mw
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.realtime import network_alarms as alarms
 from spinrisk.decide.realtime.network_judge import NetworkJudge
@@ -105,7 +105,7 @@ class NetworkAdviser:
             overloads=flows.overloads(strain),
             islands=flows.islands(strain),
         )
-        margin = float(self.response.outages.capability.margin_mw(loading)[units.online].sum())
+        margin = margin_mw(self.response.outages, loading, units.online)
         shortfall, met = uncovered if uncovered > TIE_MW else 0.0, verdict.upper <= max_risk
         now = Advice(risk, met, load_mw, shortfall, margin, "alarm", risk_until_met=risk, network=network)
         return _with(now, alarms.of_the_present(verdict, strain, flows))
@@ -153,7 +153,9 @@ class NetworkAdviser:
                 if choice.order is None
                 else (choice.order.target_mw, choice.order.units)
             )
-            said += alarms.of_relief(choice.strain, flows, units.fleet, *at)
+            said += alarms.of_relief(
+                choice.strain, flows, units.fleet, self.response.outages.capability.capacity_mw, *at
+            )
         if faults.unmet:
             said += alarms.of_the_risk(choice.verdict, choices.max_risk, moved=choice.order is not None)
             idle = orders.standby if choice.order is None else orders.standby & ~choice.order.units

@@ -50,13 +50,15 @@ def of_standby(verdict: Verdict, standby: Fleet) -> list[str]:
     return [f"on standby where load is shed: {listed(near)}"] if near else []
 
 
-def of_relief(strain: Strain, flows: Flows, fleet: Fleet, loading_mw: Floats, online: Flags) -> list[str]:
+def of_relief(
+    strain: Strain, flows: Flows, fleet: Fleet, most_mw: Floats, loading_mw: Floats, online: Flags
+) -> list[str]:
     """The pair of running units that does most for the worst overload. It is a lead, which has not been judged."""
     name = flows.overloads(strain)[0].name
     factors = flows.loading_factors(strain, name, online & (ramp_mw_per_min(fleet) > 0))
     known = ~np.isnan(factors)
     down = np.where(known & (loading_mw > fleet.min_mw + _LEAST_ROOM_MW), factors, -np.inf)
-    up = np.where(known & (loading_mw < fleet.capacity_mw - _LEAST_ROOM_MW), factors, np.inf)
+    up = np.where(known & (loading_mw < most_mw - _LEAST_ROOM_MW), factors, np.inf)
     if (relief := down.max() - up.min()) < _LEAST_RELIEF:
         return [f"no transfer between running units that can ramp relieves {name}"]
     source, sink = fleet.names[down.argmax()], fleet.names[up.argmin()]

@@ -70,7 +70,7 @@ class NetworkOrders:
     ) -> None:
         self._states, self.max_risk, self._judge, self._orders = states, settings.max_risk, judge, orders
         self._search, self._deadline = search, deadline
-        self._moves = Moves(states, load_mw, settings, orders.delivery, orders.standby)
+        self._moves = Moves(states, load_mw, settings, orders)
         self._now, self._strain = judge(states.loading_mw, states.online), judge.flows.of(states.loading_mw)
         self._best: Choice | None = None
         self._tried: list[Order] = []

@@ -135,7 +135,7 @@ class NetworkStates:
 def after_events(
     units: UnitStates,
     network: NetworkStates,
-    unit_events: tuple[Any, Any, Any, Any, Any, Any, Any],
+    unit_events: tuple[Any, Any, Any, Any, Any, Any, Any, Any],
     trip: Any,
     restore: Any,
     by_bus: Any,

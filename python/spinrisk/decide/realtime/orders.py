@@ -14,6 +14,7 @@ from spinrisk.decide.dispatch.decision import decide
 from spinrisk.decide.dispatch.problem import DispatchProblem, UnservedError
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
+from spinrisk.decide.dispatch.unit_limits import interruptible, output_range, too_depleted
 from spinrisk.decide.realtime.delivery import Delivery
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.model.risk_model import RiskModel
@@ -49,18 +50,21 @@ class Orders:
         subset: Callable[[Flags], Outages],
     ) -> None:
         self._states, self._load_mw, self._settings = states, load_mw, settings
-        self._model, self._deadline, self._subset = model, deadline, subset
-        self.delivery = Delivery(states.fleet, states.online, states.loading_mw, load_mw)
+        self.model, self._deadline, self._subset = model, deadline, subset
+        self.delivery = Delivery(
+            states.fleet, states.online, states.loading_mw, load_mw, output_range(states.fleet, model)[1]
+        )
         self._required = np.zeros(len(states.fleet), bool)
 
     @property
     def standby(self) -> Flags:
         """The units that can start in time."""
-        states, in_time = self._states, self.delivery.wait_min <= self._settings.start_window_min(self._model)
-        return ~states.online & ~states.unavailable & states.fleet.responds & in_time
+        states, in_time = self._states, self.delivery.wait_min <= self._settings.start_window_min(self.model)
+        able = states.fleet.responds & ~interruptible(states.fleet) & ~too_depleted(states.fleet, self.model)
+        return ~states.online & ~states.unavailable & able & in_time
 
     def is_late(self, order: Order) -> bool:
-        return bool(order.covered_in_min > self._model.response_time_min + _ROUNDING_MIN)
+        return bool(order.covered_in_min > self.model.response_time_min + _ROUNDING_MIN)
 
     def best(self, cushion_mw: float) -> Order:
         """Raises UnservedError if the units cannot carry the load."""
@@ -100,7 +104,7 @@ class Orders:
 
     def _hastened(self, late: Order) -> Order:
         """The cheapest starts are too slow. Where others cover the load sooner, those are required."""
-        states, delivery, minutes = self._states, self.delivery, self._model.response_time_min
+        states, delivery, minutes = self._states, self.delivery, self.model.response_time_min
         standby = self.standby
         soonest = max(delivery.covered_in_min(states.online | standby), minutes) + _ROUNDING_MIN
         if soonest >= late.covered_in_min:
@@ -119,10 +123,12 @@ class Orders:
         states, left_s = self._states, max(self._deadline - time.perf_counter(), 1e-3)
         limit_s = None if left_s == math.inf else time_share * left_s
         settings = replace(self._settings, time_limit_s=limit_s, cushion_mw=cushion_mw)
-        outages, required = self._subset(units), self._required[units]
-        return DispatchProblem(
-            outages, states.online[units], states.loading_mw[units], self._load_mw, settings, required
-        )
+        counted, barred = units, None
+        if (chance := states.fleet.start_probability) is not None:
+            counted = units | ((chance > 0) & ~states.unavailable)
+            barred = ~units[counted]
+        given = states.online[counted], states.loading_mw[counted], self._load_mw, settings
+        return DispatchProblem(self._subset(counted), *given, self._required[counted], barred)
 
     def _order(self, problem: DispatchProblem) -> Order:
         decision, kept = decide(problem, commit_in_order, problem.present())

@@ -12,9 +12,10 @@ from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, Problems, warn
 from spinrisk.base.printing import listed
+from spinrisk.decide.dispatch.unit_limits import within_available
 from spinrisk.model.capability import output_mw
 from spinrisk.model.dispatch import check_loadings
-from spinrisk.model.fields import per_unit
+from spinrisk.model.fields import FIELDS, per_unit
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import is_idle
 
@@ -23,10 +24,11 @@ NOT_A_UNIT = "is not in the fleet"
 
 @dataclass(frozen=True)
 class UnitStates:
-    """`rated` is the fleet as built and `fleet` as derated.
+    """`rated` is the fleet as built and `fleet` as derated, with what is available and stored now.
 
     Until a `forecast`, `load_mw` is the last sum of all the loadings, but not while `lost` output is to be made up.
-    A `silent` unit fell to no output with no word of a trip or a stop.
+    A `silent` unit fell to no output with no word of a trip or a stop. Where the risk is `downward`, a surplus that a
+    trip leaves stands too.
     """
 
     rated: Fleet
@@ -38,6 +40,7 @@ class UnitStates:
     forecast: bool
     silent: Flags
     lost: bool = False
+    downward: bool = False
 
     @property
     def unavailable(self) -> Flags:
@@ -45,7 +48,7 @@ class UnitStates:
 
     @property
     def present_load_mw(self) -> float:
-        return self.load_mw if self.forecast else max(self.load_mw, float(self.output_mw.sum()))
+        return self.load_mw if self.forecast or self.downward else max(self.load_mw, float(self.output_mw.sum()))
 
     @property
     def output_mw(self) -> Floats:
@@ -60,9 +63,10 @@ class UnitStates:
         start: Any,
         stop: Any,
         derate_mw: Any,
+        levels: Mapping[str, Any],
         deadband_mw: float,
     ) -> UnitStates:
-        """The new state, or an error that lists all that is wrong with the events."""
+        """The new state, or an error that lists all that is wrong with the events. `levels` are by field."""
         names, problems = self.rated.names, Problems()
         load = self.load_mw if load_mw is None else problems.take(checks.megawatts, "load_mw", load_mw) or 0.0
         online, tripped, loading = self.online.copy(), self.tripped.copy(), self.loading_mw.copy()
@@ -101,21 +105,25 @@ class UnitStates:
             loading[~online] = 0.0
             measured = bool(given[online].all())
         fleet = self.fleet if derate_mw is None else self._derated(derate_mw, problems)
+        for field, amounts in levels.items():
+            fleet = fleet if amounts is None else self._with_level(fleet, field, amounts, problems)
         forecast, lost = self.forecast or load_mw is not None, self.lost
         if not forecast:
-            if trips or stops or fallen.any() or (fleet.capacity_mw < self.fleet.capacity_mw).any():
+            becalmed = (within_available(fleet, loading) < within_available(self.fleet, loading)).any()
+            if trips or stops or fallen.any() or becalmed or (fleet.capacity_mw < self.fleet.capacity_mw).any():
                 load, lost = self.present_load_mw, True
             total = float(loading.sum())
             if measured and not lost:
                 load = total
-            lost = lost and float(_output_mw(self.rated, fleet, loading).sum()) < load - deadband_mw - TIE_MW
+            short = load - float(_output_mw(self.rated, fleet, loading).sum())
+            lost = lost and (abs(short) if self.downward else short) > deadband_mw + TIE_MW
         if not forecast and not online.any() and not load and not problems.found:
             problems.add("is needed: there is no forecast yet, and no unit is running", field="load_mw")
         problems.raise_any()
         if fallen.any():
             which = listed(self.rated._names_of(fallen))
             warn(f"no output from {which}, so not counted as running or as help until a loading or an event says more")
-        return UnitStates(self.rated, fleet, online, tripped, loading, load, forecast, silent, lost)
+        return UnitStates(self.rated, fleet, online, tripped, loading, load, forecast, silent, lost, self.downward)
 
     def _named(self, field: str, units: Any, problems: Problems) -> list[int]:
         if units is None:
@@ -172,11 +180,24 @@ class UnitStates:
             capacity[unit] = min(amount, rated.capacity_mw[unit])
         if (capacity == self.fleet.capacity_mw).all():
             return self.fleet
-        return rated.replace(capacity_mw=capacity, min_mw=np.minimum(rated.min_mw, capacity))
+        return self.fleet.replace(capacity_mw=capacity, min_mw=np.minimum(rated.min_mw, capacity))
+
+    def _with_level(self, fleet: Fleet, field: str, given: Any, problems: Problems) -> Fleet:
+        if not hasattr(given, "items"):
+            problems.add(f"must be {FIELDS[field].unit} by unit name", field=field)
+            return fleet
+        old = np.full(len(fleet), np.nan) if getattr(fleet, field) is None else getattr(fleet, field)
+        new = old.copy()
+        for unit, amount in self._by_name(field, given, problems, 0.0):
+            new[unit] = amount
+        if np.array_equal(new, old, equal_nan=True):
+            return fleet
+        return fleet.replace(**{field: np.where(np.isnan(new), np.array(None), new)})
 
 
 def _output_mw(rated: Fleet, derated: Fleet, loading_mw: Floats) -> Floats:
-    """Output above a derated capacity counts as lost already."""
+    """Output above a derated capacity, or above what is available, counts as lost already."""
+    loading_mw = within_available(derated, loading_mw)
     if derated is rated:
         return loading_mw
     capacity = derated.capacity_mw

@@ -14,6 +14,7 @@ VERSION = 1
 MAX_LINE_BYTES = 8 * 2**20
 EVENTS = (
     *("load_mw", "loading_mw", "trip", "restore", "start", "stop", "derate_mw"),
+    *("available_mw", "energy_mwh", "trip_group", "restore_group", "weather"),
     *("trip_branch", "restore_branch", "bus_load_mw", "area_load_mw"),
 )
 """A release refuses any key that it does not know, so a new one needs no new version."""

@@ -83,6 +83,13 @@ class Outages:
         """For other units, with what was worked out for the rest of the model."""
         return self if fleet is self.fleet else Outages(fleet, self.model, self.spread)
 
+    def for_part(self, fleet: Fleet) -> Outages:
+        """For some of these units. Each group keeps the weather that it has with all of them."""
+        part = self.of(fleet)
+        if self.model.groups and self.model.weather:
+            part.hazards._group_factors = self.hazards._group_factors
+        return part
+
     @cached_property
     def capability(self) -> Capability:
         return Capability.of(self.fleet, self.model)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from spinrisk.base.checks import Floats
-from spinrisk.risk.kernel.loss_model import NOTHING, Curve
+from spinrisk.risk.kernel.loss_model import NOTHING, Curve, LossModel
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.refine import NO_USE, refine
 
@@ -27,9 +27,15 @@ class Quantiles:
         self.smooth = outages.spread.total.normal_sd_mw > 0
         self._span_mw = top_mw / 4
 
+    def losses(self, weight_mw: Floats, threshold_mw: float = math.inf) -> LossModel:
+        return self.outages.losses(weight_mw, threshold_mw)
+
+    def tail(self, weight_mw: Floats, threshold_mw: float, rtol: float) -> tuple[float, float, bool]:
+        return self.losses(weight_mw, threshold_mw).tail(rtol)
+
     def of(self, weight_mw: Floats) -> Quantile:
         """A first bracket, from one coarse table."""
-        span, losses = self._span_mw, self.outages.losses(weight_mw)
+        span, losses = self._span_mw, self.losses(weight_mw)
         while True:
             curve = losses.curve(NOTHING, 1.0, top_mw=span)
             (low, high), most = curve.quantile(self.risk), curve.extent()[2]
@@ -42,10 +48,9 @@ class Quantiles:
 
     def passed(self, weight_mw: Floats, threshold_mw: float, least_rtol: float = 0.0) -> bool | None:
         """Whether the loss reaches the threshold with more than the risk. None if the bounds cannot tell."""
-        losses = self.outages.losses(weight_mw, threshold_mw)
 
         def attempt(rtol: float) -> tuple[bool | None, float]:
-            lower, upper, converged = losses.tail(rtol)
+            lower, upper, converged = self.tail(weight_mw, threshold_mw, rtol)
             if lower > self.risk or upper <= self.risk:
                 return lower > self.risk, 0.0
             in_vain = not converged or time.perf_counter() > self.deadline
@@ -53,6 +58,14 @@ class Quantiles:
 
         finest = max(least_rtol, _LEAST_RTOL * max(10.0 if self.smooth else 1.0, len(weight_mw) / 20))
         return refine(attempt, max(0.1, finest), rounds=12, aim=1, factors=(0, 1), finest=finest)[0]
+
+    def shares(self, quantile: Quantile, start_mw: float, end_mw: float) -> Floats:
+        weight, chance, step_mw = quantile.weight_mw, self.outages.probability, quantile.curve.extent()[0]
+        if end_mw - start_mw >= 2 * step_mw or self.smooth or np.count_nonzero(weight * chance) > _EXACT_UNITS:
+            return quantile.curve.shares(weight, chance, start_mw, end_mw)
+        first, last = (self.losses(weight, edge).given_each(1e-3) for edge in (start_mw, end_mw))
+        out, up = chance * (first[3] - last[3]), (1 - chance) * (first[1] - last[1])
+        return np.clip(out / np.maximum(out + up, 1e-300), 0.0, 1.0)
 
 
 @dataclass
@@ -93,11 +106,5 @@ class Quantile:
 
         It is how fast the quantile grows with the unit's weight.
         """
-        family, weight = self.family, self.weight_mw
         start, end = self.low_mw - window_mw, (self.high_mw if self.high_mw < math.inf else self.low_mw) + window_mw
-        chance, step_mw = family.outages.probability, self.curve.extent()[0]
-        if end - start >= 2 * step_mw or family.smooth or np.count_nonzero(weight * chance) > _EXACT_UNITS:
-            return self.curve.shares(weight, chance, start, end)
-        first, last = (family.outages.losses(weight, edge).given_each(1e-3) for edge in (start, end))
-        out, up = chance * (first[3] - last[3]), (1 - chance) * (first[1] - last[1])
-        return np.clip(out / np.maximum(out + up, 1e-300), 0.0, 1.0)
+        return self.family.shares(self, start, end)

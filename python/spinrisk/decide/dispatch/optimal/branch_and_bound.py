@@ -7,6 +7,7 @@
 M is the total margin, w_j the unit's ceiling, and Q(w) the least loss that is passed with no more than the criterion's
 probability. Q is not convex, so within each box `cuts` bounds it from below by planes. `relaxation` solves the linear
 program, `pricing` turns its prices into a proven bound, and `repair` looks for an answer near its solution.
+`rich_units` and `rich_cuts` do the same where more can befall a unit than a trip on its own.
 
 Answers clear Q by the safety margin. The lower bound covers those that only just clear it as well.
 """
@@ -30,8 +31,10 @@ from spinrisk.decide.dispatch.optimal.free_units import Box, FreeUnits
 from spinrisk.decide.dispatch.optimal.pricing import Pricing
 from spinrisk.decide.dispatch.optimal.relaxation import WHOLE, Cut, Relaxation, Solution, UnsolvedError
 from spinrisk.decide.dispatch.optimal.repair import repair
+from spinrisk.decide.dispatch.optimal.rich_cuts import broken_rich_cuts
+from spinrisk.decide.dispatch.optimal.rich_units import RichUnits
 from spinrisk.decide.dispatch.problem import DispatchProblem, Point
-from spinrisk.risk.kernel.quantile import Quantile, Quantiles
+from spinrisk.risk.kernel.quantile import Quantile
 from spinrisk.risk.kernel.runtime import until
 
 GAP = 3e-5
@@ -39,6 +42,8 @@ GAP = 3e-5
 
 _BARE_GAP = 9e-5
 _BARE_NODES = 50
+_WIDE_GAP = 1e-3
+"""With richer outages, a gap that may hide a cheaper dispatch whose ties are harmless."""
 _ROUNDS = 6
 _FINEST_MW = 2e-7
 _WIND_DOWN_S = 0.25
@@ -58,7 +63,7 @@ class Node:
     cuts: list[Cut] = field(compare=False)
     bare: bool = field(compare=False, default=False)
     exposed: bool = field(compare=False, default=False)
-    """Every dispatch in the box needs some margin."""
+    """No dispatch in the box gets by on a tie."""
 
 
 class _Trial(NamedTuple):
@@ -91,7 +96,7 @@ def search(problem: DispatchProblem, first: Point | None) -> tuple[Point | None,
     """The best dispatch found, a bound on the cost of all that meet the criterion, and whether it is the cheapest."""
     problem.costs.require_convex()
     bound = -math.inf
-    if problem.committed.all():
+    if (problem.committed == problem.may_run).all():
         if not problem.serves(problem.committed):
             return None, math.inf, True
         economic = problem.point(problem.economic(problem.committed), problem.committed)
@@ -121,10 +126,10 @@ class _Search:
         self.best_bare: Point | None = None
         typical = problem.cost_per_h(problem.high_mw, problem.committed) if first is None else first.cost_per_h
         self.scale = max(abs(typical), 1e-6)
-        self.free = free = FreeUnits(problem, self.scale * GAP / 6)
+        self.is_rich = not problem.outages.is_plain
+        self.free = free = (RichUnits if self.is_rich else FreeUnits)(problem, self.scale * GAP / 6)
         self.relaxation = Relaxation(free)
-        top = 2 * float(free.all_weights(free.weight_range(free.root)[1]).sum()) + settings.safety_mw + 1
-        self.quantiles = Quantiles(problem.outages, settings.max_risk, top, problem.deadline)
+        self.quantiles = free.quantiles(problem.deadline)
         self.bare_mw = -problem.outages.tie_mw
         """The clearance with which a contingency is only just survived."""
         self.safety_mw = max(settings.safety_mw, self.bare_mw)
@@ -166,6 +171,7 @@ class _Search:
         if found is None:
             return self.attempt, self.floor, False
         settled = self.doubt >= self._cutoffs()[0] if self.best else self.floor >= self._cutoffs()[1] - 1e-9
+        settled &= not self._is_wide(self.floor)
         with suppress(OutOfTimeError), until(self.problem.deadline + self.problem.slice_s):
             found = self._tidied(found)
         return found, self.floor, settled
@@ -174,7 +180,10 @@ class _Search:
         """Once there is an answer, bare nodes serve only the bound, and get only a share of the work."""
         may_work = self.best is None or worked[1] < (worked[0] / 3 + 5 if safe else worked[0] + _BARE_NODES)
         lagging = bare and (not safe or (self.best and bare[0].bound < safe[0].bare_bound - GAP * self.scale))
-        return bool(lagging and may_work)
+        return bool(lagging and (may_work or (not safe and self._is_wide(bare[0].bound))))
+
+    def _is_wide(self, bound: float) -> bool:
+        return self.is_rich and bound < self._cutoffs()[1] - _WIDE_GAP * self.scale
 
     def _expand(self, node: Node) -> list[Node]:
         """Raises the node's bound by rounds of cuts, and returns what is left of it."""
@@ -208,16 +217,10 @@ class _Search:
         return self._branch(node, trial)
 
     def _clearances(self, node: Node) -> tuple[float, float]:
-        """That of the dispatches searched in this node, and the least of any that meets the criterion.
-
-        With no margin at all, a dispatch is still safe from a loss of nothing. So a clearance can be asked for only
-        where even the least weights of the box lose something too often.
-        """
-        if not node.exposed:
-            least_weights = self.free.all_weights(self.free.weight_range(node.box)[0])
-            node.exposed = bool(self.quantiles.passed(least_weights, TIE_MW))
+        """That of the dispatches searched in this node, and the least of any that meets the criterion."""
+        node.exposed = node.exposed or self.free.exposed(self.quantiles, node.box)
         least = self.bare_mw if node.exposed else -TIE_MW
-        return self.safety_mw if node.exposed and not node.bare else least, least
+        return self.safety_mw if (node.exposed or self.is_rich) and not node.bare else least, least
 
     def _bound(self, node: Node, clearance: float, least: float) -> tuple[Solution, Pricing] | None:
         """Solves the relaxation, and raises both of the node's bounds to the dual value at their clearance."""
@@ -253,7 +256,9 @@ class _Search:
         return _Trial(solution, pricing, need, spare, room, fine, precision)
 
     def _separate(self, node: Node, trial: _Trial, precision_mw: float) -> list[Cut]:
-        return broken_cuts(self.free, node.box, trial.solution, trial.pricing, trial.need, trial.spare_mw, precision_mw)
+        given = node.box, trial.solution, trial.pricing, trial.need, trial.spare_mw, precision_mw
+        free = self.free
+        return broken_rich_cuts(free, *given) if isinstance(free, RichUnits) else broken_cuts(free, *given)
 
     def _worth_repair(self, trial: _Trial, cuts: list[Cut]) -> bool:
         """If it is nearly safe; or, once cuts have run out, if its missing margin is cheap or a repair is overdue."""
@@ -263,7 +268,7 @@ class _Search:
     def _settle(self, node: Node, trial: _Trial) -> bool:
         """Whether the solution is safe, and so the cheapest in its box. Only an exact Q can tell a tie from a pass."""
         trial.need.narrow(_FINEST_MW, trial.spare_mw)
-        if safe := node.exposed and trial.need.low_mw <= trial.spare_mw + _FINEST_MW / 2:
+        if safe := (node.exposed or self.is_rich) and trial.need.low_mw <= trial.spare_mw + _FINEST_MW / 2:
             self._repair(node, 2 * _FINEST_MW if node.bare else min(trial.fine_mw, 1e-4))
         return safe
 
@@ -292,8 +297,19 @@ class _Search:
         )
         if point is not None and node.bare:
             self.best_bare = self.problem.better(self.best_bare, point)
+            if self.is_rich and not node.exposed:
+                self._add_safety(node, point)
         elif point is not None:
             self.best = self.problem.better(self.best, point)
+
+    def _add_safety(self, node: Node, bare: Point) -> None:
+        """The cuts ask for a clearance even where a trip or a derate takes no loading, and so may be too strict."""
+        cutoff = math.inf if self.best is None else self.best.cost_per_h - GAP * self.scale
+        if bare.cost_per_h < cutoff - _BARE_GAP * self.scale:
+            eased = [Cut(cut.shares, cut.base_mw - self.safety_mw - TIE_MW) for cut in node.cuts]
+            given = self.free, self.relaxation, self.quantiles, node.box, eased
+            if point := repair(*given, clearance_mw=self.safety_mw, precision_mw=1e-4, cutoff=cutoff):
+                self.best = self.problem.better(self.best, point)
 
     def _cutoffs(self) -> tuple[float, float]:
         """The bounds from which a box is of no interest: with the safety margin, and without."""
@@ -332,4 +348,8 @@ class _Search:
 
     def _clears(self, loading_mw: Floats, online: Flags) -> bool:
         threshold = max(self.problem.margin_mw(loading_mw, online) - self.safety_mw + 2 * TIE_MW, TIE_MW)
-        return not self.quantiles.passed(self.problem.outages.response(loading_mw, online).weight_mw, threshold)
+        if not self.is_rich:
+            return not self.quantiles.passed(self.problem.outages.response(loading_mw, online).weight_mw, threshold)
+        free = self.free
+        weight = free.at(loading_mw[free.units], online[free.units])[0]
+        return not free.exactly(self.quantiles, weight).passed(free.all_weights(weight), threshold)

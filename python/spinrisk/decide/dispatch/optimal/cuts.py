@@ -37,7 +37,7 @@ def broken_cuts(
     width = np.maximum(most - least, 1e-12)
     place = ((solution.weight_mw - least) / width).clip(0.0, 1.0)
     top, bottom = place > 1 - _AT_END, place < _AT_END
-    slopes = need.shares(short / 2)[free.units]
+    slopes = free.own_shares(need.shares(short / 2))
     # A unit at an end of its range costs the cut nothing if its share is at that end too, but then it is the
     # relaxation's way round the cut. The hedged shares go as far as the prices will keep the unit in place.
     hedged = ((pricing.hedged_weights() - least) / width).clip(0.0, 1.0) if pricing.margin_price > 0 else place
@@ -68,17 +68,17 @@ def split(free: FreeUnits, box: Box, solution: Solution, need: Quantile, short_m
 
     least, most = free.weight_range(box)
     weight, width = solution.weight_mw.clip(least, most), np.maximum(most - least, 1e-12)
-    shares = need.shares(2 * max(short_mw, 0.0))[free.units].clip(0.05, 0.95)
+    shares = free.own_shares(need.shares(2 * max(short_mw, 0.0))).clip(0.05, 0.95)
     doubt = ((weight - least) * (most - weight) / width + 0.1 * width) * np.sqrt(shares * (1 - shares))
     doubt[(width < _LEAST_WIDTH_MW) | ~free.can_fail] = 0
+    doubt = doubt.reshape(-1, len(partly)).sum(axis=0)
     if doubt.max() <= 0:
         return box.started_or_not(int(partly.argmax())) if partly.max() > WHOLE else None
     unit = int(doubt.argmax())
     if undecided[unit]:
         return box.started_or_not(unit)
-    # Above both zero and the knee the weight no longer changes.
-    low, high = box.low_mw[unit], min(box.high_mw[unit], max(free.capability.knee_mw[unit], 0.0))
+    low, high = box.low_mw[unit], min(box.high_mw[unit], free.flat_from_mw[unit])
     at = min(max(solution.loading_mw[unit], low + 0.2 * (high - low)), high - 0.2 * (high - low))
-    chosen = np.arange(len(weight)) == unit
+    chosen = np.arange(len(partly)) == unit
     above, below = np.where(chosen, at, box.low_mw), np.where(chosen, at, box.high_mw)
     return box._replace(low_mw=above), box._replace(high_mw=below)

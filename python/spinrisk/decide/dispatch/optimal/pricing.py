@@ -9,7 +9,6 @@ import numpy as np
 from spinrisk.base.checks import Floats, Indices
 from spinrisk.decide.dispatch.optimal.free_units import Box, FreeUnits
 from spinrisk.decide.dispatch.optimal.relaxation import Cut, Solution
-from spinrisk.model.capability import output_mw
 
 
 class Pricing:
@@ -29,19 +28,17 @@ class Pricing:
         self._mw = mw = np.minimum(np.maximum(free.point_mw, low), high)
         cost = free.cost_at(mw.T).T
         self._net = cost - solution.energy_price * mw
-        self._margin, self._lost = free.margin(mw.T).T, output_mw(mw)
 
         self.margin_price = float(solution.cut_prices.sum())
-        weight_price, base = np.zeros(len(mw)), 0.0
+        weight_price, base = np.zeros(len(free.can_fail)), 0.0
         for cut, price in zip(cuts, solution.cut_prices.tolist(), strict=True):
             weight_price += price * cut.shares
             base += price * (cut.base_mw - free.fixed_margin_mw)
-        self._value = (
-            self._net + weight_price[:, np.newaxis] * (self._margin + self._lost) - self.margin_price * self._margin
-        )
+        self._margin, self._lost, charge, if_off = free.priced(mw, weight_price, self.margin_price)
+        self._value = self._net + charge - self.margin_price * self._margin
         self._least = self._best(self._value)
         constant = free.fixed_cost - free.sag + solution.energy_price * free.load_mw
-        self.bound = float(self._least.sum()) + base + constant
+        self.bound = float(self._least.sum()) + base + constant + if_off
 
     def bound_at(self, clearance_mw: float) -> float:
         return self.bound + self.margin_price * clearance_mw

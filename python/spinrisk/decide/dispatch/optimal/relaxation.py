@@ -65,20 +65,17 @@ class UnsolvedError(Exception):
 class Relaxation:
     """A unit is a blend of its cost points whose parts sum to `running`, the tightest linear model of a start.
 
-    The columns are each unit's loading, margin, lost loading and running; the clearance; and the parts.
+    The columns are each unit's running, loading and features; the clearance; and the parts.
     """
 
     def __init__(self, free: FreeUnits) -> None:
         self._free = free
         self._count = count = len(free.units)
         self._rows: list[Cut] = []
-        self._charges = bool((free.root.low_mw < 0).any())
         self._highs = highs = highspy.Highs()
         self._set({"output_flag": False, "threads": 1, **_QUICK})
 
-        # Without negative loadings the lost loading is the loading, and needs no column or row of its own.
-        blocks = [np.ones_like(free.point_mw), free.point_mw, free.point_margin_mw]
-        blocks += [free.point_lost_mw] * self._charges
+        blocks = [np.ones_like(free.point_mw), free.point_mw, *free.features]
         self._balance = sums = len(blocks) * count
         sides = np.append(np.zeros(sums), free.load_mw)
         none = np.empty(0, np.int32)
@@ -100,8 +97,7 @@ class Relaxation:
             np.column_stack([block[free.real] for block in blocks]).ravel(),
         )
         self._bounded = np.append(np.arange(2 * count), sums).astype(np.int32)
-        lost = np.arange(count) + (3 if self._charges else 1) * count
-        self._in_cut = np.concatenate([np.arange(count) + 2 * count, lost, [sums]]).astype(np.int32)
+        self._in_cut = np.append(np.add.outer(np.array(free.in_cuts) * count, np.arange(count)), sums).astype(np.int32)
         self._active: set[Cut] = set()
 
     def enter(self, box: Box, clearance_mw: float) -> None:
@@ -128,11 +124,12 @@ class Relaxation:
         found = highs.getSolution()
         values, duals = np.array(found.col_value[: self._balance]).reshape(-1, count), found.row_dual
         prices = dict(zip(self._rows, duals[first:], strict=True))
+        weight_mw, margin_mw = self._free.solved(values[1], values[0], values[2:])
         solution = Solution(
             loading_mw=values[1],
-            weight_mw=np.maximum(values[3 if self._charges else 1] + values[2], 0.0),
+            weight_mw=weight_mw,
             running=values[0],
-            margin_mw=float(values[2].sum()) + self._free.fixed_margin_mw,
+            margin_mw=margin_mw,
             cost=highs.getObjectiveValue() + self._free.fixed_cost,
             energy_price=duals[self._balance],
             cut_prices=np.array([max(prices[cut], 0.0) for cut in cuts]),
@@ -159,14 +156,18 @@ class Relaxation:
         return status
 
     def _activate(self, cuts: Sequence[Cut]) -> None:
-        wanted, fixed = set(cuts), self._free.fixed_margin_mw
+        wanted = set(cuts)
         for row, cut in enumerate(self._rows, self._balance + 1):
             if (cut in wanted) != (cut in self._active):
-                self._highs.changeRowBounds(row, cut.base_mw - fixed if cut in wanted else -math.inf, math.inf)
+                self._highs.changeRowBounds(row, self._row(cut)[1] if cut in wanted else -math.inf, math.inf)
         held = set(self._rows)
         for cut in cuts:
             if cut not in held:
-                values = np.concatenate([1 - cut.shares, -cut.shares, [-1.0]])
-                self._highs.addRow(cut.base_mw - fixed, math.inf, len(values), self._in_cut, values)
+                values, least = self._row(cut)
+                self._highs.addRow(least, math.inf, len(values), self._in_cut, values)
                 self._rows.append(cut)
         self._active = wanted
+
+    def _row(self, cut: Cut) -> tuple[Floats, float]:
+        factors, constant = self._free.row(cut.shares)
+        return np.append(factors, -1.0), cut.base_mw - self._free.fixed_margin_mw - constant

@@ -40,13 +40,12 @@ def repair(
             continue
         rounds += 1
         loading = free.balanced(solution.loading_mw, running)
-        weight = free.weight(loading) * running
-        spare = float(free.margin(loading)[running].sum()) + free.fixed_margin_mw - clearance_mw
-        need = quantiles.of(free.all_weights(weight))
+        weight, margin_mw = free.at(loading, running)
+        spare, need = margin_mw - clearance_mw, free.exactly(quantiles, weight).of(free.all_weights(weight))
         need.narrow(precision_mw, spare)
         clear = need.high_mw <= spare + _NOISE_MW
         if not clear and need.low_mw < max(spare + _NOISE_MW, TIE_MW):
-            clear = quantiles.passed(need.weight_mw, max(spare + _NOISE_MW, TIE_MW)) is False
+            clear = need.family.passed(need.weight_mw, max(spare + _NOISE_MW, TIE_MW)) is False
         if clear:
             point = problem.point(*free.whole(loading, running))
             if point.risk <= problem.settings.max_risk:
@@ -65,7 +64,7 @@ def repair(
             break
         elif rounds > 3:
             overshoot = max(2 * overshoot, precision_mw / 2)
-        shares = need.shares(max(need.high_mw - spare, 0.0) / 4)[free.units].round(5)
+        shares = free.own_shares(need.shares(max(need.high_mw - spare, 0.0) / 4)).round(5)
         base = max(need.high_mw, spare) + overshoot + precision_mw / 4
         solution = relaxation.solve([*cuts, cut := Cut(shares, base - float(shares @ weight))])
         if solution is None:
