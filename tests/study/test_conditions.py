@@ -271,14 +271,14 @@ def test_the_command(cli, file, tmp_path):
     )
     words += "--condition-column", "other=", "--json"
     without, standing = cli(*words), cli(*words, "--always-online", "B", "--storage-size", "B=40")
-    assert "--always-online" in without[2] and not standing[2]
-    assert [json.loads(run[1])["mean_cgrr"] for run in (without, standing)] == pytest.approx([1e-3, 5e-4])
-    assert json.loads(standing[1])["conditions"]["available output over time"] == "'W', from wind.csv"
+    assert "--always-online" in without.err and not standing.err
+    assert [json.loads(run.out)["mean_cgrr"] for run in (without, standing)] == pytest.approx([1e-3, 5e-4])
+    assert json.loads(standing.out)["conditions"]["available output over time"] == "'W', from wind.csv"
     for more, reason in (
         (("--output", wind), "--available"),
         (("--always-online", "C"), "not in the fleet"),
         (("--storage-size", "big"), "must be a number"),
         (("--temperature", wind), "needs --temperature-factors"),
     ):
-        status, _, errors = cli(*words, *more)
-        assert status == 2 and reason in errors
+        refused = cli(*words, *more)
+        assert refused.status == 2 and reason in refused.err

@@ -148,3 +148,22 @@ def test_workers_give_the_same_bits():
     here = sr.study(schedule, **options)
     assert spread.to_dict() == here.to_dict()
     assert all(np.array_equal(spread.steps[name], column) for name, column in here.steps.items())
+
+
+@pytest.mark.parametrize("how", ["redispatch", "schedule"])
+def test_repair_has_the_steps_own_rates_and_offline_units(how):
+    loading, fleet = np.array([90.0, 90, 10, 0]), station().replace(kind=["coal", "coal", "gas", "gas"])
+    model = sr.RiskModel(
+        groups=[sr.OutageGroup("site", members=["A1", "peaker"], rate_per_year=2)],
+        weather=[sr.Weather("cold", probability=1, rate_factor={"gas": 2, "peaker": 3})],
+    )
+    schedule, conditions = sr.Schedule.from_arrays(fleet, [loading]), sr.Conditions(rate_factor={"*": [2]})
+    study = sr.study(schedule, conditions=conditions, model=model, max_risk=2e-4, repair=how)
+    dispatch = dispatch_of(fleet, loading, loading > 0)
+    fleet, model = scaled(dispatch, model, dict.fromkeys([*fleet.names, "site"], 2))
+    dispatch, options = dispatch_of(fleet, loading, loading > 0), {"model": model, "max_risk": 2e-4}
+    right = (
+        sr.redispatch(dispatch, **options) if how == "redispatch" else sr.schedule(fleet, committed=dispatch, **options)
+    )
+    assert study.steps["repair_status"].tolist() == [right.status] and not study.warnings
+    assert study.steps["repair_cgrr_upper"][0] == pytest.approx(right.risk.upper)

@@ -14,7 +14,7 @@ from spinrisk.report.assumptions import assumptions, definition
 from spinrisk.report.network import dc_limits, studied_network, worst_on_network
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.study import healthy_over_time, margin_over_time, repair_over_time, risk_over_time
-from spinrisk.results.study import Study
+from spinrisk.results.study import Study, named
 
 _BAD_STEPS_SHOWN = 50
 
@@ -32,13 +32,13 @@ def write_study(
 ) -> None:
     sections = [Section("", [replace(study._summary(), title="")])]
     if study.worst_steps:
-        picture = Picture("The response risk over time, on a log scale", partial(risk_over_time, study))
+        picture = Picture(f"The {study._risk_name} over time, on a log scale", partial(risk_over_time, study))
         sections += [
             Section("Risk over time", [definition(model), picture]),
             *(studied_network(study, study.network, model.network) if study.network and model.network else []),
-            _margin(study),
+            _margin(study, fleet, model),
             _worst(study, with_error=model.forecast_error is not None),
-            _units(study),
+            _units(study, is_plain=not (model.groups or set(fleet._features) - {"available_mw", "energy_mwh"})),
             *([_repairs(study, repair)] if model.network is None else []),
             _well_being(study),
         ]
@@ -46,6 +46,7 @@ def write_study(
     more.append(("ramp that the schedule uses", "deducted from the margin" if deduct_ramping else "counted as margin"))
     if study.highest_commitment_risk or study.lowest_healthy:
         more.append(("capacity of a unit that holds no margin", "its scheduled loading"))
+    more += (study.conditions or {}).items()
     if model.network is not None:
         loads = "the network's own" if demand is None else f"from a demand over time, for {some_of(demand.names)}"
         more.append(("bus loads", f"{loads}, scaled to each step's generation"))
@@ -62,11 +63,17 @@ def write_study(
     write_page(path, "Study of operating risk", study._verdict(), False if failed else study.meets_criterion, sections)
 
 
-def _margin(study: Study) -> Section:
-    words = (
-        "The margin is what the running units can add within the response time. The largest loss is the most that "
-        "one trip takes: the unit's loading and its own share of the margin. One trip alone is too many in "
-        f"{study._exposed_count:,} of {counted(study._assessed_count, 'step')}."
+def _margin(study: Study, fleet: Fleet, model: RiskModel) -> Section:
+    is_up, features = model.direction == "up", fleet._features
+    words = f"The margin is what the running units can {'add' if is_up else 'give up'} within the response time"
+    words += ", with what offline units give if they start" * (is_up and "start_probability" in features)
+    words += ", less any output that stores cannot keep up" * (is_up and "energy_mwh" in features)
+    words += ". It counts every unit as responding" * ("response_probability" in features)
+    whose = " of a unit or a group takes: its" if model.groups else " takes: the unit's"
+    words += (
+        f". The largest loss is the most that one trip{whose} {'loading' if is_up else 'consumption'} and its own "
+        f"share of the margin. One trip alone is too many in {study._exposed_count:,} of "
+        f"{counted(study._assessed_count, 'step')}."
     )
     picture = Picture("The margin and the largest loss over time", partial(margin_over_time, study))
     return Section("Margin against the largest loss", [words, picture])
@@ -77,7 +84,7 @@ def _worst(study: Study, *, with_error: bool) -> Section:
     rows = [
         (
             "" if place else step.time,
-            " + ".join(state.units),
+            named(state),
             f"{state.probability:.3e}",
             f"{min(state.probability / step.cgrr.value, 1):.1%}",
             f"{max(state.shortfall_mw, 0):,.1f}",
@@ -86,20 +93,24 @@ def _worst(study: Study, *, with_error: bool) -> Section:
         if step.cgrr.value > 0
         for place, state in enumerate(step.contingencies)
     ]
-    headers = ("time", "units out", "probability", "of the risk", "MW short")
+    has_causes = any(state.minimal for step in study.worst_steps for state in step.contingencies)
+    last = "MW surplus" if study._is_down else "MW short"
+    headers = ("time", "cause" if has_causes else "units out", "probability", "of the risk", last)
     title = "The likeliest ways in which they fail" + ("" if study.network is None else " on one bus")
     title += ", even if the forecast is right" if with_error else ""
     figures = Table("", steps.headers[:-1], [row[:-1] for row in steps.rows])
     return Section(steps.title, [figures, Table(title, headers, rows, (0, 1)), *worst_on_network(study)])
 
 
-def _units(study: Study) -> Section:
+def _units(study: Study, *, is_plain: bool) -> Section:
     table = replace(study._unit_shares(), title="")
     risk = "risk" if study.network is None else "risk on one bus"
     words = (
         f"How much of the {risk}, summed over all steps, would go if one unit could not fail. The shares can pass "
         "100% in all, since a double outage counts for both of its units."
     )
+    if not is_plain:
+        words += " A unit that cannot fail always responds or starts, never derates, and outlasts its groups."
     if any(unit.std_error for unit in study.units):
         words += " They are estimated from steps drawn in proportion to their risk, and show one standard error."
     lengths = [unit.share / study.units[0].share for unit in study.units[: len(table.rows)]]

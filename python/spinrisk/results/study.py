@@ -33,7 +33,7 @@ class WorstStep:
     contingencies: tuple[Contingency, ...]
 
     def _likeliest(self) -> str:
-        return " + ".join(self.contingencies[0].units) if self.contingencies else ""
+        return named(self.contingencies[0]) if self.contingencies else ""
 
 
 @dataclass(frozen=True)
@@ -147,6 +147,14 @@ class Study(Result):
         """That at which the steps were judged, if it had a bearing on any."""
         return self.model.confidence if self.model and self.network and self.network.sampled_count else None
 
+    @property
+    def _risk_name(self) -> str:
+        return "downward response risk" if self._is_down else "response risk"
+
+    @property
+    def _is_down(self) -> bool:
+        return self.model is not None and self.model.direction == "down"
+
     def _verdict(self) -> str:
         words = self._against_criterion()
         if self.network is None:
@@ -171,13 +179,14 @@ class Study(Result):
         worst = f"{apart(peak, self.max_risk)}, at {when(self.worst_steps[0].time)}"
         rest = f"; {counted(missed, 'step')} could not be assessed." if missed else "."
         if self.max_risk is None:
-            return f"Over {steps} the response risk peaks at {worst}{rest}"
+            return f"Over {steps} the {self._risk_name} peaks at {worst}{rest}"
+        risk = "downward risk" if self._is_down else "risk"
         if self.violation_count:
             broken = f"breaks the criterion of {self.max_risk:g} in {self.violation_count:,} of {steps}"
-            return f"The schedule {broken}, and its risk peaks at {worst}{rest}"
+            return f"The schedule {broken}, and its {risk} peaks at {worst}{rest}"
         subject = "is not shown to meet" if missed else "meets"
         return (
-            f"The schedule {subject} the criterion of {self.max_risk:g}: over {steps} its risk peaks at {worst}{rest}"
+            f"The schedule {subject} the criterion of {self.max_risk:g}: over {steps} its {risk} peaks at {worst}{rest}"
         )
 
     def _tables(self) -> list[Table]:
@@ -247,6 +256,11 @@ class Study(Result):
     def _bad(self, shown: int) -> Table:
         rows = [(f"{step.step:,}", step.time, reason(step.problems)) for step in self.bad_steps[:shown]]
         return Table("Bad steps", ("step", "time", "reason"), rows, (1, 2), self.bad_step_count - len(rows))
+
+
+def named(state: Contingency) -> str:
+    """Trips alone go by their units' names."""
+    return str(state) if state.minimal or not state.units else " + ".join(state.units)
 
 
 def reason(problems: tuple[Problem, ...]) -> str:

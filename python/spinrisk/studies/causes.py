@@ -9,7 +9,7 @@ from spinrisk.model.schedule import Chunk
 from spinrisk.results.risk import Risk
 from spinrisk.results.study import UnitShare, WorstStep
 from spinrisk.risk.kernel.outages import Outages
-from spinrisk.risk.response.explain import contingencies
+from spinrisk.risk.response.causes import contingencies
 from spinrisk.studies.settings import Columns, StudySettings, dispatch_at
 from spinrisk.studies.shares import FEW_UNITS, risk_shares
 from spinrisk.studies.snapshots import Highest, Snapshot
@@ -29,7 +29,7 @@ def worst_step(settings: StudySettings, snapshot: Snapshot) -> WorstStep:
         figures["margin_mw"],
         figures["largest_loss_mw"],
         Risk(figures["cgrr"], figures["cgrr_lower"], figures["cgrr_upper"]),
-        contingencies(outages, loading, _CONTINGENCIES),
+        contingencies(outages, loading, _CONTINGENCIES, online),
     )
 
 

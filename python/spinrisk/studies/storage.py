@@ -113,7 +113,5 @@ class Stores:
             )
             words["their round-trip efficiency"] = ", ".join(shares)
         if unsized := self._fleet._names_of(self._charged & self._unsized):
-            words["stores of unknown size"] = (
-                f"{some_of(unsized)}, held to what the start or one charge shows"
-            )
+            words["stores of unknown size"] = f"{some_of(unsized)}, held to what the start or one charge shows"
         return words
