@@ -50,7 +50,7 @@ def test_each_step_is_the_sum_of_its_states(seed, direction):
         rate_factor=factors,
         forecast_error=model.forecast_error and {"scale": scale, "mean_mw": [3, -4, 0]},
     )
-    schedule = sr.Schedule.from_arrays(fleet, loadings, online=[online] * 3)
+    schedule = sr.Schedule.from_arrays(fleet.replace(energy_mwh=None), loadings, online=[online] * 3)
     steps = sr.study(schedule, conditions=conditions, model=model).steps
     for step in range(3):
         own, now = scaled(dispatch, model, {name: values[step] for name, values in factors.items()})
@@ -152,18 +152,36 @@ def test_workers_give_the_same_bits():
 
 @pytest.mark.parametrize("how", ["redispatch", "schedule"])
 def test_repair_has_the_steps_own_rates_and_offline_units(how):
-    loading, fleet = np.array([90.0, 90, 10, 0]), station().replace(kind=["coal", "coal", "gas", "gas"])
+    loading, fleet = np.array([10.0, 10, 120, 0]), station().replace(kind=["coal", "coal", "gas", "gas"])
     model = sr.RiskModel(
         groups=[sr.OutageGroup("site", members=["A1", "peaker"], rate_per_year=2)],
         weather=[sr.Weather("cold", probability=1, rate_factor={"gas": 2, "peaker": 3})],
     )
     schedule, conditions = sr.Schedule.from_arrays(fleet, [loading]), sr.Conditions(rate_factor={"*": [2]})
-    study = sr.study(schedule, conditions=conditions, model=model, max_risk=2e-4, repair=how)
+    study = sr.study(schedule, conditions=conditions, model=model, max_risk=1e-3, repair=how)
     dispatch = dispatch_of(fleet, loading, loading > 0)
     fleet, model = scaled(dispatch, model, dict.fromkeys([*fleet.names, "site"], 2))
-    dispatch, options = dispatch_of(fleet, loading, loading > 0), {"model": model, "max_risk": 2e-4}
+    dispatch, options = dispatch_of(fleet, loading, loading > 0), {"model": model, "max_risk": 1e-3}
     right = (
         sr.redispatch(dispatch, **options) if how == "redispatch" else sr.schedule(fleet, committed=dispatch, **options)
     )
     assert study.steps["repair_status"].tolist() == [right.status] and not study.warnings
     assert study.steps["repair_cgrr_upper"][0] == pytest.approx(right.risk.upper)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_commitment_risk_and_well_being_are_those_of_the_step(seed):
+    dispatch, model = random_rich(seed, units=5)
+    (fleet, loading, online), model = dispatch._whole, model.replace(weather=model.weather * (seed % 2 == 0))
+    online, loading = np.ones(len(fleet), bool) if online is None else online, np.abs(loading)
+    schedule, conditions = sr.Schedule.from_arrays(fleet, [loading], online=[online]), sr.Conditions(rate_factor=[3])
+    steps = sr.study(schedule, conditions=conditions, model=model, commitment_risk=True, well_being=True).steps
+    own, model = scaled(dispatch, model, dict.fromkeys([*fleet.names, *(group.name for group in model.groups)], 3))
+    given = {"load_mw": loading.sum(), "model": model}
+    assert steps["commitment_risk"][0] == pytest.approx(sr.commitment_risk(own[online], **given).upper, rel=2e-3)
+    assert steps["healthy"][0] == pytest.approx(sr.well_being(own[online], **given).healthy, rel=2e-3)
+
+
+def test_commitment_risk_has_no_downward_meaning():
+    with pytest.raises(sr.InputError, match="direction: the commitment risk cannot honour it"):
+        sr.study(sr.Schedule.from_arrays(station(), [[10] * 4]), model=sr.RiskModel(direction="down"), well_being=True)

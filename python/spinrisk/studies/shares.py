@@ -11,22 +11,18 @@ import numpy as np
 
 from spinrisk.base.checks import Floats
 from spinrisk.risk.kernel.loss_model import LossModel
-from spinrisk.risk.kernel.outcomes import Outcomes
 
 _RTOL = 1e-2
 _CURVE_RTOL = 0.2
 """Narrowing a whole curve costs more than asking about the few units that it leaves in doubt."""
 _WIDEST_SHARE = 2e-3
-FEW_UNITS = 20
-_ONE_BY_ONE_RTOL = 5e-3
+_FEW_UNITS = 20
 
 
 def risk_shares(losses: LossModel, risk: float) -> Floats:
     """`risk` is the tail at the threshold, and is above 0. Each share is right to about half a point in 100."""
-    if losses.outcomes is not None:
-        return _one_by_one(losses, losses.outcomes, risk)
     weight, chance = losses.weight_mw, losses.probability * (losses.weight_mw > 0)
-    if np.count_nonzero(chance) <= FEW_UNITS or chance.max() > 0.5:
+    if np.count_nonzero(chance) <= _FEW_UNITS or chance.max() > 0.5:
         up_lower, up_upper, out_lower, out_upper = losses.given_each(_RTOL)
         return np.clip(0.5 * chance * (out_lower + out_upper - up_lower - up_upper) / risk, 0.0, 1.0)
     once, spared = losses.threshold_mw - weight, 1 - chance
@@ -42,20 +38,3 @@ def risk_shares(losses: LossModel, risk: float) -> Floats:
             others[alike], loose[alike] = rest.at(float(once[unit])).risk(_RTOL).value, False
     shares: Floats = np.clip(chance * (others - risk) / spared / risk, 0.0, 1.0)
     return shares
-
-
-def _one_by_one(losses: LossModel, outcomes: Outcomes, risk: float) -> Floats:
-    """Nothing befalls the unit, even with a group. Units that are alike, and in the same groups, are asked once."""
-    count = len(losses.weight_mw)
-    groups: list[list[int]] = [[] for _ in range(count)]
-    for group, members in enumerate(outcomes.members):
-        for unit in members:
-            groups[unit].append(group)
-    shares, known = np.zeros(count), dict[object, float]()
-    for unit in np.flatnonzero(losses.weight_mw > 0).tolist():
-        if groups[unit] or outcomes.probability[:, unit].any():
-            key = outcomes.mw[unit].tobytes(), outcomes.probability[:, unit].tobytes(), *groups[unit]
-            if key not in known:
-                known[key] = 0.5 * sum(losses.perfect(np.arange(count) == unit).bounds(_ONE_BY_ONE_RTOL))
-            shares[unit] = 1 - known[key] / risk
-    return np.clip(shares, 0.0, 1.0)
