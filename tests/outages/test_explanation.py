@@ -174,9 +174,9 @@ def test_a_gap_beyond_the_margin_needs_no_outage():
 
 def test_all_states_and_max_order():
     dispatch, model = base({"response_probability": 0.95})
-    with pytest.raises(sr.InputError, match="all_states.*failures to respond"):
+    with pytest.raises(sr.InputError, match=r"all_states.*failures to respond"):
         sr.explain(dispatch, all_states=True)
-    with pytest.raises(sr.InputError, match="max_order.*failures to respond"):
+    with pytest.raises(sr.InputError, match=r"max_order.*failures to respond"):
         sr.cgrr(dispatch, max_order=2)
     dispatch, model = downward()
     states = sr.explain(dispatch, model=model, all_states=True).contingencies

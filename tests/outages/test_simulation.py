@@ -85,7 +85,7 @@ def played(dispatch, model, runs, random):
         derates = ~trips & (draw < fleet.failure_rate_per_year + fleet.derate_rate_per_year)
         events = [([u], 0 if trips[u] else fleet.derated_mw[u]) for u in np.flatnonzero(trips | derates)]
         for group in model.groups:
-            events += [([fleet.names.index(n) for n in group.members], 0)] * (
+            events += [([fleet.names.index(n) for n in group.members], 0)] * int(
                 random.random() < group.rate_per_year * scale
             )
         times, owed, now = random.random(len(events)) * 60 * model.lead_time_h, 0.0, 0.0
@@ -116,11 +116,11 @@ def test_recovery_against_playing_each_run():
 
 @pytest.mark.parametrize("outage_model", ["linear", "exponential", "repairable"])
 def test_recovery_downward_mirrors_recovery_upward(outage_model):
-    how = {"recovery": True, "samples": 100_000, "outage_model": outage_model}
+    how = {"recovery": True, "samples": 400_000, "outage_model": outage_model}
     units = {"failure_rate_per_year": [3000] * 3 + [0], "ramp_mw_per_min": [0, 0, 0, 5], "repair_time_h": 0.5}
     up = sr.simulate(sr.Dispatch(sr.Fleet([40, 40, 40, 300], **units), [40, 40, 40, 0]), **how)
     loads = sr.Fleet([0, 0, 0, 300], min_mw=[-40, -40, -40, 0], **units)
-    down = sr.simulate(sr.Dispatch(loads, [-40, -40, -40, 300]), direction="down", seed=1, **how)
+    down = sr.simulate(sr.Dispatch(loads, [-40, -40, -40, 300]), model=sr.RiskModel(direction="down"), seed=1, **how)
     assert abs(up.value - down.value) < 4 * np.hypot(up.std_error, down.std_error) < 0.15 * up.value
 
 

@@ -10,18 +10,18 @@ from spinrisk.base.printing import Table, show_mw
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.network import Network
 from spinrisk.model.risk_model import RiskModel
+from spinrisk.report.failures import common_causes, dependence, failure, features
 from spinrisk.report.page import Section
 from spinrisk.risk.kernel.runtime import __version__
 
 
-def definition(model: RiskModel) -> str:
-    if model.network is not None:
-        return f"The response risk (CGRR) is the chance that, within {model.lead_time_h:g} h, {on_network(model)}."
-    lost = "trips take" if model.forecast_error is None else "trips and forecast error take"
-    return (
-        f"The response risk (CGRR) is the chance that, within {model.lead_time_h:g} h, {lost} more than the "
-        f"other running units can make up in {model.response_time_min:g} minutes."
-    )
+def definition(model: RiskModel, fleet: Fleet | None = None, has_offline: bool = False) -> str:
+    event = failure(model, fleet, has_offline) if model.network is None else on_network(model)
+    return f"The {risk_name(model)} (CGRR) is the chance that, within {model.lead_time_h:g} h, {event}."
+
+
+def risk_name(model: RiskModel) -> str:
+    return "response risk" if model.direction == "up" else "downward response risk"
 
 
 def on_network(model: RiskModel) -> str:
@@ -42,11 +42,14 @@ def assumptions(
     rows = [
         ("criterion", "none" if max_risk is None else f"{max_risk:g}, judged on {basis}"),
         *model._tables()[0].rows,
+        *common_causes(model),
+        ("dependence", dependence(model)),
         ("relative width asked of the bounds", f"{rtol:g}"),
         *_network(model.network),
         ("units", f"{len(fleet):,}, with {show_mw(float(fleet.capacity_mw.sum()))} MW"),
         ("units that hold no margin", f"{int((~fleet.responds).sum()):,}"),
         ("units taken never to fail", f"{int((fleet.failure_rate_per_year == 0).sum()):,}"),
+        *features(fleet, model),
         *more,
         ("version", f"spinrisk {__version__}"),
     ]

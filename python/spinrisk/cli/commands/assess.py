@@ -79,7 +79,14 @@ def command(
         from spinrisk.report.assessment import write_assessment
 
         write_assessment(
-            report, dispatch, explanation, model=model, rtol=rtol_under(model, rtol), max_risk=max_risk, flows=flows
+            report,
+            dispatch,
+            explanation,
+            model=model,
+            rtol=rtol_under(model, rtol),
+            max_risk=max_risk,
+            flows=flows,
+            ac_check=checked,
         )
     if as_json:
         causes = explanation.to_dict()
@@ -88,7 +95,8 @@ def command(
         verdict = {"cgrr": causes.pop("risk"), "max_risk": max_risk, "meets_criterion": meets_criterion}
         if checked is not None:
             causes["ac_check"] = {key: value for key, value in checked.to_dict().items() if key != "model"}
-        print_json(verdict | assumptions.echoed(model) | {"dispatch": dispatch} | causes)
+        offline = {} if dispatch.offline is None else {"offline": list(dispatch.offline.names)}
+        print_json(verdict | assumptions.echoed(model) | {"dispatch": dispatch} | offline | causes)
     else:
         from spinrisk.report.briefing import briefing
         from spinrisk.report.terminal import print_blocks

@@ -29,13 +29,20 @@ def risk_over_lead_time(hours: Floats, upper: Floats, max_risk: float | None, *,
 
 
 def largest_losses(
-    names: Sequence[str], loading_mw: Floats, margin_mw: Floats, can_fail: Flags, *, ax: Axes | None = None
+    names: Sequence[str],
+    loading_mw: Floats,
+    margin_mw: Floats,
+    can_fail: Flags,
+    total: float,
+    label: str,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
-    """What each of the largest trips takes, against the margin of all units."""
+    """What each of the largest trips takes, against the `total` margin of all units."""
     ax = axes(ax)
     ranks = np.argsort(-(loading_mw + margin_mw), kind="stable")
     shown = ranks[can_fail[ranks]][:_LOSSES_SHOWN]
-    rows, total = np.arange(len(shown)), float(margin_mw.sum())
+    rows = np.arange(len(shown))
     ax.barh(rows, loading_mw[shown], color=BLUE, label="its loading")
     ax.barh(rows, margin_mw[shown], left=loading_mw[shown], color=GREEN, label="its own margin")
     ax.axvline(total, color=RED, linestyle="--", linewidth=1.5, label="margin of all units")
@@ -43,7 +50,7 @@ def largest_losses(
     ax.tick_params(axis="y", color=GREY, length=0)
     ax.grid(False, axis="y")
     ax.invert_yaxis()
-    ax.set_xlim(0, 1.05 * max(total, (loading_mw + margin_mw)[shown].max(), 1.0))
-    ax.set_xlabel("MW lost if the unit trips")
+    ax.set_xlim(min(1.05 * total, 0), 1.05 * max(total, (loading_mw + margin_mw)[shown].max(), 1.0))
+    ax.set_xlabel(label)
     legend(ax)
     return ax

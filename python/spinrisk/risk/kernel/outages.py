@@ -157,7 +157,7 @@ class Outages:
     def response_of(self, stakes: Stakes, shortfall_mw: float = 0.0) -> LossModel:
         spent_mw = shortfall_mw + stakes.gap_mw
         threshold, holds = self._threshold_mw(stakes.margin_mw, spent_mw), stakes.margin_mw > TIE_MW
-        can_be_quiet = (stakes.silent > 0) | (stakes.ceiling_mw <= stakes.margin_mw + TIE_MW)
+        can_be_quiet = (stakes.silent > 0) | ((stakes.ceiling_mw <= stakes.margin_mw + TIE_MW) & stakes.in_groups)
         spares = not spent_mw and self.tie_mw < 0 and bool(holds.any() and can_be_quiet[holds].all())
         return self.losses_of(stakes, threshold, quiet_margin_mw=stakes.margin_mw if spares else None)
 

@@ -49,7 +49,7 @@ def contingencies(
         return Contingency(names, probability, outage, lost, surviving, lost - surviving, fails, cause, events)
 
     if top is None:
-        every = (describe(*state) for state in losses.at(0.0).likeliest(2 ** len(fleet)))
+        every = (describe(*state) for state in losses.at(0.0).likeliest(2 ** int(stakes.can_trip.sum())))
         return tuple(sorted(every, key=lambda state: (state.outage_mw, state.lost_loading_mw * (not outages.is_plain))))
     return tuple(describe(*state) for state in losses.likeliest(top))
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinrisk.base import checks
-from spinrisk.base.checks import Flags
+from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.keywords import ResponseKeywords, takes_model
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.explanation import Explanation, UnitRisk
 from spinrisk.results.risk import Risk
-from spinrisk.risk.kernel.loss_model import LossModel
+from spinrisk.risk.kernel.loss_model import Curve, LossModel
 from spinrisk.risk.kernel.moments import beyond
 from spinrisk.risk.kernel.outages import Outages, Stakes
 from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, between, refine, rtol_under
@@ -57,7 +57,7 @@ def explain(
     """
     outages = Outages(checks.instance("dispatch", dispatch, Dispatch)._whole[0], model)
     top = checks.whole("top", top, at_most=100_000)
-    count = len(outages.fleet)
+    count = len(dispatch.fleet) if model.direction == "up" else int((dispatch.loading_mw < 0).sum())
     if all_states and count > _MOST_UNITS_FOR_ALL_STATES:
         raise bad("all_states", f"lists up to {_MOST_UNITS_FOR_ALL_STATES} units, not {count}; use top instead")
     if model.network is not None:
@@ -151,10 +151,20 @@ def _shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float) -> 
     checked = margin_mw + losses.weight_mw.max() * np.linspace(0.001, 0.3, 64)
 
     def attempt(tolerance: float) -> tuple[Bounds, float]:
+        nonlocal checked
         curve = losses.curve(checked, min(tolerance, 1.0), floor=max(risk.lower, 1e-280) * 0.01)
         lower, upper = (float(bound[0]) for bound in beyond(curve.moments(), np.array([margin_mw]))[2:4])
+        if losses.outcomes is not None:
+            checked = _widest(curve, margin_mw, float(losses.weight_mw.max()))
         finest = curve.extent()[1] > _FINE_CELLS
         return (lower, upper), 0.0 if finest else (upper - lower) / (max(rtol, LEAST_RTOL) * lower + 1e-250)
 
     # The mean converges long before each point of a tail with steps in it, so the points start loose.
     return refine(attempt, 30 * rtol, aim=0.7, factors=(0.01, 1))[0]
+
+
+def _widest(curve: Curve, from_mw: float, span_mw: float) -> Floats:
+    """Where the bounds are furthest apart. In a tail with few steps, points at even spaces would miss them all."""
+    points = from_mw + span_mw * np.linspace(0.001, 2, 8192)
+    lower, upper = curve.at(points)
+    return np.asarray(points[np.argsort(lower - upper, kind="stable")[:16]])
