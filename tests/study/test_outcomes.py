@@ -122,7 +122,7 @@ def test_the_largest_loss_may_be_a_group_and_offline_units_add_margin(tmp_path):
     assert study.steps["largest_loss_mw"].tolist() == [200, 120]
     assert "station A" in repr(study).split("The worst steps")[1].split("If one unit")[0]
     page = (tmp_path / "study.html").read_text()
-    assert all(words in page for words in ("offline units", "of a unit or a group", "station A"))
+    assert all(words in page for words in ("offline units give", "of a unit or a group", "station A"))
 
 
 def test_downward_ramping_is_the_fall(tmp_path):

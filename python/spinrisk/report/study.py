@@ -10,7 +10,7 @@ from spinrisk.base.printing import Table, counted, some_of
 from spinrisk.model.demand import Demand
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
-from spinrisk.report.assumptions import assumptions, definition
+from spinrisk.report.assumptions import assumptions, definition, risk_name
 from spinrisk.report.network import dc_limits, studied_network, worst_on_network
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.study import healthy_over_time, margin_over_time, repair_over_time, risk_over_time
@@ -24,17 +24,19 @@ def write_study(
     study: Study,
     fleet: Fleet,
     *,
+    fixed: Fleet,
     model: RiskModel,
     rtol: float,
     repair: str | None,
     deduct_ramping: bool,
     demand: Demand | None = None,
 ) -> None:
+    """`fixed` is the fleet without the figures that are given over time."""
     sections = [Section("", [replace(study._summary(), title="")])]
     if study.worst_steps:
-        picture = Picture(f"The {study._risk_name} over time, on a log scale", partial(risk_over_time, study))
+        picture = Picture(f"The {risk_name(model)} over time, on a log scale", partial(risk_over_time, study))
         sections += [
-            Section("Risk over time", [definition(model), picture]),
+            Section("Risk over time", [definition(model, fleet, "start_probability" in fleet._features), picture]),
             *(studied_network(study, study.network, model.network) if study.network and model.network else []),
             _margin(study, fleet, model),
             _worst(study, with_error=model.forecast_error is not None),
@@ -53,7 +55,7 @@ def write_study(
     sections += [
         Section("Bad steps", [replace(study._bad(_BAD_STEPS_SHOWN), title="")]),
         *([] if model.network is None else [dc_limits()]),
-        assumptions(fleet, model, rtol, study.max_risk, more),
+        assumptions(fixed, model, rtol, study.max_risk, more),
     ]
     failed = (
         study.meets_criterion is False

@@ -148,10 +148,6 @@ class Study(Result):
         return self.model.confidence if self.model and self.network and self.network.sampled_count else None
 
     @property
-    def _risk_name(self) -> str:
-        return "downward response risk" if self._is_down else "response risk"
-
-    @property
     def _is_down(self) -> bool:
         return self.model is not None and self.model.direction == "down"
 
@@ -179,7 +175,7 @@ class Study(Result):
         worst = f"{apart(peak, self.max_risk)}, at {when(self.worst_steps[0].time)}"
         rest = f"; {counted(missed, 'step')} could not be assessed." if missed else "."
         if self.max_risk is None:
-            return f"Over {steps} the {self._risk_name} peaks at {worst}{rest}"
+            return f"Over {steps} the {'downward ' * self._is_down}response risk peaks at {worst}{rest}"
         risk = "downward risk" if self._is_down else "risk"
         if self.violation_count:
             broken = f"breaks the criterion of {self.max_risk:g} in {self.violation_count:,} of {steps}"

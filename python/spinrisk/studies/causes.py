@@ -9,14 +9,17 @@ from spinrisk.model.schedule import Chunk
 from spinrisk.results.risk import Risk
 from spinrisk.results.study import UnitShare, WorstStep
 from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import between
 from spinrisk.risk.response.causes import contingencies
+from spinrisk.risk.response.reductions import Reductions
 from spinrisk.studies.settings import Columns, StudySettings, dispatch_at
-from spinrisk.studies.shares import FEW_UNITS, risk_shares
+from spinrisk.studies.shares import risk_shares
 from spinrisk.studies.snapshots import Highest, Snapshot
 
 SAMPLED_STEPS = 400
 
-_SAMPLED_SLOW_STEPS = 48
+_RICH_UNIT_STEPS, _FEWEST_STEPS = 16_000, 20
+_SHARE_RTOL = 5e-3
 _CONTINGENCIES = 3
 
 
@@ -51,7 +54,7 @@ class RiskSample:
 
     def __init__(self, settings: StudySettings) -> None:
         self._column = settings.one_bus
-        self._count = SAMPLED_STEPS if _is_quick(settings) else _SAMPLED_SLOW_STEPS
+        self._count = _sampled_steps(settings)
         self._random = np.random.default_rng(0)
         self._highest = Highest(self._count + 1)
 
@@ -80,13 +83,19 @@ class RiskSample:
 def _shares(settings: StudySettings, snapshot: Snapshot) -> Floats:
     """For each unit of the fleet, the share of this step's risk that would go if the unit could not fail."""
     outages, loading, online = _moment(settings, snapshot)
-    shares = np.zeros(len(settings.fleet))
-    places = snapshot.online if online is None else slice(None)
-    shares[places] = risk_shares(outages.response(loading, online), snapshot.figures[settings.one_bus])
+    shares, losses = np.zeros(len(settings.fleet)), outages.response(loading, online)
+    if losses.outcomes is None:
+        places = snapshot.online if online is None else slice(None)
+        shares[places] = risk_shares(losses, snapshot.figures[settings.one_bus])
+    elif (risk := between(*losses.bounds(_SHARE_RTOL))).value > 0:
+        for unit in Reductions(outages, outages.stakes(loading, online), losses, risk, _SHARE_RTOL).units():
+            shares[settings.fleet._positions[unit.name]] = min(unit.reduction / risk.value, 1.0)
     return shares
 
 
-def _is_quick(settings: StudySettings) -> bool:
-    """Units with more than two outcomes are asked about one at a time."""
+def _sampled_steps(settings: StudySettings) -> int:
+    """With more outcomes than a trip on its own, the shares of a step cost a dozen times its risk."""
     two_state = set(settings.fleet._features) <= {"available_mw", "energy_mwh"}
-    return len(settings.fleet) <= FEW_UNITS or (two_state and not (settings.model.groups or settings.model.weather))
+    if two_state and not (settings.model.groups or settings.model.weather):
+        return SAMPLED_STEPS
+    return min(max(_RICH_UNIT_STEPS // len(settings.fleet), _FEWEST_STEPS), SAMPLED_STEPS)

@@ -28,10 +28,10 @@ _ROUNDING_SHARE = 0.01
 
 
 class Inputs:
-    """`fleet` is the schedule's, with a stand-in for each figure that a series gives."""
+    """`fleet` is the schedule's, with a stand-in for each figure that a series gives. `fixed` has a gap there."""
 
     def __init__(self, conditions: Conditions, fleet: Fleet, model: RiskModel) -> None:
-        self._conditions, self.fleet = conditions, fleet
+        self._conditions, self.fleet, self.fixed = conditions, fleet, fleet
         self._available: list[tuple[Join, Indices]] = []
         self._energy: tuple[Join, Indices] | None = None
         self._stores: Stores | None = None
@@ -61,16 +61,21 @@ class Inputs:
         return units
 
     def _add_available(self, each: tuple[Series, ...]) -> None:
-        """With its available output known, a curtailed unit holds a margin, if it has a ramp."""
-        fleet, given = self.fleet, np.zeros(len(self.fleet), dtype=bool)
+        given = np.zeros(len(self.fleet), dtype=bool)
         for series in each:
             units = self._units(series, given)
             self._available.append((Join(series, 0.0, MAX_MW), units))
+        self._limit("available_mw", given)
+
+    def _limit(self, field: str, given: Flags) -> None:
+        """Once it is known what limits it, a unit holds a margin, if it has a ramp."""
+        fleet = self.fleet
         ramps = np.zeros(len(fleet), dtype=bool) if fleet.ramp_mw_per_min is None else fleet.ramp_mw_per_min > 0
         if names := fleet._names_of(given & ~ramps):
-            warn(f"with no ramp rate, these units hold no margin, whatever is available: {some_of(names)}")
-        available = _with(fleet.available_mw, given, fleet.capacity_mw)
-        self.fleet = fleet.replace(available_mw=available, responds=fleet.responds | (given & ramps))
+            warn(f"with no ramp rate, these units hold no margin, whatever their {field}: {some_of(names)}")
+        own, responds = getattr(fleet, field), fleet.responds | (given & ramps)
+        self.fleet = fleet.replace(responds=responds, **{field: _with(own, given, fleet.capacity_mw)})
+        self.fixed = self.fixed.replace(responds=responds, **{field: _with(own, given, np.nan)})
 
     def _add_stores(self, conditions: Conditions) -> None:
         fleet, given = self.fleet, np.zeros(len(self.fleet), dtype=bool)
@@ -82,7 +87,7 @@ class Inputs:
             self._stores = Stores(fleet, np.flatnonzero(follows), size[follows], efficiency[follows])
         if conditions.energy_mwh is not None and units is not None:
             self._energy = Join(conditions.energy_mwh, 0.0, np.fmin(size[units] * (1 + 1e-9), 1e15)), units
-            self.fleet = fleet.replace(energy_mwh=_with(fleet.energy_mwh, given, np.zeros(len(fleet))))
+            self._limit("energy_mwh", given)
 
     def joined_to(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         return self._joined_to(chunks) if self.vary else chunks
@@ -140,7 +145,7 @@ class Inputs:
         return self._conditions._words() | ({} if self._stores is None else self._stores.words())
 
 
-def _with(column: Floats | None, units: Flags, values: Floats) -> list[float | None]:
+def _with(column: Floats | None, units: Flags, values: Floats | float) -> list[float | None]:
     """A field of the fleet with these units' values put in."""
     merged = np.where(units, values, np.nan if column is None else column)
     return [None if np.isnan(value) else value for value in merged.tolist()]

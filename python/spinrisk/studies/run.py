@@ -120,6 +120,7 @@ def study(
                 report,
                 result,
                 settings.fleet,
+                fixed=inputs.fixed,
                 model=model,
                 rtol=rtol,
                 repair=repair,
