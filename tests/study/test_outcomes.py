@@ -18,7 +18,7 @@ def dispatch_of(fleet, loading, online):
 
 def scaled(dispatch, model, factors):
     """With the rates of units and of groups multiplied, by name."""
-    fleet, loading, online = dispatch._whole
+    fleet = dispatch._whole[0]
     by_unit = np.array([factors[name] for name in fleet.names])
     rates = {
         n: r * by_unit
@@ -134,7 +134,9 @@ def test_downward_ramping_is_the_fall(tmp_path):
     assert steps["largest_loss_mw"].tolist() == [25] * 4
     assert steps["cgrr"] == pytest.approx([1e-3, 1e-3, 0, 0])
     page = (tmp_path / "down.html").read_text()
-    assert "can give up" in page and "MW surplus" in page and "MW short" not in page
+    assert "can give up" in page
+    assert "MW surplus" in page
+    assert "MW short" not in page
 
 
 def test_workers_give_the_same_bits():
@@ -165,7 +167,8 @@ def test_repair_has_the_steps_own_rates_and_offline_units(how):
     right = (
         sr.redispatch(dispatch, **options) if how == "redispatch" else sr.schedule(fleet, committed=dispatch, **options)
     )
-    assert study.steps["repair_status"].tolist() == [right.status] and not study.warnings
+    assert study.steps["repair_status"].tolist() == [right.status]
+    assert not study.warnings
     assert study.steps["repair_cgrr_upper"][0] == pytest.approx(right.risk.upper)
 
 

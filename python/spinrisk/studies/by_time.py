@@ -48,7 +48,7 @@ class Join:
     def __init__(self, series: Series, least: Floats | float, most: Floats | float) -> None:
         self.series = series
         self._least, self._most = (np.broadcast_to(limit, len(series.names)) for limit in (least, most))
-        spans, ends, filled = [], [], np.zeros(len(series.names), dtype=bool)
+        spans, ends, filled = [], list[str](), np.zeros(len(series.names), dtype=bool)
         for rows in series.blocks():
             places = _positions(rows.time)
             spans.append((places.min(), places.max()))

@@ -40,7 +40,7 @@ class Inputs:
         self._above, self._above_from = np.zeros(len(fleet), dtype=bool), ""
         if conditions.available_mw:
             self._add_available(conditions.available_mw)
-        self._add_stores(conditions)
+        self._add_stores(conditions, model)
         if conditions.rate_factor or conditions.temperature:
             self._rates = RateFactors(conditions, Hazards(fleet, model))
         if (series := conditions.forecast_error) is not None:
@@ -77,13 +77,14 @@ class Inputs:
         self.fleet = fleet.replace(responds=responds, **{field: _with(own, given, fleet.capacity_mw)})
         self.fixed = self.fixed.replace(responds=responds, **{field: _with(own, given, np.nan)})
 
-    def _add_stores(self, conditions: Conditions) -> None:
+    def _add_stores(self, conditions: Conditions, model: RiskModel) -> None:
+        """What a store holds has no bearing on the downward risk, so it is not followed there."""
         fleet, given = self.fleet, np.zeros(len(self.fleet), dtype=bool)
         units = None if conditions.energy_mwh is None else self._units(conditions.energy_mwh, given)
         follows = ~given & (False if fleet.energy_mwh is None else ~np.isnan(fleet.energy_mwh))
         size = _by_unit(fleet, "storage_mwh", conditions.storage_mwh, given | follows)
         efficiency = _by_unit(fleet, "charge_efficiency", conditions.charge_efficiency, follows)
-        if follows.any():
+        if follows.any() and model.direction == "up":
             self._stores = Stores(fleet, np.flatnonzero(follows), size[follows], efficiency[follows])
         if conditions.energy_mwh is not None and units is not None:
             self._energy = Join(conditions.energy_mwh, 0.0, np.fmin(size[units] * (1 + 1e-9), 1e15)), units

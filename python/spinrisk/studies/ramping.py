@@ -69,7 +69,8 @@ def _warned(settings: StudySettings, chunk: Chunk, left: Floats) -> bool:
         each = (settings.outages.capability.with_ramp_left(share) for share in (None, left[steps]))
         whole, rest = ((able.margin_mw(chunk.loading_mw[steps]) * chunk.online[steps]).sum(axis=1) for able in each)
     else:
-        whole, rest = np.array([_margins_mw(settings, chunk, step, left[step]) for step in steps]).reshape(-1, 2).T
+        pairs = [_margins_mw(settings, chunk, step, left[step]) for step in steps.tolist()]
+        whole, rest = np.array(pairs).reshape(-1, 2).T
     for place in np.flatnonzero(rest < (1 - _WORTH_A_WARNING) * whole)[:1].tolist():
         warn(
             f"at {chunk.time[steps[place]]}, and perhaps later, the schedule's own ramping leaves only "

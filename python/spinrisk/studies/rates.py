@@ -28,8 +28,8 @@ class RateFactors:
         self._names = [*hazards.fleet.names, *(group.name for group in hazards.model.groups)]
         self._names += [] if network is None else network._names
         self._classes, self._curves = [*units, *groups, *lines], list(conditions.temperature_factors.items())
-        self._given = conditions.rate_factor and Join(conditions.rate_factor, 0.0, MOST_FACTOR)
-        self._temperature = conditions.temperature and Join(conditions.temperature, -1e4, 1e4)
+        self._given = Join(conditions.rate_factor, 0.0, MOST_FACTOR) if conditions.rate_factor else None
+        self._temperature = Join(conditions.temperature, -1e4, 1e4) if conditions.temperature else None
         self._by_factor: dict[tuple[int, ...], list[int]] = {}
         self._by_curve: dict[tuple[tuple[int, ...], tuple[int, ...]], list[int]] = {}
         if (series := conditions.rate_factor) is not None:
@@ -85,4 +85,4 @@ class RateFactors:
                 f"{points[0]:g} to {points[-1]:g}; extend their table"
             )
             outside.setdefault(step, Problem(cause, field="temperature"))
-        return np.interp(degrees, points, factors)
+        return np.asarray(np.interp(degrees, points, factors))

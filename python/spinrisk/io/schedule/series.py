@@ -139,9 +139,9 @@ class SeriesTable:
         steps: dict[str, int] = {}
         parts, problems = [], dict[int, list[Problem]]()
         for batch in self._stream.batches(self._size):
-            rows, labels = self._read(batch, 0), [read_label(cell) for cell in batch.columns[key]]
+            rows, labels = self._read(batch, 0), [read_label(cell) or "" for cell in batch.columns[key]]
             if not all(labels):
-                raise self._error("has no name", batch.lines[list(map(bool, labels)).index(False)])
+                raise self._error("has no name", batch.lines[labels.index("")])
             step = [steps.setdefault(label, len(steps)) for label in rows.time]
             parts.append((np.array([step, [names.setdefault(label, len(names)) for label in labels]]), rows.values))
             for row, found in rows.problems.items():
