@@ -83,6 +83,13 @@ class Outages:
         """For other units, with what was worked out for the rest of the model."""
         return self if fleet is self.fleet else Outages(fleet, self.model, self.spread)
 
+    def for_part(self, fleet: Fleet) -> Outages:
+        """For some of these units. Each group keeps the weather that it has with all of them."""
+        part = self.of(fleet)
+        if self.model.groups and self.model.weather:
+            part.hazards._group_factors = self.hazards._group_factors
+        return part
+
     @cached_property
     def capability(self) -> Capability:
         return Capability.of(self.fleet, self.model)
@@ -157,8 +164,8 @@ class Outages:
     def response_of(self, stakes: Stakes, shortfall_mw: float = 0.0) -> LossModel:
         spent_mw = shortfall_mw + stakes.gap_mw
         threshold, holds = self._threshold_mw(stakes.margin_mw, spent_mw), stakes.margin_mw > TIE_MW
-        just_margin = (np.abs(mw - stakes.margin_mw) <= TIE_MW for mw in (stakes.ceiling_mw, stakes.derate_mw))
-        can_be_quiet = (stakes.silent > 0) | np.logical_or(*just_margin)
+        by_trip, by_derate = (np.abs(mw - stakes.margin_mw) <= TIE_MW for mw in (stakes.ceiling_mw, stakes.derate_mw))
+        can_be_quiet = (stakes.silent > 0) | (by_trip & stakes.in_groups) | by_derate
         spares = not spent_mw and self.tie_mw < 0 and bool(holds.any() and can_be_quiet[holds].all())
         return self.losses_of(stakes, threshold, quiet_margin_mw=stakes.margin_mw if spares else None)
 
