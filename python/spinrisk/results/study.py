@@ -33,7 +33,7 @@ class WorstStep:
     contingencies: tuple[Contingency, ...]
 
     def _likeliest(self) -> str:
-        return " + ".join(self.contingencies[0].units) if self.contingencies else ""
+        return named(self.contingencies[0]) if self.contingencies else ""
 
 
 @dataclass(frozen=True)
@@ -128,10 +128,12 @@ class Study(Result):
     _steps: dict[str, np.ndarray[Any, Any]] | None
     warnings: tuple[str, ...] = ()
     network: NetworkStudy | None = None
+    conditions: dict[str, str] | None = None
+    """In words, the inputs over time and what was assumed of the stores."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. Only a network adds `network`."""
-        return {key: value for key, value in super().to_dict().items() if key != "network" or value}
+        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. `network` and `conditions` may be absent."""
+        return {key: value for key, value in super().to_dict().items() if key not in ("network", "conditions") or value}
 
     @property
     def steps(self) -> dict[str, np.ndarray[Any, Any]]:
@@ -144,6 +146,10 @@ class Study(Result):
     def _confidence(self) -> float | None:
         """That at which the steps were judged, if it had a bearing on any."""
         return self.model.confidence if self.model and self.network and self.network.sampled_count else None
+
+    @property
+    def _is_down(self) -> bool:
+        return self.model is not None and self.model.direction == "down"
 
     def _verdict(self) -> str:
         words = self._against_criterion()
@@ -169,17 +175,19 @@ class Study(Result):
         worst = f"{apart(peak, self.max_risk)}, at {when(self.worst_steps[0].time)}"
         rest = f"; {counted(missed, 'step')} could not be assessed." if missed else "."
         if self.max_risk is None:
-            return f"Over {steps} the response risk peaks at {worst}{rest}"
+            return f"Over {steps} the {'downward ' * self._is_down}response risk peaks at {worst}{rest}"
+        risk = "downward risk" if self._is_down else "risk"
         if self.violation_count:
             broken = f"breaks the criterion of {self.max_risk:g} in {self.violation_count:,} of {steps}"
-            return f"The schedule {broken}, and its risk peaks at {worst}{rest}"
+            return f"The schedule {broken}, and its {risk} peaks at {worst}{rest}"
         subject = "is not shown to meet" if missed else "meets"
         return (
-            f"The schedule {subject} the criterion of {self.max_risk:g}: over {steps} its risk peaks at {worst}{rest}"
+            f"The schedule {subject} the criterion of {self.max_risk:g}: over {steps} its {risk} peaks at {worst}{rest}"
         )
 
     def _tables(self) -> list[Table]:
         tables = [self._summary(), self._worst(), self._unit_shares(), self._bad(_ROWS_SHOWN)]
+        tables.append(Table("Conditions", (), list((self.conditions or {}).items()), text_columns=(0, 1)))
         if self.network is not None:
             tables[2:2] = [self.network._singles(), self.network._carriers(self.mean_cgrr)]
         return [table for table in tables if table.rows]
@@ -244,6 +252,11 @@ class Study(Result):
     def _bad(self, shown: int) -> Table:
         rows = [(f"{step.step:,}", step.time, reason(step.problems)) for step in self.bad_steps[:shown]]
         return Table("Bad steps", ("step", "time", "reason"), rows, (1, 2), self.bad_step_count - len(rows))
+
+
+def named(state: Contingency) -> str:
+    """Trips alone go by their units' names."""
+    return str(state) if state.minimal or not state.units else " + ".join(state.units)
 
 
 def reason(problems: tuple[Problem, ...]) -> str:

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinrisk.base.checks import Floats
+from spinrisk.base.checks import Flags, Floats
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.risk import Risk
 from spinrisk.results.study import UnitShare, WorstStep
-from spinrisk.risk.response.explain import contingencies
-from spinrisk.studies.settings import Columns, StudySettings
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.kernel.refine import between
+from spinrisk.risk.response.causes import contingencies
+from spinrisk.risk.response.reductions import Reductions
+from spinrisk.studies.settings import Columns, StudySettings, dispatch_at
 from spinrisk.studies.shares import risk_shares
 from spinrisk.studies.snapshots import Highest, Snapshot
 
 SAMPLED_STEPS = 400
 
+_RICH_UNIT_STEPS, _FEWEST_STEPS = 16_000, 20
+_SHARE_RTOL = 5e-3
 _CONTINGENCIES = 3
 
 
 def worst_step(settings: StudySettings, snapshot: Snapshot) -> WorstStep:
-    dispatch, figures = settings.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1], snapshot.figures
+    (outages, loading, online), figures = _moment(settings, snapshot), snapshot.figures
     return WorstStep(
         snapshot.step,
         snapshot.time,
@@ -27,8 +32,17 @@ def worst_step(settings: StudySettings, snapshot: Snapshot) -> WorstStep:
         figures["margin_mw"],
         figures["largest_loss_mw"],
         Risk(figures["cgrr"], figures["cgrr_lower"], figures["cgrr_upper"]),
-        contingencies(settings.outages.of(dispatch.fleet), dispatch.loading_mw, _CONTINGENCIES),
+        contingencies(outages, loading, _CONTINGENCIES, online),
     )
+
+
+def _moment(settings: StudySettings, snapshot: Snapshot) -> tuple[Outages, Floats, Flags | None]:
+    """Of plain units, only those that run are kept. Others keep their places, and with them their groups' weather."""
+    outages = settings.outages_at(snapshot.inputs)
+    fleet, dispatch = dispatch_at(outages.fleet, snapshot.loading_mw, snapshot.online, snapshot.ramp_left)
+    if outages.is_plain:
+        return outages.of(dispatch.fleet), dispatch.loading_mw, None
+    return outages.of(fleet), snapshot.loading_mw * snapshot.online, snapshot.online
 
 
 class RiskSample:
@@ -38,10 +52,11 @@ class RiskSample:
     greater of its own risk and the highest priority left out, which makes any sum over steps unbiased.
     """
 
-    def __init__(self, column: str) -> None:
-        self._column = column
+    def __init__(self, settings: StudySettings) -> None:
+        self._column = settings.one_bus
+        self._count = _sampled_steps(settings)
         self._random = np.random.default_rng(0)
-        self._highest = Highest(SAMPLED_STEPS + 1)
+        self._highest = Highest(self._count + 1)
 
     def add(self, before: int, chunk: Chunk, columns: Columns) -> None:
         risk = columns[self._column]
@@ -50,7 +65,7 @@ class RiskSample:
 
     def unit_shares(self, settings: StudySettings) -> tuple[UnitShare, ...]:
         """The units that carry any of the risk, the greatest share first."""
-        kept, left_out = self._highest.kept[:SAMPLED_STEPS], self._highest.kept[SAMPLED_STEPS:]
+        kept, left_out = self._highest.kept[: self._count], self._highest.kept[self._count :]
         if not kept:
             return ()
         risk = np.array([snapshot.figures[self._column] for snapshot in kept])
@@ -67,8 +82,20 @@ class RiskSample:
 
 def _shares(settings: StudySettings, snapshot: Snapshot) -> Floats:
     """For each unit of the fleet, the share of this step's risk that would go if the unit could not fail."""
-    dispatch = settings.at(snapshot.loading_mw, snapshot.online, snapshot.ramp_left)[1]
-    losses = settings.outages.of(dispatch.fleet).response(dispatch.loading_mw)
-    shares = np.zeros(len(settings.fleet))
-    shares[snapshot.online] = risk_shares(losses, snapshot.figures[settings.one_bus])
+    outages, loading, online = _moment(settings, snapshot)
+    shares, losses = np.zeros(len(settings.fleet)), outages.response(loading, online)
+    if losses.outcomes is None:
+        places = snapshot.online if online is None else slice(None)
+        shares[places] = risk_shares(losses, snapshot.figures[settings.one_bus])
+    elif (risk := between(*losses.bounds(_SHARE_RTOL))).value > 0:
+        for unit in Reductions(outages, outages.stakes(loading, online), losses, risk, _SHARE_RTOL).units():
+            shares[settings.fleet._positions[unit.name]] = min(unit.reduction / risk.value, 1.0)
     return shares
+
+
+def _sampled_steps(settings: StudySettings) -> int:
+    """With more outcomes than a trip on its own, the shares of a step cost a dozen times its risk."""
+    two_state = set(settings.fleet._features) <= {"available_mw", "energy_mwh"}
+    if two_state and not (settings.model.groups or settings.model.weather):
+        return SAMPLED_STEPS
+    return min(max(_RICH_UNIT_STEPS // len(settings.fleet), _FEWEST_STEPS), SAMPLED_STEPS)
