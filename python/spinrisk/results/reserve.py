@@ -13,6 +13,10 @@ def show_money(amount: float) -> str:
     return f"{round(amount, 2) + 0.0:,.2f}"
 
 
+def reserve_title(result: Result) -> str:
+    return "Downward reserve" if result.model and result.model.direction == "down" else "Reserve"
+
+
 @dataclass(frozen=True)
 class ReserveOutcome:
     """One of the three ways in which reserve can turn out. The money is a mean, so it includes the probability."""
@@ -109,7 +113,7 @@ class ReserveSize(Result):
         rows = [("reserve, MW", show_mw(self.reserve_mw)), ("loss-of-load probability", str(self.loss_of_load))]
         if self.cost is not None:
             rows.append(("net risk", show_money(self.cost.net_risk)))
-        return [Table("Reserve" if self.meets_criterion else "Reserve: the criterion cannot be met", (), rows)]
+        return [Table(reserve_title(self) + ("" if self.meets_criterion else ": the criterion cannot be met"), (), rows)]
 
 
 @dataclass(frozen=True)

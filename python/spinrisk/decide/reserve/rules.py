@@ -13,7 +13,7 @@ from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.reserve_prices import ReservePrices
 from spinrisk.model.risk_model import Index, RiskModel
-from spinrisk.results.reserve import ReserveRisk, ReserveRule, show_money
+from spinrisk.results.reserve import ReserveRisk, ReserveRule, reserve_title, show_money
 from spinrisk.results.reserve_curves import ReserveCurve, ReserveDemandCurve
 from spinrisk.results.result import Result
 from spinrisk.risk.reserve.cost import Rates, ReserveCost
@@ -49,7 +49,8 @@ class ReserveComparison(Result):
                 headers.append(header)
                 rows = [[*row, show(getattr(rule, field))] for row, rule in zip(rows, self.rules, strict=True)]
         verdict = {None: "", True: ", which meets the criterion", False: ", which does NOT meet the criterion"}
-        tables = [Table(f"Reserve: {show_mw(self.reserve_mw)} MW{verdict[self.meets_criterion]}", headers, rows)]
+        title = f"{reserve_title(self)}: {show_mw(self.reserve_mw)} MW{verdict[self.meets_criterion]}"
+        tables = [Table(title, headers, rows)]
         tables += self.cost._tables(_CONTINGENCIES_SHOWN) if self.cost else []
         return tables + (self.demand_curve._tables(_DEMAND_POINTS_SHOWN) if self.demand_curve else [])
 

@@ -47,7 +47,7 @@ class _Events:
         )
         probability[units] = 0.0
         probability[units, TRIP] = 1.0
-        return probability
+        return np.asarray(probability)
 
 
 def conditions(outcomes: Outcomes) -> Iterator[Condition]:

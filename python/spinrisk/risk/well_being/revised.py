@@ -69,7 +69,7 @@ class Revision:
         return min(max(lower * (1 - ROUNDING), known[0]), upper), upper
 
     def _independent(self, losses: LossModel, derates: _Derates, known: Bounds, risk: float, rtol: float) -> Bounds:
-        count, spread = len(losses.weight_mw) + np.count_nonzero(derates[1]), losses.spread
+        count, spread = len(losses.weight_mw) + int(np.count_nonzero(derates[1])), losses.spread
         if count <= _LISTED_UNITS and (levels := spread.exact_levels(_LISTED_STATES >> max(count, 10))):
             return self._ask(losses, derates, levels, None) or known
         levels = spread.exact_levels(_SEPARATE_LEVELS)
