@@ -107,6 +107,15 @@ def test_commitment_counts_what_is_available_and_stored():
     assert (len(plan.fleet), plan.reserve_mw) == (5, 135)
 
 
+def test_an_interruptible_load_stays_on_call():
+    mill = sr.Fleet([20], 0, names=["mill"], min_mw=20, start_probability=1, start_time_min=0, ramp_mw_per_min=0)
+    fleet = mill._joined(RBTS.replace(ramp_mw_per_min=1, cost_per_h=1))
+    plan = sr.commit(fleet, load_mw=111, max_risk=1e-5)
+    assert (plan.fleet.names, plan.passed_over) == (sr.commit(RBTS, load_mw=91, max_risk=1e-5).fleet.names, ())
+    assert sr.commit_n_minus_1(fleet, load_mw=111).names == sr.commit_n_minus_1(RBTS, load_mw=111).names
+    assert sr.reload(fleet, load_mw=111, required_margin_mw=25, max_risk=0.01).dispatch.offline.names == ("mill",)
+
+
 def test_a_failure_to_respond_has_no_bearing_on_capacity():
     doubtful = RBTS.replace(response_probability=0.5)
     assert sr.well_being(doubtful, load_mw=190) == sr.well_being(RBTS, load_mw=190)

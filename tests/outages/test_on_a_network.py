@@ -97,3 +97,12 @@ def test_causes_are_named_in_an_operators_words():
     assert [state.name for state in found.outages] == ["tower", "a + E fails to respond", "b + E fails to respond"]
     assert [state.probability for state in found.outages] == pytest.approx([1e-4, 5e-5, 5e-5], rel=3e-3)
     assert [(state.branches, state.shed_mw) for state in found.single_outages] == [(("a", "b"), pytest.approx(100))]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_with_ample_reserve_the_loss_of_load_is_the_response_risk(seed):
+    dispatch, model = on_a_network(seed)
+    model = model.replace(forecast_error=None)
+    risk = sr.cgrr(dispatch, model=model, rtol=1e-6)
+    curve = sr.reserve_demand_curve(dispatch, lost_load_per_mwh=1, reserve_mw=[1e4], model=model)
+    assert risk.lower * (1 - 1e-9) <= curve.price_per_mwh[0] <= 1.06 * risk.upper

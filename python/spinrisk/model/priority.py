@@ -6,16 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from spinrisk.base.checks import TIE_MW, Indices
+from spinrisk.base.checks import TIE_MW, Flags, Indices
 from spinrisk.base.errors import bad, warn
+from spinrisk.base.immutable import kept
+from spinrisk.model.cost import QUADRATIC_FIELDS
 from spinrisk.model.fleet import Fleet
+
+
+def costless(fleet: Fleet) -> Flags:
+    given = [~np.isnan(column) for name in QUADRATIC_FIELDS if (column := getattr(fleet, name)) is not None]
+    curves = np.array([curve is not None for curve in fleet.cost_curve or [None] * len(fleet)])
+    return np.asarray(~np.any([*given, curves], axis=0))
+
+
+@kept
+def interruptible(fleet: Fleet) -> Flags:
+    """Blocks on call that have no price. They are kept for a failure, and never called to carry load."""
+    if fleet.start_probability is None:
+        return np.zeros(len(fleet), bool)
+    return (fleet.start_probability > 0) & (fleet.min_mw >= fleet.capacity_mw - TIE_MW) & costless(fleet)
 
 
 def running_first(fleet: Fleet, committed: Any, load_mw: float) -> tuple[Indices, int]:
     """The committed units' positions and then those of the others that fit; and how many are committed."""
     order = [] if committed is None else np.sort(fleet._select(committed, "committed")).tolist()
     count, room = len(order), load_mw + TIE_MW - float(fleet.min_mw[order].sum())
-    others = np.setdiff1d(np.arange(len(fleet)), order).astype(np.intp)
+    others = np.setdiff1d(np.flatnonzero(~interruptible(fleet)), order).astype(np.intp)
     for unit, least in zip(others.tolist(), fleet.min_mw[others].tolist(), strict=True):
         if least <= room:
             order.append(unit)

@@ -35,15 +35,12 @@ class Index(enum.Flag):
     FREQUENCY_AND_DURATION = enum.auto()
     RESPONSE_WELL_BEING = enum.auto()
     RESERVE = enum.auto()
-    RESERVE_ON_A_NETWORK = enum.auto()
     RELOADING = enum.auto()
     N_MINUS_1_RULE = enum.auto()
 
 
 _ALL = ~Index(0)
-_ON_THE_NETWORK = (
-    Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE | Index.RESERVE_ON_A_NETWORK
-)
+_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE
 _OF_RESPONSE = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.DECISION | Index.MONITOR
 _OF_CAPACITY = Index.COMMITMENT_RISK | Index.OUTAGE_TABLE | Index.N_MINUS_1_RULE | Index.RESERVE
 _WITH_MORE_OUTCOMES = _OF_RESPONSE | _OF_CAPACITY | Index.RESPONSE_WELL_BEING | Index.RELOADING

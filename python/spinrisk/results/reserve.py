@@ -113,7 +113,9 @@ class ReserveSize(Result):
         rows = [("reserve, MW", show_mw(self.reserve_mw)), ("loss-of-load probability", str(self.loss_of_load))]
         if self.cost is not None:
             rows.append(("net risk", show_money(self.cost.net_risk)))
-        return [Table(reserve_title(self) + ("" if self.meets_criterion else ": the criterion cannot be met"), (), rows)]
+        return [
+            Table(reserve_title(self) + ("" if self.meets_criterion else ": the criterion cannot be met"), (), rows)
+        ]
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from spinrisk.decide.commitment.reload import reload
 from spinrisk.decide.dispatch.economic import economic_dispatch
 from spinrisk.io.fleet.completion import FleetState
 from spinrisk.io.formats.standby import read_standby
-from spinrisk.model.capability import as_commitment, usable_fleet
+from spinrisk.model.capability import as_commitment
 from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.report.plots import commitment as plots
@@ -180,7 +180,7 @@ def _respond(
     elif point.load_mw is None:
         answer.response_well_being = response_well_being(point.dispatch(state), **options)
     else:
-        dispatch = economic_dispatch(usable_fleet(running, options["model"].lead_time_h), load_mw=point.load_mw)
+        dispatch = economic_dispatch(running, load_mw=point.load_mw, model=options["model"])
         answer.response_well_being = response_well_being(state.with_offline(dispatch), **options)
 
 

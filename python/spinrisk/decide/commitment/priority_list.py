@@ -10,7 +10,7 @@ from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.keywords import CapacityKeywords, takes_model
-from spinrisk.model.priority import first_units, starting_order
+from spinrisk.model.priority import first_units, interruptible, starting_order
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.model.standby import Standby
 from spinrisk.results.commitment import Commitment, CommitmentStep
@@ -59,7 +59,8 @@ def commit(
         if met:
             break
     considered = len(fleet) if not met else order[count - 1] if count > first or committed is None else 0
-    passed_over = tuple(fleet.names[unit] for unit in sorted({*range(considered)} - {*order.tolist()}))
+    skipped = sorted({*range(considered)} - {*order.tolist()})
+    passed_over = tuple(fleet.names[unit] for unit in skipped if not interruptible(fleet)[unit])
     return Commitment(running, outlook.load_mw, state, max_risk, min_healthy, met, tuple(steps), passed_over)
 
 

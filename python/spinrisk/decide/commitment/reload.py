@@ -15,7 +15,7 @@ from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Floats
 from spinrisk.base.errors import InputError, bad
 from spinrisk.decide.commitment.priority_list import check_criteria
-from spinrisk.decide.dispatch.economic import economic_dispatch
+from spinrisk.decide.dispatch.economic import cheapest_loading
 from spinrisk.decide.dispatch.transfer import transfers
 from spinrisk.model.capability import usable_fleet
 from spinrisk.model.dispatch import Dispatch, firm_fleet, left_on_call
@@ -152,7 +152,7 @@ class _Search:
     def _reloaded(self, units: Fleet, load_mw: float, added: str | None) -> tuple[Dispatch, ReloadingStep]:
         offline = left_on_call(self.with_offline, units)
         unserved = max(load_mw - float(units.capacity_mw.sum()), 0.0)
-        start = economic_dispatch(units, load_mw=load_mw - unserved).loading_mw
+        start = cheapest_loading(units._costs, load_mw - unserved, units.min_mw, units.capacity_mw)
         responders = self.responders(Dispatch._unchecked(units, start, offline))
         loading = self._first_acceptable(units, responders, start)
         state = responders.well_being(loading, self.required_mw + unserved, self.rtol)

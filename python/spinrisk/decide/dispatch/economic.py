@@ -9,10 +9,11 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, TIE_MW, Floats
 from spinrisk.base.errors import bad
-from spinrisk.decide.dispatch.unit_limits import interruptible, output_range
+from spinrisk.decide.dispatch.unit_limits import output_range
 from spinrisk.model.cost import Costs
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.priority import interruptible
 from spinrisk.model.risk_model import DEFAULT_MODEL, RiskModel
 
 

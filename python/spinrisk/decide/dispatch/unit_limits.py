@@ -6,12 +6,11 @@ import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import bad
-from spinrisk.base.immutable import kept
 from spinrisk.base.printing import counted
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.model.capability import output_mw, ramp_mw_per_min, start_min, usable_mw
-from spinrisk.model.cost import QUADRATIC_FIELDS
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.priority import costless, interruptible
 from spinrisk.model.risk_model import RiskModel
 
 _LEAST_CONSUMED_MW = 1e-3
@@ -23,23 +22,9 @@ class Assumptions(list[str]):
             self.append(f"{assumption} ({counted(count, 'unit')}).")
 
 
-def _costless(fleet: Fleet) -> Flags:
-    given = [~np.isnan(column) for name in QUADRATIC_FIELDS if (column := getattr(fleet, name)) is not None]
-    curves = np.array([curve is not None for curve in fleet.cost_curve or [None] * len(fleet)])
-    return np.asarray(~np.any([*given, curves], axis=0))
-
-
-@kept
-def interruptible(fleet: Fleet) -> Flags:
-    """Blocks on call that have no price. They are kept for a failure, and never called to carry load."""
-    if fleet.start_probability is None:
-        return np.zeros(len(fleet), bool)
-    return (fleet.start_probability > 0) & (fleet.min_mw >= fleet.capacity_mw - TIE_MW) & _costless(fleet)
-
-
 def priced(fleet: Fleet, unused: Flags | bool = False) -> Fleet:
     """With a cost of nothing for interruptible loads, and for `unused` units that have none."""
-    if fleet.start_probability is None or not (free := (interruptible(fleet) | unused) & _costless(fleet)).any():
+    if fleet.start_probability is None or not (free := (interruptible(fleet) | unused) & costless(fleet)).any():
         return fleet
     others = np.nan if fleet.cost_per_h is None else fleet.cost_per_h
     return fleet.replace(cost_per_h=[None if np.isnan(cost) else cost for cost in np.where(free, 0.0, others)])

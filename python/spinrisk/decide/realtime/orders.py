@@ -14,9 +14,10 @@ from spinrisk.decide.dispatch.decision import decide
 from spinrisk.decide.dispatch.problem import DispatchProblem, UnservedError
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
-from spinrisk.decide.dispatch.unit_limits import interruptible, output_range, too_depleted
+from spinrisk.decide.dispatch.unit_limits import output_range, too_depleted
 from spinrisk.decide.realtime.delivery import Delivery
 from spinrisk.decide.realtime.unit_states import UnitStates
+from spinrisk.model.priority import interruptible
 from spinrisk.model.risk_model import RiskModel
 from spinrisk.results.decision import Decision
 from spinrisk.risk.kernel.outages import Outages

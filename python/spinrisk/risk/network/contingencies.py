@@ -61,7 +61,6 @@ def network_contingencies(dispatch: Dispatch, *, model: RiskModel, multiple: int
 
 
 def listing(dispatch: Dispatch, model: RiskModel, multiple: int = MULTIPLE) -> Listing:
-    model._require(Index.RESERVE_ON_A_NETWORK, dispatch.fleet)
     fleet, loading, online = dispatch._whole
     response = NetworkResponse(Outages(fleet, model.replace(forecast_error=None)))
     snapshot = response.at(loading, online)
