@@ -18,7 +18,7 @@ from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.commitment.lead_time import Outlook
 from spinrisk.risk.commitment.pjm import risk_bounds
 from spinrisk.risk.kernel.loss_model import LossModel
-from spinrisk.risk.kernel.refine import RTOL, Bounds, narrowed, relative_width
+from spinrisk.risk.kernel.refine import LEAST_RTOL, NO_USE, RTOL, Bounds, narrowed, relative_width
 from spinrisk.risk.well_being.largest_survivor import unhealthy
 from spinrisk.risk.well_being.revised import Revision
 from spinrisk.risk.well_being.three_states import complement, three_states
@@ -85,7 +85,9 @@ def well_being_of(outlook: Outlook, revision: Revision | None, rtol: float) -> W
             allowed = 0.5 * tolerance * max(marginal[0], 0.01 * risk[0])
             gain = _marginal_gain(outlook, revision, allowed, max(alone[1], risk[1]))
             healthy, marginal = (0.0, 1.0), (marginal[0] + gain[0], marginal[1] + gain[1])
-        return three_states(healthy, marginal, risk)
+        state, width = three_states(healthy, marginal, risk)
+        is_stuck = best is not None and spinning.outcomes is not None and width > max(rtol, LEAST_RTOL)
+        return state, NO_USE if is_stuck else width
 
     return narrowed(attempt, rtol)
 

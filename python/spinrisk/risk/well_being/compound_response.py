@@ -11,6 +11,9 @@ from spinrisk.risk.kernel.outcomes import TRIP
 from spinrisk.risk.kernel.refine import Bounds
 from spinrisk.risk.kernel.supply import outcomes_of
 
+_MOST_MISSED, _ONE_ROUND = 4, 1e9
+"""Once so many walks have met their limit on time, the rest get a tolerance that their first round meets."""
+
 
 def compound_health(
     ceilings: LossModel,
@@ -26,7 +29,7 @@ def compound_health(
     `ceilings` tells what each unit can lose of its loading and margin together, and has the margin to spare.
     """
     outcomes, output_mw = outcomes_of(ceilings), np.maximum(ceilings.weight_mw - margin_mw, 0.0)
-    found, left, allowed = np.zeros((2, 2)), 1.0, 0.0
+    found, left, allowed, missed = np.zeros((2, 2)), 1.0, 0.0, 0
     for count, (chance, probability, left) in enumerate(conditions(outcomes), 1):
         partial: dict[tuple[int, float], float] = {}
         for unit, outcome in np.argwhere(probability > 0).tolist():
@@ -34,9 +37,14 @@ def compound_health(
                 loss = unit, float(outcomes.mw[unit, outcome])
                 partial[loss] = min(partial.get(loss, 0.0) + float(probability[unit, outcome]), 1.0)
         margins = LossModel(margin_mw, probability[:, TRIP], threshold_mw=ceilings.threshold_mw)
-        tolerance = max(0.7 * rtol, allowed / (chance * count**1.5))
-        losses = [(*loss, own) for loss, own in partial.items()]
-        found += chance * np.array(margins.response_health(output_mw, spinning, total_mw, levels, tolerance, losses))
+        tolerance = max(0.7 * rtol, allowed / (chance * count**1.5)) if missed < _MOST_MISSED else _ONE_ROUND
+        losses = [(*loss, odds) for loss, odds in partial.items()]
+        own = margins.response_health(output_mw, spinning, total_mw, levels, tolerance, losses)
+        found += chance * np.array(own)
+        missed += (
+            own[1][1] - own[1][0]
+            > 1.5 * tolerance * min(max(own[0][0], 0.01), max(own[1][1], 0.01 * (1 - own[0][0]))) + 1e-12
+        )
         (healthy, _), (marginal, most) = found.tolist()
         # Once a walk has met its limit on time, more work on the rest would not show.
         allowed = 0.1 * max(rtol * min(max(healthy, 0.01), max(marginal, 0.01 * risk)), most - marginal)

@@ -19,7 +19,7 @@ from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.commitment.lead_time import called_beside
 from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.outages import Outages, Stakes
-from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, narrowed
+from spinrisk.risk.kernel.refine import LEAST_RTOL, NO_USE, RTOL, Bounds, narrowed
 from spinrisk.risk.kernel.supply import beside
 from spinrisk.risk.well_being.compound_response import compound_health
 from spinrisk.risk.well_being.three_states import three_states
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 
 _ROUGH = 0.05
+_FAR_OFF = 5
 _LEAST_RISK = 1e-30
 _EXACT_UNITS = 20
 
@@ -105,7 +106,10 @@ class Responders:
         def attempt(tolerance: float) -> tuple[WellBeing, float]:
             risk = self.risk(loading_mw, required_mw, tolerance)
             healthy, marginal = self._walk(loading_mw, loading_mw, required_mw, tolerance, risk[0])
-            return three_states(healthy, marginal, risk, _LEAST_RISK)
+            state, width = three_states(healthy, marginal, risk, _LEAST_RISK)
+            # So far off, it stopped at the limits, and another try would only reach them again.
+            is_stuck = not self._outages.is_plain and width > _FAR_OFF * max(rtol, LEAST_RTOL)
+            return state, NO_USE if is_stuck else width
 
         return narrowed(attempt, rtol, rounds=3)
 

@@ -24,6 +24,8 @@ _LISTED_UNITS = 20
 _LISTED_STATES = 2**27
 _SEPARATE_LEVELS = 128
 _FIRST_CELLS = 2048
+_UNIT_CELLS, _UNIT_CONDITIONS = 1e7, 10_000
+"""With derates, groups or weather: limits on the units times the cells of the first grid, and times the conditions."""
 _EXACT_STEPS_MW = (1.0, 0.5, 0.1, 0.05, 0.01)
 
 _Derates: TypeAlias = tuple[Floats, Floats]
@@ -60,15 +62,24 @@ class Revision:
             derates, most = (outcomes.mw[:, DERATE], probability[:, DERATE]), min(known[1] / chance, 1.0)
             # A rare condition may be rough: its width counts against a floor, as it does against the risk.
             floor = max(100 * allowed / (0.6 * max(rtol, LEAST_RTOL) * chance * count**1.5), 0.1 * risk)
-            own = self._independent(given, derates, (0.0, most), min(floor, 1e3 / max(rtol, LEAST_RTOL)), 0.6 * rtol)
+            floor, cells = min(floor, 1e3 / max(rtol, LEAST_RTOL)), _UNIT_CELLS / len(probability) / count**1.5
+            own = self._independent(given, derates, (0.0, most), floor, 0.6 * rtol, max(cells, _FIRST_CELLS))
             lower, upper = lower + chance * own[0], upper + chance * own[1]
             allowed = 0.1 * max(rtol * max(lower, 0.01 * risk), 0.5 * (upper - lower))
-            if left <= allowed or count == MOST_CONDITIONS:
+            if left <= allowed or count >= min(MOST_CONDITIONS, _UNIT_CONDITIONS / len(probability)):
                 break
         upper = min((upper + left) * (1 + ROUNDING), known[1])
         return min(max(lower * (1 - ROUNDING), known[0]), upper), upper
 
-    def _independent(self, losses: LossModel, derates: _Derates, known: Bounds, risk: float, rtol: float) -> Bounds:
+    def _independent(
+        self,
+        losses: LossModel,
+        derates: _Derates,
+        known: Bounds,
+        risk: float,
+        rtol: float,
+        most_cells: float = math.inf,
+    ) -> Bounds:
         count, spread = len(losses.weight_mw) + int(np.count_nonzero(derates[1])), losses.spread
         if count <= _LISTED_UNITS and (levels := spread.exact_levels(_LISTED_STATES >> max(count, 10))):
             return self._ask(losses, derates, levels, None) or known
@@ -90,7 +101,8 @@ class Revision:
             return None, NO_USE
 
         first = exact_step if exact_step * 30 * _FIRST_CELLS > extent else extent / _FIRST_CELLS
-        refine(attempt, first, rounds=12, aim=0.8, factors=(1 / 64, 0.5), finest=exact_step)
+        finest = max(exact_step, extent / most_cells)
+        refine(attempt, max(first, extent / most_cells), rounds=12, aim=0.8, factors=(1 / 64, 0.5), finest=finest)
         return min(lower, upper), max(lower, upper)
 
     def _on_grid(

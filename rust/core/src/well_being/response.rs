@@ -14,6 +14,8 @@ const PARTIAL_GUIDE_CELLS: usize = 4096;
 const MAX_DEPTH: usize = 200;
 /// Nodes in one round: some seconds.
 const MAX_NODES: u64 = 200_000_000;
+/// With partial losses, where there is a walk for each kind of weather and set of groups.
+const MAX_PARTIAL_NODES: u64 = 10_000_000;
 /// The first rounds are too short to be worth stopping.
 const SHORT_NODES: u64 = 200_000;
 /// When `rtol` is judged, healthy counts as at least this, and marginal as at least this share of the risk.
@@ -101,9 +103,9 @@ pub fn response_health(
 
     let (mut cutoff, rtol) = if small { (1e-18, LEAST_RTOL) } else { (1e-3, rtol.max(LEAST_RTOL)) };
     let mut best = ResponseHealth { healthy: Bounds::UNKNOWN, marginal: Bounds::UNKNOWN };
-    let mut long = false;
+    let (mut long, most_nodes) = (false, if partly { MAX_PARTIAL_NODES } else { MAX_NODES });
     loop {
-        let budget = if long { MAX_NODES } else { SHORT_NODES };
+        let budget = if long { most_nodes } else { SHORT_NODES };
         let (found, nodes, cut) =
             if long { control.in_pool(|| round(cutoff, budget))? } else { round(cutoff, budget)? };
         let pad = |bounds: Bounds| bounds.padded(units.len() * (units.len().min(MAX_DEPTH) + 12));
@@ -115,7 +117,7 @@ pub fn response_health(
         }
         let at_risk = 1.0 - best.healthy.upper - best.marginal.upper;
         let allowed = rtol * best.healthy.lower.max(FLOOR).min(best.marginal.lower.max(FLOOR * at_risk)) + 1e-280;
-        if cut <= allowed || cutoff < 1e-290 || nodes > MAX_NODES / 2 {
+        if cut <= allowed || cutoff < 1e-290 || nodes > most_nodes / 2 {
             return Ok(best);
         }
         cutoff = cutoff.min(cut) / if nodes < 1000 || small { 100.0 } else { 8.0 };
