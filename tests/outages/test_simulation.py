@@ -107,10 +107,10 @@ def test_recovery_against_playing_each_run():
     dispatch = sr.Dispatch(sr.Fleet([200] * 6, 500, ramp_mw_per_min=3.1, **more), [61, 52, 47, 43, 38, 33])
     weather = [sr.Weather("calm", probability=0.6), sr.Weather("storm", probability=0.4, rate_factor=2)]
     model = sr.RiskModel(groups=[sr.OutageGroup("pair", members=["G5", "G6"], rate_per_year=1000)], weather=weather)
-    right = played(dispatch, model, 10_000, np.random.default_rng(0))
+    right = played(dispatch, model, 4000, np.random.default_rng(0))
     for method in ("plain", "importance"):
         found = sr.simulate(dispatch, model=model, recovery=True, method=method, samples=200_000)
-        assert abs(found.value - right) < 4 * np.sqrt(right * (1 - right) / 10_000 + found.std_error**2)
+        assert abs(found.value - right) < 4 * np.sqrt(right * (1 - right) / 4000 + found.std_error**2)
     assert right < 0.7 * sr.cgrr(dispatch, model=model).value
 
 

@@ -194,6 +194,10 @@ def test_assess_adds_the_check(cli, tmp_path):
     words = "assess", units, "--network", grid, "--branch-failure-rate", RATE, "--ac-check", 2
     assert json.loads(cli(*words, "--json").out)["ac_check"]["misled_probability"] == pytest.approx(2 * ONE_OF_TWO)
     assert "bus B is at 0.834 pu" in cli(*words).out
+    cli(*words, "--report", report := tmp_path / "report.html")
+    page = report.read_text(encoding="utf-8")
+    assert "bus B is at 0.834 pu" in page
+    assert "AC power flow finds violations after 2 outages" in page
     run = cli("assess", units, "--ac-check", 2)
     assert (run.status, "--ac-check: needs a network" in run.err) == (2, True)
 

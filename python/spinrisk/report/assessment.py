@@ -73,7 +73,7 @@ def write_assessment(
         Section(units.title, [_loading(dispatch, model), replace(units, title="")]),
         _titled(offline_table(dispatch, model)),
         *([] if added is None else [dc_limits()]),
-        assumptions(dispatch._whole[0], model, rtol, max_risk),
+        assumptions(dispatch._whole[0] if model.direction == "up" else dispatch.fleet, model, rtol, max_risk),
     ]
     verdict = _verdict(dispatch, risk, model, max_risk)
     if added is not None:

@@ -195,6 +195,7 @@ class Explanation(Result):
         out = "loads lost" if self._is_down else "units out"
         counted = "units out or derated" if any(kind.name == "derates" for kind in self.kinds) else out
         first = "cause" if self._is_rich else out
+        least = 1e-6 * self.risk.value if self._is_rich else 0.0
         last = "MW surplus" if self._is_down else "MW short"
         return [
             Table(
@@ -205,7 +206,7 @@ class Explanation(Result):
             Table(
                 f"Risk by the number of {counted}",
                 (counted, "risk", "of the risk"),
-                [(label, f"{part:.3e}", self._share(part)) for label, part in orders if part > 0],
+                [(label, f"{part:.3e}", self._share(part)) for label, part in orders if part > least],
             ),
         ]
 
@@ -215,7 +216,10 @@ class Explanation(Result):
         return Table(
             "If one unit could not fail",
             ("unit", chance, "the risk falls by", "of the risk"),
-            [(unit.name, f"{unit.outage_probability:.3e}" if unit.outage_probability else "none", *self._fall(unit)) for unit in units[:_UNITS_SHOWN]],
+            [
+                (unit.name, f"{unit.outage_probability:.3e}" if unit.outage_probability else "none", *self._fall(unit))
+                for unit in units[:_UNITS_SHOWN]
+            ],
             rows_left_out=max(len(units) - _UNITS_SHOWN, 0),
         )
 

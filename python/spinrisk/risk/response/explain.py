@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinrisk.base import checks
-from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.checks import Flags
 from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.keywords import ResponseKeywords, takes_model
 from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
 from spinrisk.results.explanation import Explanation, UnitRisk
 from spinrisk.results.risk import Risk
-from spinrisk.risk.kernel.loss_model import Curve, LossModel
+from spinrisk.risk.kernel.loss_model import NOTHING, Curve, LossModel
 from spinrisk.risk.kernel.moments import beyond
 from spinrisk.risk.kernel.outages import Outages, Stakes
 from spinrisk.risk.kernel.refine import LEAST_RTOL, RTOL, Bounds, between, refine, rtol_under
@@ -142,7 +142,9 @@ def _units(names: tuple[str, ...], losses: LossModel, rtol: float) -> tuple[Unit
 
 
 def _shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float) -> tuple[float, float]:
-    small = len(losses.weight_mw) <= _EXACT_UNITS and not losses.spread and losses.outcomes is None
+    if losses.outcomes is not None:
+        return _rich_shortfall(losses, margin_mw, risk, rtol)
+    small = len(losses.weight_mw) <= _EXACT_UNITS and not losses.spread
     table = losses.table() if small else None
     if table is not None:
         exact = float(np.maximum(table[0] - margin_mw, 0.0) @ table[1])
@@ -151,11 +153,8 @@ def _shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float) -> 
     checked = margin_mw + losses.weight_mw.max() * np.linspace(0.001, 0.3, 64)
 
     def attempt(tolerance: float) -> tuple[Bounds, float]:
-        nonlocal checked
         curve = losses.curve(checked, min(tolerance, 1.0), floor=max(risk.lower, 1e-280) * 0.01)
         lower, upper = (float(bound[0]) for bound in beyond(curve.moments(), np.array([margin_mw]))[2:4])
-        if losses.outcomes is not None:
-            checked = _widest(curve, margin_mw, float(losses.weight_mw.max()))
         finest = curve.extent()[1] > _FINE_CELLS
         return (lower, upper), 0.0 if finest else (upper - lower) / (max(rtol, LEAST_RTOL) * lower + 1e-250)
 
@@ -163,8 +162,25 @@ def _shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float) -> 
     return refine(attempt, 30 * rtol, aim=0.7, factors=(0.01, 1))[0]
 
 
-def _widest(curve: Curve, from_mw: float, span_mw: float) -> Floats:
-    """Where the bounds are furthest apart. In a tail with few steps, points at even spaces would miss them all."""
-    points = from_mw + span_mw * np.linspace(0.001, 2, 8192)
-    lower, upper = curve.at(points)
-    return np.asarray(points[np.argsort(lower - upper, kind="stable")[:16]])
+def _rich_shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float) -> Bounds:
+    """The grid is refined at the points where a rough curve is widest. Even points would miss a tail's few steps."""
+    floor, rough = max(risk.lower, 1e-280) * 0.01, losses.curve(NOTHING, 1.0)
+    points = margin_mw + (losses.weight_mw.max() + max(-margin_mw, 0.0)) * np.linspace(0.001, 2, 8192)
+    least, most = rough.at(points)
+    widest = np.argsort(least - most, kind="stable")[:3]
+    width = math.log1p(((most - least) / np.maximum(least, floor))[widest].max())
+    lower, upper = 0.0, math.inf
+
+    def judged(curve: Curve) -> tuple[None, float]:
+        nonlocal lower, upper
+        found = beyond(curve.moments(), np.array([margin_mw]))
+        lower, upper = max(lower, float(found.excess_lower[0])), min(upper, float(found.excess_upper[0]))
+        return None, (upper - lower) / (max(rtol, LEAST_RTOL) * lower + 1e-250)
+
+    def attempt(share: float) -> tuple[None, float]:
+        return judged(losses.curve(points[widest], min(share * width, 1.0), floor=floor))
+
+    if (excess := judged(rough)[1]) > 1:
+        finest = rough.extent()[1] / _FINE_CELLS
+        refine(attempt, max(0.7 / excess, finest), rounds=3, finest=finest)
+    return lower, upper

@@ -13,6 +13,7 @@ _FEW_UNITS = 100
 _HIGHEST_ORDERS = 5, 2
 """For few units, and for many."""
 _NEGLIGIBLE_SHARE = 1e-6
+_ROUGH = 0.25
 
 
 def without_groups(losses: LossModel) -> tuple[float, LossModel]:
@@ -32,19 +33,21 @@ def by_order(losses: LossModel, risk: Risk, rtol: float) -> list[float]:
     """For losses with no groups: the part from exactly 0, 1, ... outages, with any failures to respond besides."""
     parts: list[float] = []
     for order in range(_HIGHEST_ORDERS[len(losses.weight_mw) > _FEW_UNITS] + 1):
-        parts.append(_part(losses, order, max(1e-3 * max(rtol, 1e-12) * risk.value, 1e-40), rtol))
+        parts.append(_part(losses, order, risk.value, rtol))
         if losses.spread or risk.value - sum(parts) <= max(_NEGLIGIBLE_SHARE * risk.value, risk.upper - risk.lower):
             break
     return parts
 
 
-def _part(losses: LossModel, order: int, rarity: float, rtol: float) -> float:
+def _part(losses: LossModel, order: int, whole: float, rtol: float) -> float:
     """Each outage is made to take a toll that nothing else reaches, which rules out all lower orders.
 
-    Its odds are also multiplied by `rarity`, which leaves the higher orders less than that in all.
+    Its odds are also multiplied by a rarity, which leaves the higher orders less than that in all.
+    The error is about `rtol` of the `whole` risk.
     """
     outcomes = losses.outcomes
     assert outcomes is not None
+    rarity = max(1e-3 * max(rtol, 1e-12) * whole, 1e-40)
     is_outage = np.arange(outcomes.mw.shape[1]) != SILENT
     chances = outcomes.probability * np.where(is_outage, rarity * (order > 0), 1.0)
     intact = np.maximum(1 - outcomes.probability.sum(axis=2), 0.0)
@@ -55,12 +58,20 @@ def _part(losses: LossModel, order: int, rarity: float, rtol: float) -> float:
     chances /= np.where(totals > 0, totals, 1.0)[:, :, np.newaxis]
     rare = outcomes._replace(scenarios=weights / weight, probability=chances)
     if order == 0:
-        return weight * 0.5 * sum(losses._replace(outcomes=rare).bounds(rtol))
+        return _scaled(losses._replace(outcomes=rare), weight, whole, rtol)
     silent_mw = outcomes.mw[:, SILENT] @ outcomes.probability[:, :, SILENT].any(axis=0)
     toll = np.ceil(max(silent_mw + (order - 1) * outcomes.mw.max() - losses.threshold_mw, 0.0)) + 1
     rare = rare._replace(mw=outcomes.mw + toll * is_outage, margin_mw=None)
     tolled = losses._replace(outcomes=rare, threshold_mw=losses.threshold_mw + order * toll)
-    return max(weight * 0.5 * sum(tolled.bounds(rtol)) / rarity**order - _quiet(outcomes, intact, order), 0.0)
+    return max(_scaled(tolled, weight / rarity**order, whole, rtol) - _quiet(outcomes, intact, order), 0.0)
+
+
+def _scaled(losses: LossModel, scale: float, whole: float, rtol: float) -> float:
+    """The tail times `scale`. One that is a small part of the `whole` need not be narrow."""
+    lower, upper = losses.bounds(_ROUGH)
+    if scale * (upper - lower) > 0.25 * rtol * whole:
+        lower, upper = losses.bounds(max(rtol, 0.25 * rtol * whole / (scale * upper)))
+    return scale * 0.5 * (lower + upper) if lower else 0.0
 
 
 def _quiet(outcomes: Outcomes, intact: Floats, order: int) -> float:
