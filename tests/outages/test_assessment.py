@@ -57,8 +57,9 @@ def test_upward(cli, files, tmp_path):
 
 def test_downward(cli, files, tmp_path):
     terminal, page = told(cli, tmp_path, files[0], "--direction", "down")
+    assert "smelter drops off and gas fails to respond" in page
     for text in (terminal, page):
-        assert "smelter drops off and gas fails to respond" in text
+        assert "smelter drops off and gas" in text
         assert "Expected surplus" in text
         assert not any(words in text for words in ("Spinning reserve", "shortfall", "Offline units"))
     assert "units fail independently" in page

@@ -79,7 +79,7 @@ def features(fleet: Fleet, model: RiskModel) -> list[tuple[str, str]]:
             ("failure to respond", f"{counted(len(chances), 'unit')}, responding with probability {span(chances)}")
         )
     else:
-        rows.append(("failure to respond", "not modelled: each running unit delivers its margin"))
+        rows.append(("failure to respond", "none: each running unit is taken to deliver its margin"))
     if is_up and len(rates := given("derate_rate_per_year")):
         rows.append(("derates", f"{counted(len(rates), 'unit')}, {span(rates)} times a year"))
     if is_up and len(available := given("available_mw")):

@@ -63,6 +63,11 @@ class Contingency:
     events: tuple[Event, ...] = field(default=(), compare=False)
     minimal: bool = False
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "cause" not in state:
+            vars(self).update(cause=str(self), events=tuple(Event(name, "trips") for name in self.units))
+
     def __str__(self) -> str:
         return self.cause or " + ".join(self.units) or "no unit"
 

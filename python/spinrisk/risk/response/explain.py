@@ -169,7 +169,7 @@ def _rich_shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float
     least, most = rough.at(points)
     widest = np.argsort(least - most, kind="stable")[:3]
     width = math.log1p(((most - least) / np.maximum(least, floor))[widest].max())
-    lower, upper = 0.0, math.inf
+    checked, lower, upper = points[widest], 0.0, math.inf
 
     def judged(curve: Curve) -> tuple[None, float]:
         nonlocal lower, upper
@@ -178,7 +178,12 @@ def _rich_shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float
         return None, (upper - lower) / (max(rtol, LEAST_RTOL) * lower + 1e-250)
 
     def attempt(share: float) -> tuple[None, float]:
-        return judged(losses.curve(points[widest], min(share * width, 1.0), floor=floor))
+        nonlocal checked
+        curve = losses.curve(checked, min(share * width, 1.0), floor=floor)
+        # A finer grid may settle those points, so the next attempt moves to the steps beside them.
+        near = np.add.outer(checked, rough.extent()[0] * np.linspace(-8, 8, 4097)).ravel()
+        checked = near[np.argsort(np.subtract(*curve.at(near)), kind="stable")[: len(checked)]]
+        return judged(curve)
 
     if (excess := judged(rough)[1]) > 1:
         finest = rough.extent()[1] / _FINE_CELLS

@@ -156,7 +156,7 @@ class _Screen:
             return np.array([np.zeros_like(upper), upper])
         struck, intact = self._struck(mw, depth - 1), np.maximum(1 - self._chances.sum(axis=1), 1e-200)
         least = (lower * (1 - 1e-12) - self._with_groups(mw) - struck[1]) / intact
-        return np.clip([least, (upper * (1 + 1e-12) - struck[0]) / intact], 0.0, upper)
+        return np.asarray(np.clip([least, (upper * (1 + 1e-12) - struck[0]) / intact], 0.0, upper))
 
     def _struck(self, mw: Floats, depth: int) -> Floats:
         """Bounds on the sum of p A(x - mw) over the outcomes in which a unit loses something."""
