@@ -125,8 +125,8 @@ def revised_marginal(
 ) -> tuple[float, float] | None: ...
 def response_health(
     loading: Floats,
-    margin: Floats,
-    probability: Floats,
+    trips: tuple[Floats, Floats],
+    partial: Sequence[tuple[int, float, float]],
     spinning: np.ndarray[Any, np.dtype[np.bool_]],
     spare_and_total: tuple[float, float],
     shift: tuple[Floats, Floats, float],
@@ -158,6 +158,7 @@ class Simulator:
     def advance(self, most_runs: int) -> tuple[int, int, float, float]: ...
 
 _Out: TypeAlias = tuple[Sequence[int], Sequence[int]]
+_Effect: TypeAlias = tuple[Sequence[tuple[int, float]], Sequence[int]]
 _Columns: TypeAlias = tuple[Indices, Indices, Floats]
 _Shedding: TypeAlias = tuple[
     int, tuple[float, float], list[tuple[int, float]], list[int], tuple[list[float], list[float]] | None
@@ -174,6 +175,7 @@ class Compound:
         groups: Sequence[Sequence[int]],
     ) -> Self: ...
     def tail(self, spread: Spread, threshold: float, rtol: float, enough: float) -> tuple[float, float, bool]: ...
+    def table(self, slack: float, budget: float) -> tuple[list[Floats], float] | None: ...
     def curve(self, spread: Spread, top_mw: float, checks: Floats, rtol: float, floor: float) -> Curve: ...
 
 @final
@@ -202,10 +204,13 @@ class Judge:
     def make(
         grid: Grid,
         out: Sequence[int],
-        units: tuple[Indices, Floats, Floats, Floats],
-        connections: tuple[Floats, Floats],
+        units: tuple[Indices, Floats, Floats],
+        chances: tuple[Floats, Floats],
+        others: tuple[Sequence[_Effect], Sequence[_Effect]],
+        scheduled_mw: Floats,
         load_share: Floats,
         amounts_mw: tuple[float, float, float],
+        spares_quiet: bool,
         error: ErrorLevels,
         library: object,
     ) -> Judge | None: ...

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,8 @@ from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.errors import InputError, Problem
 from spinrisk.results.network import Shedding
 from spinrisk.results.risk import Risk
-from spinrisk.risk.network.explain import describe
+from spinrisk.risk.kernel.outages import Outages
+from spinrisk.risk.network.explain import failures_among
 from spinrisk.risk.network.snapshot import Snapshot, State
 from spinrisk.studies.settings import Columns, StudySettings
 
@@ -34,6 +35,7 @@ class NetworkStep:
 
 def network_steps(
     settings: StudySettings,
+    outages: Mapping[int, Outages],
     loading_mw: Floats,
     online: Flags,
     ramp_left: Floats | None,
@@ -47,7 +49,8 @@ def network_steps(
             continue
         ramp, load = (None if rows is None else rows[step] for rows in (ramp_left, bus_load_mw))
         try:
-            snapshot = settings.on_network.at(loading_mw[step], online[step], ramp_left=ramp, bus_load_mw=load)
+            response = settings.network_of(outages.get(step, settings.outages))
+            snapshot = response.at(loading_mw[step], online[step], ramp_left=ramp, bus_load_mw=load)
         except InputError as error:
             problems[step] = list(error.problems)
         else:
@@ -57,16 +60,13 @@ def network_steps(
 
 def _assessed(snapshot: Snapshot, rtol: float) -> NetworkStep:
     found = snapshot.risk(rtol, listed=True)
-    listed = [State(tuple(sorted(state.units)), tuple(sorted(state.connections))) for state in found.failures]
     singles = [State(), *snapshot.singles()]
     # The walk lists only the failures that it met one by one, so the likeliest states are tried as well.
-    likeliest = (state for state, _ in snapshot.likeliest(len(singles) + _MULTIPLE_OUTAGES))
-    multiple = [state for state in listed if len(state.units) + len(state.connections) > 1]
+    likeliest = (state for state, _ in snapshot.events.likeliest(len(singles) + _MULTIPLE_OUTAGES, outages_only=True))
+    multiple = [state for state in snapshot.events.without_needless(found.failures) if state.order > 1]
     multiple.sort(key=snapshot.probability, reverse=True)
-    states = list(dict.fromkeys([*singles, *multiple[:_MULTIPLE_OUTAGES], *likeliest]))
-    failures = [describe(snapshot, states[place], shed) for place, shed in snapshot.failing(states).items()]
-    failures.sort(key=lambda state: (-state.probability, -state.shed_mw))
-    return NetworkStep(found.risk, found.one_bus, found.converged, found.intact_shed_mw, tuple(failures))
+    failures = failures_among(snapshot, list(dict.fromkeys([*singles, *multiple[:_MULTIPLE_OUTAGES], *likeliest])))
+    return NetworkStep(found.risk, found.one_bus, found.converged, found.intact_shed_mw, failures)
 
 
 def network_columns(steps: dict[int, NetworkStep], count: int, confidence: float | None) -> Columns:
