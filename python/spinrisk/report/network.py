@@ -24,7 +24,8 @@ _DC_LIMITS = (
     "Flows are DC: there are no losses, voltages or reactive power, and no limits of stability or frequency beyond the "
     "ratings. Corrective action is taken to be the best possible, and complete within the response time; any unit can "
     "be turned down to zero. Until then no overload trips a branch, so there are no cascades. An island survives if it "
-    "can balance. Branches fail independently, and none is switched to help. So the true risk may well be higher."
+    "can balance. Branches fail independently, but for any groups and weather, and none is switched to help. So the "
+    "true risk may well be higher."
 )
 
 

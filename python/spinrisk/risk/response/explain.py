@@ -176,7 +176,8 @@ def _rich_shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float
         nonlocal lower, upper
         found = beyond(curve.moments(), np.array([margin_mw]))
         lower, upper = max(lower, float(found.excess_lower[0])), min(upper, float(found.excess_upper[0]))
-        return None, (upper - lower) / (max(rtol, LEAST_RTOL) * lower + 1e-250)
+        is_finest = curve.extent()[1] > 0.4 * _FINE_CELLS
+        return None, 0.0 if is_finest else (upper - lower) / (max(rtol, LEAST_RTOL) * lower + 1e-250)
 
     def attempt(share: float) -> tuple[None, float]:
         nonlocal checked
@@ -187,6 +188,5 @@ def _rich_shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float
         return judged(curve)
 
     if (excess := judged(rough)[1]) > 1:
-        finest = rough.extent()[1] / _FINE_CELLS
-        refine(attempt, max(0.7 / excess, finest), rounds=3, finest=finest)
+        refine(attempt, max(0.7 / excess, rough.extent()[1] / _FINE_CELLS), factors=(0.2, 0.4))
     return lower, upper
