@@ -164,7 +164,8 @@ class Outages:
     def response_of(self, stakes: Stakes, shortfall_mw: float = 0.0) -> LossModel:
         spent_mw = shortfall_mw + stakes.gap_mw
         threshold, holds = self._threshold_mw(stakes.margin_mw, spent_mw), stakes.margin_mw > TIE_MW
-        can_be_quiet = (stakes.silent > 0) | (stakes.ceiling_mw <= stakes.margin_mw + TIE_MW)
+        just_margin = (np.abs(mw - stakes.margin_mw) <= TIE_MW for mw in (stakes.ceiling_mw, stakes.derate_mw))
+        can_be_quiet = (stakes.silent > 0) | np.logical_or(*just_margin)
         spares = not spent_mw and self.tie_mw < 0 and bool(holds.any() and can_be_quiet[holds].all())
         return self.losses_of(stakes, threshold, quiet_margin_mw=stakes.margin_mw if spares else None)
 
@@ -176,7 +177,7 @@ class Outages:
         quiet_margin_mw: Floats | None = None,
     ) -> LossModel:
         """Over so many hours, or else the lead time. To lose all of `quiet_margin_mw` and no more is no failure."""
-        trips, derates, groups = self._chances if hours is None else self.chances_at(hours)
+        trips, derates, groups = self.lead_time_chances if hours is None else self.chances_at(hours)
         trips, derates = trips * stakes.can_trip, derates * (stakes.derate_mw > 0)
         silent, hazards = stakes.silent * (stakes.margin_mw > 0), self.hazards
         if len(trips) == 1 and quiet_margin_mw is None and not (groups.size or derates.any() or silent.any()):
@@ -240,5 +241,5 @@ class Outages:
         return trips, self.hazards.derates(trips, hours), self.hazards.groups(hours)
 
     @cached_property
-    def _chances(self) -> tuple[Floats, Floats, Floats]:
+    def lead_time_chances(self) -> tuple[Floats, Floats, Floats]:
         return self.chances_at(self.model.lead_time_h)
