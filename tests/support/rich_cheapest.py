@@ -104,7 +104,7 @@ def states(fleet, committed, model):
 
 
 def cheapest(fleet, committed, load, model, max_risk, clearance_mw):
-    """The least cost, or infinity. States in which nothing trips or derates, and the load is right, need no clearance."""
+    """The least cost, or infinity. A state with no trip, derate or forecast error needs no clearance."""
     best = math.inf
     every, sign = states(fleet, committed, model), 1 if model.direction == "up" else -1
     for online in product(*([True] if on else [False, True] for on in committed)):

@@ -8,18 +8,23 @@ from __future__ import annotations
 
 import copy
 import math
+import time
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from spinrisk.base.checks import MAX_MW, TIE_MW, Flags, Floats, Indices
+from spinrisk.base.errors import OutOfTimeError
 from spinrisk.risk.kernel.loss_model import NO_SPREAD, NOTHING, Levels, LossModel, Spread
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.outcomes import Outcomes
 from spinrisk.risk.kernel.quantile import Quantile, Quantiles
+from spinrisk.risk.kernel.runtime import until
 
 _LISTED_UNITS, _LISTED_STATES, _MOST_LEVELS = 40, 4096, 4096
+_TIME_SHARE = 0.01
+"""Of the time limit. A tolerance that takes longer than this is not asked for again."""
 _TILTS_PER_MW = np.geomspace(1e-3, 30, 10)[:, np.newaxis, np.newaxis]
 
 
@@ -30,6 +35,13 @@ class Odds(NamedTuple):
     probability: Floats
     group_probability: Floats
     members: tuple[list[int], ...]
+
+    @property
+    def possible(self) -> Flags:
+        """Units x outcomes."""
+        possible: Flags = self.probability.any(axis=0)  # type: ignore[assignment]
+        possible[[unit for group in self.members for unit in group], 0] = True
+        return possible
 
     def losses(self, table_mw: Floats, spread: Spread, threshold_mw: float) -> LossModel:
         mw, chance = (np.ascontiguousarray(array[..., :-1]) for array in (table_mw, self.probability))
@@ -77,14 +89,33 @@ class OutcomeQuantiles(Quantiles):
         levels = outages.spread.exact_levels(_MOST_LEVELS)
         self._no_error = 0.0 if levels is None else float(levels.probability[np.abs(levels.mw) < TIE_MW].sum())
         self._lowest_mw = -MAX_MW if levels is None else float(levels.mw[0]) - 1
-        self.error_can_cancel = not self.smooth and (levels is None or bool(levels.mw[0] < 0))
-        """A lost loading may be made up exactly by a load that falls."""
+        self._falls = 1.0 - self.smooth if levels is None else float(levels.probability[levels.mw < 0].sum())
+        self._slice_s = max(_TIME_SHARE * (deadline - time.perf_counter()), 0.02)
+        self._too_fine = [0.0]
+        """Copies share it."""
         self._listed = odds.likeliest(_LISTED_STATES) if len(outages.fleet) <= _LISTED_UNITS else None
         self._spare(harmless)
 
     def sparing(self, harmless: Flags) -> OutcomeQuantiles:
         other = copy.copy(self)
         other._spare(harmless)
+        return other
+
+    def passing_ties(self, nil: Flags, spent: Flags) -> float:
+        """The most probability, beyond the harmless states, of a tie that is no failure since nothing is needed.
+
+        Each unit's outcome is then one that may keep no margin (`spent`), and either the load falls by what is lost
+        or the outcome may take no loading as well (`nil`).
+        """
+        unspared = 0.0
+        if (nil & ~self._harmless & self.odds.possible).any():
+            chance = self.odds.given(nil)[0]
+            unspared = max(chance * (1 + 1e-9) - self.odds.given(nil & self._harmless)[0], 0.0) * self._no_error
+        return unspared + (self._falls and self._falls * self.odds.given(spent)[0])
+
+    def allowing(self, more_risk: float) -> OutcomeQuantiles:
+        other = copy.copy(self)
+        other.risk += more_risk
         return other
 
     def _spare(self, harmless: Flags) -> None:
@@ -107,6 +138,16 @@ class OutcomeQuantiles(Quantiles):
         return found
 
     def tail(self, weight_mw: Floats, threshold_mw: float, rtol: float) -> tuple[float, float, bool]:
+        if rtol > self._too_fine[0]:
+            try:
+                now = time.perf_counter()
+                with until(max(now + self._slice_s, min(now + 10 * self._slice_s * (rtol >= 0.1), self.deadline))):
+                    return self._tail(weight_mw, threshold_mw, rtol)
+            except OutOfTimeError:
+                self._too_fine[0] = min(rtol, 0.05)
+        return 0.0, 1.0, False
+
+    def _tail(self, weight_mw: Floats, threshold_mw: float, rtol: float) -> tuple[float, float, bool]:
         lower, upper, converged = super().tail(weight_mw, threshold_mw, rtol)
         least, most = 0.0, self._most_spared(weight_mw, threshold_mw) if upper > self.risk else 0.0
         if most > 0.1 * rtol * self.risk and lower - most <= self.risk:

@@ -34,7 +34,8 @@ from spinrisk.decide.dispatch.optimal.repair import repair
 from spinrisk.decide.dispatch.optimal.rich_cuts import broken_rich_cuts
 from spinrisk.decide.dispatch.optimal.rich_units import RichUnits
 from spinrisk.decide.dispatch.problem import DispatchProblem, Point
-from spinrisk.risk.kernel.quantile import Quantile
+from spinrisk.risk.kernel.outcome_quantile import OutcomeQuantiles
+from spinrisk.risk.kernel.quantile import Quantile, Quantiles
 from spinrisk.risk.kernel.runtime import until
 
 GAP = 3e-5
@@ -45,6 +46,7 @@ _BARE_NODES = 50
 _WIDE_GAP = 1e-3
 """With richer outages, a gap that may hide a cheaper dispatch whose ties are harmless."""
 _ROUNDS = 6
+_MOST_DOUBTS = 10
 _FINEST_MW = 2e-7
 _WIND_DOWN_S = 0.25
 
@@ -64,6 +66,9 @@ class Node:
     bare: bool = field(compare=False, default=False)
     exposed: bool = field(compare=False, default=False)
     """No dispatch in the box gets by on a tie."""
+    doubts: int = field(compare=False, default=0)
+    """How often, under richer outages, its solution lay on a tie that failed. From then on ties count as failures, and
+    the criterion is eased by the chance of those that may pass."""
 
 
 class _Trial(NamedTuple):
@@ -200,7 +205,7 @@ class _Search:
                 return self._rule_out(node)
             if (room := self._shrink(node, relaxed[1], clearance, least)) is None:
                 return []
-            trial = self._judge(*relaxed, clearance, room)
+            trial = self._judge(self._quantiles_in(node), *relaxed, clearance, room)
             stalled = done > 1 and self.nodes > 1 and node.bound - before < 0.1 * min(room, 0.01 * self.scale)
             cuts = [] if stalled or done == rounds else self._separate(node, trial, trial.precision_mw)
             if self.repairs == repairs and self._worth_repair(trial, cuts):
@@ -209,7 +214,7 @@ class _Search:
                     return self._rule_out(node)
             if trial.nearly_safe and not cuts:
                 if self._settle(node, trial):
-                    return self._rule_out(node) if self._beaten(node) else self._close(node)
+                    return self._rule_out(node) if self._beaten(node) else self._unsettled(node, trial)
                 cuts = [] if done == rounds else self._separate(node, trial, _FINEST_MW)
             if not cuts:
                 break
@@ -246,12 +251,30 @@ class _Search:
             node.box = box
         return room
 
-    def _judge(self, solution: Solution, pricing: Pricing, clearance: float, room: float) -> _Trial:
+    def _quantiles_in(self, node: Node) -> Quantiles:
+        if node.doubts and isinstance(self.free, RichUnits) and isinstance(self.quantiles, OutcomeQuantiles):
+            return self.quantiles.allowing(self.free.passing_ties(self.quantiles, node.box))
+        return self.quantiles
+
+    def _unsettled(self, node: Node, trial: _Trial) -> list[Node]:
+        """Its solution seemed safe, and yet gave no answer."""
+        if not (self.is_rich and node.bare):
+            return self._close(node)
+        if not node.exposed:
+            cuts = [Cut(cut.shares, cut.base_mw - 2 * TIE_MW) for cut in node.cuts]
+            return [replace(node, cuts=cuts, exposed=True, doubts=1)]
+        if node.doubts < _MOST_DOUBTS and trial.need.family.risk > 1.001 * self.quantiles.risk:
+            return self._branch(replace(node, doubts=node.doubts + 1), trial)
+        return self._close(node)
+
+    def _judge(
+        self, quantiles: Quantiles, solution: Solution, pricing: Pricing, clearance: float, room: float
+    ) -> _Trial:
         """Finds Q at the solution, as closely as its worth at the price of margin calls for."""
         price = max(pricing.margin_price, self.scale / max(abs(self.problem.load_mw), 1.0) / 4)
         fine = min(max(GAP * self.scale / (8 * price), 1e-5), 1.0)
         precision = fine if room == math.inf else max(fine, min(0.02 * room / price, 0.5))
-        need, spare = self.quantiles.of(self.free.all_weights(solution.weight_mw)), solution.margin_mw - clearance
+        need, spare = quantiles.of(self.free.all_weights(solution.weight_mw)), solution.margin_mw - clearance
         need.narrow(precision, spare)
         return _Trial(solution, pricing, need, spare, room, fine, precision)
 
@@ -297,7 +320,7 @@ class _Search:
         )
         if point is not None and node.bare:
             self.best_bare = self.problem.better(self.best_bare, point)
-            if self.is_rich and not node.exposed:
+            if self.is_rich and (node.doubts or not node.exposed):
                 self._add_safety(node, point)
         elif point is not None:
             self.best = self.problem.better(self.best, point)

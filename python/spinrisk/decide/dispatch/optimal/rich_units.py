@@ -20,7 +20,7 @@ from spinrisk.risk.kernel.quantile import Quantiles
 NO_START = 4
 _TAKES = np.vstack([np.eye(5)[:4] + np.eye(5)[NO_START], np.eye(5)[NO_START], np.eye(5)[:4], np.zeros(5)])
 """The weights that each outcome takes: five with a failure to start, and the same five without."""
-_NO_LOSS_MW = 1e-9
+_NO_LOSS_MW, _NEAR_NIL_MW = 1e-9, 1e-5
 
 
 def _weights(stakes: Stakes, running: Flags) -> Floats:
@@ -50,9 +50,7 @@ class RichUnits(FreeUnits):
         used = odds.probability.any(axis=(0, 1))
         used[[0, -1]] = True
         self.takes, self.odds = _TAKES[used], odds._replace(probability=odds.probability[:, :, used])
-        self._possible = self.odds.probability.any(axis=0)
-        self._possible[[unit for group in odds.members for unit in group], 0] = True
-        can_fail = (self._possible[units] @ self.takes > 0).T
+        can_fail = (self.odds.possible[units] @ self.takes > 0).T
         self.can_fail = can_fail.ravel()
         if outages.model.direction == "down":
             self.flat_from_mw = np.full(len(units), np.inf)
@@ -60,7 +58,7 @@ class RichUnits(FreeUnits):
         self._kinds = [SILENT, TRIP, *(kind for kind in (DERATE, BOTH) if can_fail[kind].any())]
         self.features = [self.point_weights[kind] for kind in self._kinds]
         self.in_cuts = [0, *range(2, 2 + len(self._kinds))]
-        self._always_harmless = self._harmless(self.point_weights, everywhere=True)
+        self._always_harmless = self._harmless(self.point_weights)
         self._twins = self._find_twins(self._traits())
 
     def _corners_mw(self) -> Floats:
@@ -151,18 +149,27 @@ class RichUnits(FreeUnits):
 
     def exactly(self, quantiles: Quantiles, weight_mw: Floats) -> Quantiles:
         assert isinstance(quantiles, OutcomeQuantiles)
-        return quantiles.sparing(self._harmless(weight_mw.reshape(5, -1, 1)[:NO_START], everywhere=True))
+        return quantiles.sparing(self._harmless(weight_mw.reshape(5, -1, 1)[:NO_START]))
 
     def exposed(self, quantiles: Quantiles, box: Box) -> bool:
-        """The quantiles count an outcome that is harmless at only some loadings, and that may then pass on a tie."""
-        assert isinstance(quantiles, OutcomeQuantiles)
-        if quantiles.error_can_cancel or not box.must.all():
-            return False
-        sometimes = self._harmless(self.weights_in(box), everywhere=False)
-        return not (sometimes & ~self._always_harmless & self._possible).any()
+        return self.problem.outages.tie_mw > 0 or not self.passing_ties(quantiles, box)
 
-    def _harmless(self, weights: Floats, *, everywhere: bool) -> Flags:
-        """The outcomes that take no loading, at all of these weights or at some."""
-        lost, own = self._at_outset[:NO_START] - self._at_outset[SILENT], weights - weights[SILENT]
-        lost[:, self.units] = own.max(axis=2) if everywhere else own.min(axis=2) - 1e-5
+    def passing_ties(self, quantiles: Quantiles, box: Box) -> float:
+        """The quantiles count a state that takes no loading at only some of the box, and so may pass on a tie."""
+        assert isinstance(quantiles, OutcomeQuantiles)
+        weights, outset = self.weights_in(box), self._at_outset
+        net = (outset[SILENT] + outset[NO_START])[:, np.newaxis] - outset.T @ self.takes.T
+        own = weights[SILENT][:, np.newaxis] - self.takes[:, :NO_START] @ weights.transpose(1, 0, 2)
+        least, most = net.copy(), net.copy()
+        off = np.where(box.must[:, np.newaxis], np.inf, np.outer(self.off_mw, 1 - self.takes[:, NO_START]))
+        least[self.units], most[self.units] = own.min(axis=2), own.max(axis=2)
+        spent, nil = least <= _NEAR_NIL_MW, (least <= _NEAR_NIL_MW) & (most >= -_NEAR_NIL_MW)
+        for flags in (spent, nil):
+            flags[self.units] = flags[self.units] & box.may[:, np.newaxis] | (off <= _NEAR_NIL_MW)
+        return quantiles.passing_ties(nil, spent)
+
+    def _harmless(self, weights: Floats) -> Flags:
+        """The outcomes that take no loading at any of these weights."""
+        lost = self._at_outset[:NO_START] - self._at_outset[SILENT]
+        lost[:, self.units] = (weights - weights[SILENT]).max(axis=2)
         return np.asarray((self.takes[:, :NO_START] @ lost <= _NO_LOSS_MW).T & (not self._has_gap))
