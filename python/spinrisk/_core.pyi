@@ -125,8 +125,8 @@ def revised_marginal(
 ) -> tuple[float, float] | None: ...
 def response_health(
     loading: Floats,
-    margin: Floats,
-    probability: Floats,
+    trips: tuple[Floats, Floats],
+    partial: Sequence[tuple[int, float, float]],
     spinning: np.ndarray[Any, np.dtype[np.bool_]],
     spare_and_total: tuple[float, float],
     shift: tuple[Floats, Floats, float],
@@ -148,6 +148,8 @@ class Simulator:
         method: str,
         plain_from: float,
         seed: int,
+        more: tuple[Floats, Floats, Sequence[Sequence[int]], float, Sequence[tuple[float, Floats, Floats]]]
+        | None = None,
     ) -> Self: ...
     @property
     def is_plain(self) -> bool: ...
@@ -173,6 +175,7 @@ class Compound:
         groups: Sequence[Sequence[int]],
     ) -> Self: ...
     def tail(self, spread: Spread, threshold: float, rtol: float, enough: float) -> tuple[float, float, bool]: ...
+    def table(self, slack: float, budget: float) -> tuple[list[Floats], float] | None: ...
     def curve(self, spread: Spread, top_mw: float, checks: Floats, rtol: float, floor: float) -> Curve: ...
 
 @final
