@@ -139,3 +139,22 @@ def test_downward_a_surplus_is_taken_from_the_margin(forecast):
     advice = watched.update(trip=["pump"])
     assert (advice.risk.value, advice.margin_mw) == (pytest.approx(10 / 8760), 100)
     assert advice.decision.dispatch.load_mw == pytest.approx(200)
+
+
+def test_on_a_network_a_group_takes_its_branches_too():
+    fleet = FLEET.replace(bus=["west", "east", "east", "west", "east", "east", "east"])
+    lines = sr.Branches(
+        ["west"] * 2, ["east"] * 2, 0.1, names=["north", "south"], normal_mw=150, failure_rate_per_year=1
+    )
+    network = sr.Network(sr.Buses(["west", "east"], [100, 240]), lines)
+    model = MODEL.replace(network=network, groups=[sr.OutageGroup("tower", members=["north", "C"], rate_per_year=1)])
+    present = sr.Dispatch(fleet[:5], LOADING, offline=fleet[5:])
+    watched = sr.Monitor(fleet, dispatch=present, max_risk=1e-3, model=model)
+    assert watched.update().risk.value == pytest.approx(sr.cgrr(present, model=model).value, rel=1e-3)
+    advice = watched.update(trip_group=["tower"], weather={"calm": 0.9, "storm": 0.1}, available_mw={"wind": 60})
+    assert (watched.tripped, watched.branches_out, advice.shortfall_mw) == (("C",), ("north",), 60)
+    target = advice.decision.dispatch
+    assert target.loading_mw[target.fleet.names.index("wind")] <= 60
+    assert "smelter" in target.offline.names
+    watched.update(restore_group=["tower"])
+    assert watched.tripped == watched.branches_out == ()

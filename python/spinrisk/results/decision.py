@@ -81,7 +81,8 @@ class Decision(Result):
 
     def to_dict(self) -> dict[str, Any]:
         records = {name: [plain(row._asdict()) for row in getattr(self, name)] for name in ("steps", "stages")}
-        return super().to_dict() | records | {"gap": self.gap}
+        on_call = {} if self.dispatch.offline is None else {"on_call": list(self.dispatch.offline.names)}
+        return super().to_dict() | records | {"gap": self.gap} | on_call
 
     @property
     def _model(self) -> RiskModel:
@@ -113,6 +114,8 @@ class Decision(Result):
             ("risk, upper bound", f"{self.risk_before.upper:.7g}", f"{self.risk.upper:.7g}"),
             ("cost an hour", f"{self.before.cost_per_h:,.2f}", f"{self.cost_per_h:,.2f}"),
         ]
+        if self.before.offline or self.dispatch.offline:
+            rows.insert(1, ("units on call", *(f"{len(side.offline or ()):,}" for side in pair)))
         if self.start_cost:
             rows.append(("of which starts", "", f"{self.cost_per_h - self.dispatch.cost_per_h:,.2f}"))
         if self.cost_lower_bound is not None:

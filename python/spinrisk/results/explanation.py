@@ -215,7 +215,10 @@ class Explanation(Result):
         return Table(
             "If one unit could not fail",
             ("unit", chance, "the risk falls by", "of the risk"),
-            [(unit.name, f"{unit.outage_probability:.3e}" if unit.outage_probability else "none", *self._fall(unit)) for unit in units[:_UNITS_SHOWN]],
+            [
+                (unit.name, f"{unit.outage_probability:.3e}" if unit.outage_probability else "none", *self._fall(unit))
+                for unit in units[:_UNITS_SHOWN]
+            ],
             rows_left_out=max(len(units) - _UNITS_SHOWN, 0),
         )
 

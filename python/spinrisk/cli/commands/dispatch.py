@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from spinrisk.base.errors import bad
@@ -48,13 +49,16 @@ def command(
         raise bad("--steps", "needs --method transfer")
     check_plot_path(plot)
     model, state = choices.assumptions.read_with(source)
-    running = _outset(state, point, choices.interval_min is not None)
+    running = _outset(state, point, choices.interval_min is not None, model.lead_time_h)
     units = running.fleet if isinstance(running, Dispatch) else running
+    if not start and not isinstance(running, Dispatch) and state.on_call(units) is not None:
+        # Only a dispatch can carry units that count in the risk and yet may not start.
+        running = point.dispatch(state, model.lead_time_h)
     options: dict[str, Any] = choices.keywords(model) | {"time_limit_s": time_limit_s}
     if isinstance(running, Dispatch) and point.load_mw is None and not start:
         decision = redispatch(running, **options)
     else:
-        fleet = units if not start else state.fleet if point.load_mw is None else firm(state)
+        fleet = units if not start else state.fleet if point.load_mw is None else _firm(state, units)
         decision = schedule(fleet, load_mw=point.load_mw, committed=running, run_time_h=run_time_h, **options)
     if plot is not None:
         from spinrisk.report.plots.loading import loading
@@ -76,10 +80,20 @@ def command(
         raise typer.Exit(CRITERION_NOT_MET)
 
 
-def _outset(state: FleetState, point: OperatingPoint, limited: bool) -> Dispatch | Fleet:
+def _outset(state: FleetState, point: OperatingPoint, limited: bool, lead_time_h: float) -> Dispatch | Fleet:
     if point.load_mw is None or (limited and state.loading_mw is not None):
         return OperatingPoint(None, point.units).dispatch(state)
-    return point.dispatch(state) if limited else point.committed(state)
+    return point.dispatch(state, lead_time_h) if limited else point.committed(state)
+
+
+def _firm(state: FleetState, running: Fleet) -> Fleet:
+    """A unit on call keeps its limits, even if it does not respond and has no output now."""
+    fleet, on_call = firm(state), state.on_call(running)
+    if on_call is None:
+        return fleet
+    waits = [name in on_call._positions for name in fleet.names]
+    limits = ("capacity_mw", "min_mw")
+    return fleet.replace(**{n: np.where(waits, getattr(state.fleet, n), getattr(fleet, n)) for n in limits})
 
 
 def _steps(decision: Decision) -> Table:

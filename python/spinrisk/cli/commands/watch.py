@@ -50,7 +50,7 @@ def command(
     given = point.load_mw is not None or point.units is not None or state.loading_mw is not None
     monitor = Monitor(
         state.fleet,
-        dispatch=point.dispatch(state) if given else None,
+        dispatch=point.dispatch(state, model.lead_time_h) if given else None,
         load_mw=point.load_mw,
         deadband_mw=deadband_mw,
         cushion_mw=cushion_mw,

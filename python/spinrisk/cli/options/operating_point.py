@@ -15,6 +15,7 @@ from spinrisk.model.capability import held_at_output
 from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import require_room
+from spinrisk.model.risk_model import DEFAULT_MODEL
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,11 @@ class OperatingPoint:
                 warn(f"counted as running, though the file has them offline: {some_of(offline)}")
         return chosen
 
-    def dispatch(self, state: FleetState) -> Dispatch:
+    def dispatch(self, state: FleetState, lead_time_h: float = DEFAULT_MODEL.lead_time_h) -> Dispatch:
         """The committed units, loaded economically for --load, or else as the file has them."""
         if self.load_mw is not None:
-            return state.with_offline(economic_dispatch(self.committed(state), load_mw=self.load_mw))
+            model = DEFAULT_MODEL.replace(lead_time_h=lead_time_h)
+            return state.with_offline(economic_dispatch(self.committed(state), load_mw=self.load_mw, model=model))
         names = self._chosen(state).names
         if state.no_dispatch:
             raise InputError(state.no_dispatch)

@@ -94,6 +94,7 @@ class OutcomeQuantiles(Quantiles):
         self._too_fine = [0.0]
         """Copies share it."""
         self._listed = odds.likeliest(_LISTED_STATES) if len(outages.fleet) <= _LISTED_UNITS else None
+        self._is_dense = self._listed is None or 1 - self._listed[1].sum() > 0.1 * risk + 1e-12
         self._spare(harmless)
 
     def sparing(self, harmless: Flags) -> OutcomeQuantiles:
@@ -148,13 +149,23 @@ class OutcomeQuantiles(Quantiles):
         return 0.0, 1.0, False
 
     def _tail(self, weight_mw: Floats, threshold_mw: float, rtol: float) -> tuple[float, float, bool]:
-        lower, upper, converged = super().tail(weight_mw, threshold_mw, rtol)
+        lower, upper, converged = self._with_harmless(weight_mw, threshold_mw, rtol)
         least, most = 0.0, self._most_spared(weight_mw, threshold_mw) if upper > self.risk else 0.0
         if most > 0.1 * rtol * self.risk and lower - most <= self.risk:
             low, high, narrow = self._spared_odds.losses(weight_mw, NO_SPREAD, threshold_mw).tail(rtol)
             least, most = self._spared * low * (1 - 1e-12), self._spared * high * (1 + 1e-12)
             converged &= narrow
         return (max(lower - most, 0.0) if upper > self.risk else 0.0), upper - least, converged
+
+    def _with_harmless(self, table_mw: Floats, threshold_mw: float, rtol: float) -> tuple[float, float, bool]:
+        """Where states are many and lie close, a table on a grid is far quicker than the sharper engines."""
+        if self._is_dense and threshold_mw > 0:
+            at = np.array([threshold_mw])
+            curve = self.losses(table_mw).curve(at, rtol, top_mw=threshold_mw, floor=0.1 * self.risk)
+            lower, upper = (float(bound[0]) for bound in curve.at(at))
+            if (narrow := upper - lower <= rtol * lower) or not lower <= self.risk < upper:
+                return lower, upper, narrow
+        return super().tail(table_mw, threshold_mw, rtol)
 
     def _most_spared(self, table_mw: Floats, threshold_mw: float) -> float:
         """Chernoff's bound on the chance of a harmless state that loses so much."""

@@ -66,7 +66,7 @@ class RichUnits(FreeUnits):
         if self.problem.outages.model.direction == "down":
             return -np.array([own.knee_mw, own.capacity_mw]).T
         left = np.zeros(len(self.units)) if fleet.derated_mw is None else np.nan_to_num(fleet.derated_mw[self.units])
-        return np.array([own.knee_mw, left, np.where(left > 0, left - own.reach_mw, -own.reach_mw)]).T
+        return np.array([own.knee_mw, left, left - own.reach_mw]).T
 
     def _odds(self, on: Stakes, outset: Stakes, may_run: Flags) -> Odds:
         outages = self.problem.outages
