@@ -92,7 +92,7 @@ def test_an_interruptible_load_counts(flags, tmp_path, cli):
         "A,100,20,0,3,10,0,,true,90,true\nB,100,20,0,3,12,0,,true,60,true\nC,100,0,0,0,30,0,,true,0,true\n"
         "smelter,80,0,80,0,,2,0.98,false,0,false\n"
     )
-    answer = cli("dispatch", path, "--max-risk", 1e-3, "--json", *flags).json
+    answer = json.loads(cli("dispatch", path, "--max-risk", 1e-3, "--json", *flags).out)
     # This is the economic dispatch, which only the smelter makes safe.
     assert (answer["cost_per_h"], answer["started"], answer["on_call"]) == (pytest.approx(1600), [], ["smelter"])
     assert "units on call" in cli("dispatch", path, "--max-risk", 1e-3, *flags).out

@@ -70,6 +70,11 @@ def split(free: FreeUnits, box: Box, solution: Solution, need: Quantile, short_m
     weight, width = solution.weight_mw.clip(least, most), np.maximum(most - least, 1e-12)
     shares = free.own_shares(need.shares(2 * max(short_mw, 0.0))).clip(0.05, 0.95)
     doubt = ((weight - least) * (most - weight) / width + 0.1 * width) * np.sqrt(shares * (1 - shares))
+    end = 0.2
+    if not free.problem.outages.is_plain:
+        # With several weights no share is exact even at an end of its range, so what the shares give away counts too.
+        doubt += (shares * (most - weight) + (1 - shares) * (weight - least)) * np.sqrt(shares * (1 - shares))
+        end = 0.3
     doubt[(width < _LEAST_WIDTH_MW) | ~free.can_fail] = 0
     doubt = doubt.reshape(-1, len(partly)).sum(axis=0)
     if doubt.max() <= 0:
@@ -78,7 +83,7 @@ def split(free: FreeUnits, box: Box, solution: Solution, need: Quantile, short_m
     if undecided[unit]:
         return box.started_or_not(unit)
     low, high = box.low_mw[unit], min(box.high_mw[unit], free.flat_from_mw[unit])
-    at = min(max(solution.loading_mw[unit], low + 0.2 * (high - low)), high - 0.2 * (high - low))
+    at = min(max(solution.loading_mw[unit], low + end * (high - low)), high - end * (high - low))
     chosen = np.arange(len(partly)) == unit
     above, below = np.where(chosen, at, box.low_mw), np.where(chosen, at, box.high_mw)
     return box._replace(low_mw=above), box._replace(high_mw=below)
