@@ -50,11 +50,11 @@ class RichUnits(FreeUnits):
         used = odds.probability.any(axis=(0, 1))
         used[[0, -1]] = True
         self.takes, self.odds = _TAKES[used], odds._replace(probability=odds.probability[:, :, used])
-        can_fail = (self.odds.possible[units] @ self.takes > 0).T
+        can_fail: Flags = (self.odds.possible[units] @ self.takes > 0).T
         self.can_fail = can_fail.ravel()
         if outages.model.direction == "down":
             self.flat_from_mw = np.full(len(units), np.inf)
-        self.flat_from_mw[can_fail[DERATE:NO_START].any(axis=0)] = np.inf
+        self.flat_from_mw = np.where(can_fail[DERATE:NO_START].any(axis=0), np.inf, self.flat_from_mw)
         self._kinds = [SILENT, TRIP, *(kind for kind in (DERATE, BOTH) if can_fail[kind].any())]
         self.features = [self.point_weights[kind] for kind in self._kinds]
         self.in_cuts = [0, *range(2, 2 + len(self._kinds))]
