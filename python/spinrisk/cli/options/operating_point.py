@@ -51,8 +51,8 @@ class OperatingPoint:
     def dispatch(self, state: FleetState, lead_time_h: float = DEFAULT_MODEL.lead_time_h) -> Dispatch:
         """The committed units, loaded economically for --load, or else as the file has them."""
         if self.load_mw is not None:
-            model = DEFAULT_MODEL.replace(lead_time_h=lead_time_h)
-            return state.with_offline(economic_dispatch(self.committed(state), load_mw=self.load_mw, model=model))
+            running = self.committed(state)
+            return state.with_offline(economic_dispatch(running, load_mw=self.load_mw, lead_time_h=lead_time_h))
         names = self._chosen(state).names
         if state.no_dispatch:
             raise InputError(state.no_dispatch)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,19 +14,25 @@ from spinrisk.decide.dispatch.unit_limits import interruptible, output_range
 from spinrisk.model.cost import Costs
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.risk_model import DEFAULT_MODEL, RiskModel
+from spinrisk.model.keywords import LeadTimeKeywords, takes_model
+from spinrisk.model.risk_model import DEFAULT_MODEL, Index, RiskModel
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
-def economic_dispatch(fleet: Fleet, *, load_mw: float, model: RiskModel | None = None) -> Dispatch:
+@takes_model(Index.DECISION)
+def economic_dispatch(
+    fleet: Fleet, *, load_mw: float, model: RiskModel = DEFAULT_MODEL, **_: Unpack[LeadTimeKeywords]
+) -> Dispatch:
     """Serve the load at the least cost with every unit of the fleet running. Exact, not iterated.
 
     Units whose incremental cost is flat and equal share their part in proportion to their ranges. None gives more
-    than is available, nor a store more than it can keep up for the `model`'s lead time. An interruptible load that has
+    than is available, nor a store more than it can keep up for the lead time. An interruptible load that has
     no cost stays offline.
     """
     checks.instance("fleet", fleet, Fleet)
     load = checks.number("load_mw", load_mw, at_least=-MAX_MW, at_most=MAX_MW)
-    model = DEFAULT_MODEL if model is None else checks.instance("model", model, RiskModel)
     loads, offline = interruptible(fleet), None
     if loads.any() and not loads.all():
         fleet, offline = fleet[~loads], fleet[loads]
