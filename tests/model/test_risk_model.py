@@ -46,7 +46,7 @@ CALLS = {
     "reserve_curve": lambda **o: sr.reserve_curve(RBTS, prices=PRICES, **o),
     "reserve_demand_curve": lambda **o: sr.reserve_demand_curve(RBTS, lost_load_per_mwh=1, **o),
     "size_reserve": lambda **o: sr.size_reserve(RBTS, coverage=0.999, **o),
-    "economic_dispatch": lambda **o: sr.economic_dispatch(RTS.replace(energy_mwh=900), load_mw=1995, **o),
+    "economic_dispatch": lambda **o: sr.economic_dispatch(RTS.replace(energy_mwh=900), load_mw=1995, **o).cost_per_h,
     "redispatch": lambda **o: sr.redispatch(PAPER, **QUICK, **o),
     "schedule": lambda **o: sr.schedule(RTS, committed=PAPER, **QUICK, **o),
     "risk_across_load": lambda **o: sr.risk_across_load(RTS, load_mw=[1900, 2000], **o),

@@ -47,7 +47,7 @@ class RichUnits(FreeUnits):
             columns.append(_weights(outages.stakes(loading, running), running)[:NO_START, units])
         self.point_weights = np.stack(columns, axis=-1)
         odds = self._odds(outages.stakes(problem.low_mw, running), stakes, running)
-        used = odds.probability.any(axis=(0, 1))
+        used = np.asarray(odds.probability.any(axis=(0, 1)))
         used[[0, -1]] = True
         self.takes, self.odds = _TAKES[used], odds._replace(probability=odds.probability[:, :, used])
         can_fail: Flags = (self.odds.possible[units] @ self.takes > 0).T
