@@ -58,7 +58,7 @@ class ContingencySource(FleetSource):
                 raise bad("--contingencies", "takes the place of FLEET: give one or the other")
             if model.direction == "down":
                 return _as_loaded(point, state)
-            return point.committed(state, model.lead_time_h) if model.network is None else point.dispatch(state)
+            return (point.committed if model.network is None else point.dispatch)(state, model.lead_time_h)
         if model.network is not None:
             raise bad("network", "needs a FLEET, whose loadings give the load margins")
         for flag, value in {
