@@ -44,14 +44,14 @@ def units(tmp_path):
     ],
 )
 def test_units_on_call_reach_the_dispatch(units, point, offline):
-    dispatch = point.dispatch(FleetSource(str(units)).read())
+    dispatch = point.dispatch(FleetSource(str(units)).read(), 1)
     assert dispatch.offline.names == offline
     assert sr.cgrr(dispatch).upper < sr.cgrr(sr.Dispatch(dispatch.fleet, dispatch.loading_mw)).lower
 
 
 def test_a_committed_unit_is_no_longer_on_call(units):
     with pytest.warns(sr.SpinriskWarning, match="counted as running"):
-        assert OperatingPoint(load_mw=290).dispatch(FleetSource(str(units)).read()).offline.names == ("mill",)
+        assert OperatingPoint(load_mw=290).dispatch(FleetSource(str(units)).read(), 1).offline.names == ("mill",)
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,7 @@ def figures(result):
 def test_every_function_with_an_assumption_is_tried_here():
     functions = [name for name in sr.__all__ if inspect.isfunction(getattr(sr, name))]
     functions.remove("check_ac")  # It is tried where pandapower is installed.
+    functions.remove("read_conditions")  # Its `forecast_error` is a table of errors over time.
     assert {name for name in functions if keywords_of(name)} == CALLS.keys() - {"Evaluator", "Monitor"}
 
 

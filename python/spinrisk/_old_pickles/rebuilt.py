@@ -12,6 +12,7 @@ from spinrisk.decide.realtime import monitor as monitors
 from spinrisk.io.schedule.reader import read_schedule
 from spinrisk.io.tables.cells.times import is_time_heading
 from spinrisk.model.schedule import Chunk, Schedule
+from spinrisk.risk.kernel.outages import Outages
 
 
 class _Parts:
@@ -36,6 +37,7 @@ class _Monitor:
         options = settings.pop("risk_options") | settings
         monitor = monitors.Monitor(old["rated"], deadband_mw=state["_deadband_mw"], **options)
         monitor._states = replace(monitor._states, **old, lost=bool(old["load_mw"] > old["loading_mw"].sum() + TIE_MW))
+        monitor._outages = Outages(monitor.fleet, monitor.model)
         self.__dict__, self.__class__ = vars(monitor), type(monitor)  # type: ignore[assignment]
 
 

@@ -213,7 +213,7 @@ def test_raw_names_its_extra(monkeypatch):
         sr.read_network(RAW)
 
 
-@pytest.mark.filterwarnings("ignore:.*lacks these units")
+@pytest.mark.filterwarnings("ignore:.*lacks these units", "ignore:.*a store at 0 MW")
 def test_rts_gmlc_gives_the_published_flows(data):
     folder, solution = data / "rts-gmlc", data / "rts-gmlc" / "PLEXOS" / "allTX"
     network = sr.read_network(folder)

@@ -53,7 +53,7 @@ def command(
     if report is not None:
         check_writable(report)
     model, state = assumptions.read_with(source)
-    dispatch = point.dispatch(state)
+    dispatch = point.dispatch(state, model.lead_time_h)
     flows = None
     if model.network is not None:
         from spinrisk.report.network_briefing import IntactFlows

@@ -138,7 +138,7 @@ def _commitment(
         found = commit(_with_on_call(fleet, state), load_mw=point.load_mw, **vars(criteria), **options)
         return found.fleet, _Answer(found.fleet.names, found.load_mw, found.well_being, found.meets_criterion, found)
     if point.load_mw is None:
-        present = point.dispatch(state)
+        present = point.dispatch(state, options["model"].lead_time_h)
         running, load = as_commitment(present.fleet, present.loading_mw)
     else:
         running, load = point.committed(state, options["model"].lead_time_h), point.load_mw
@@ -178,7 +178,7 @@ def _respond(
         answer.response_well_being = reloading.well_being
         answer.meets_criterion = reloading.meets_criterion and answer.meets_criterion is not False
     elif point.load_mw is None:
-        answer.response_well_being = response_well_being(point.dispatch(state), **options)
+        answer.response_well_being = response_well_being(point.dispatch(state, options["model"].lead_time_h), **options)
     else:
         dispatch = economic_dispatch(running, load_mw=point.load_mw, model=options["model"])
         answer.response_well_being = response_well_being(state.with_offline(dispatch), **options)

@@ -82,8 +82,8 @@ def command(
 
 def _outset(state: FleetState, point: OperatingPoint, limited: bool, lead_time_h: float) -> Dispatch | Fleet:
     if point.load_mw is None or (limited and state.loading_mw is not None):
-        return OperatingPoint(None, point.units).dispatch(state)
-    return point.dispatch(state, lead_time_h) if limited else point.committed(state)
+        return OperatingPoint(None, point.units).dispatch(state, lead_time_h)
+    return point.dispatch(state, lead_time_h) if limited else point.committed(state, lead_time_h)
 
 
 def _firm(state: FleetState, running: Fleet) -> Fleet:

@@ -57,7 +57,7 @@ class ContingencySource(FleetSource):
             if self.contingencies is not None:
                 raise bad("--contingencies", "takes the place of FLEET: give one or the other")
             if model.direction == "down":
-                return _as_loaded(point, state)
+                return _as_loaded(point, state, model.lead_time_h)
             return (point.committed if model.network is None else point.dispatch)(state, model.lead_time_h)
         if model.network is not None:
             raise bad("network", "needs a FLEET, whose loadings give the load margins")
@@ -78,10 +78,12 @@ class ContingencySource(FleetSource):
         return read_contingencies(self.contingencies, columns=columns, **layout)
 
 
-def _as_loaded(point: OperatingPoint, state: FleetState) -> Fleet | Dispatch:
+def _as_loaded(point: OperatingPoint, state: FleetState, lead_time_h: float) -> Fleet | Dispatch:
     """The first --units, or those online. N-1 for a load would leave out the consumers."""
     own = OperatingPoint(units=point.units)
-    return state.fleet[own._chosen(state).names] if state.loading_mw is None else own.dispatch(state)
+    if state.loading_mw is None:
+        return state.fleet[own._chosen(state, lead_time_h).names]
+    return own.dispatch(state, lead_time_h)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def command(
     """
     check_plot_path(plot)
     model, state = assumptions.read_with(source)
-    dispatch = point.dispatch(state)
+    dispatch = point.dispatch(state, model.lead_time_h)
     with progress_bar("Simulating") as progress:
         result = simulate(
             dispatch,

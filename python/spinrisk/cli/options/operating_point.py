@@ -15,7 +15,6 @@ from spinrisk.model.capability import held_at_output
 from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import require_room
-from spinrisk.model.risk_model import DEFAULT_MODEL
 
 
 @dataclass(frozen=True)
@@ -23,14 +22,14 @@ class OperatingPoint:
     load_mw: Load = None
     units: Units = None
 
-    def committed(self, state: FleetState, lead_time_h: float = DEFAULT_MODEL.lead_time_h) -> Fleet:
+    def committed(self, state: FleetState, lead_time_h: float) -> Fleet:
         """Those of `_chosen`, with the capacity that can be counted on."""
         chosen = firm_fleet(self._chosen(state, lead_time_h))
         if self.load_mw is not None:
             require_room(chosen, checks.number("load_mw", self.load_mw))
         return chosen
 
-    def _chosen(self, state: FleetState, lead_time_h: float = DEFAULT_MODEL.lead_time_h) -> Fleet:
+    def _chosen(self, state: FleetState, lead_time_h: float) -> Fleet:
         """The first --units; else those that N-1 needs for --load; else those that the file has online."""
         fleet = firm(state)
         if self.units is not None:
@@ -48,12 +47,12 @@ class OperatingPoint:
                 warn(f"counted as running, though the file has them offline: {some_of(offline)}")
         return chosen
 
-    def dispatch(self, state: FleetState, lead_time_h: float = DEFAULT_MODEL.lead_time_h) -> Dispatch:
+    def dispatch(self, state: FleetState, lead_time_h: float) -> Dispatch:
         """The committed units, loaded economically for --load, or else as the file has them."""
         if self.load_mw is not None:
             running = self.committed(state, lead_time_h)
             return state.with_offline(economic_dispatch(running, load_mw=self.load_mw, lead_time_h=lead_time_h))
-        names = self._chosen(state).names
+        names = self._chosen(state, lead_time_h).names
         if state.no_dispatch:
             raise InputError(state.no_dispatch)
         if state.loading_mw is None:

@@ -14,6 +14,7 @@ from spinrisk.risk.network.snapshot import Correction, NetworkRisk, Snapshot, St
 _LISTED = 4096
 _SAMPLED = 10_000
 _LEAST_SHOWN_MW = 1e-5
+_DECIMALS = 9
 
 
 def explain_network(snapshot: Snapshot, found: NetworkRisk, top: int, shortfall_mw: float) -> NetworkExplanation:
@@ -57,7 +58,7 @@ def explain_network(snapshot: Snapshot, found: NetworkRisk, top: int, shortfall_
 
     network, needed = snapshot.network, {*snapshot.events.without_needless([states[place] for place in failures])}
     chances = {p: snapshot.events.probability(states[p], any_response=True) for p in failures if states[p] in needed}
-    likeliest = sorted(chances, key=lambda place: (-chances[place], -failures[place].shed_mw))
+    likeliest = sorted(chances, key=lambda place: _rank(chances[place], failures[place].shed_mw))
     described = {
         place: describe(snapshot, states[place], failures[place])
         for rank, place in enumerate(likeliest)
@@ -89,7 +90,12 @@ def failures_among(snapshot: Snapshot, states: Sequence[State]) -> tuple[Sheddin
     """Those that fail only because of the network, and not for a needless failure to respond; likeliest first."""
     failing = {states[place]: correction for place, correction in snapshot.failing(states).items()}
     described = (describe(snapshot, state, failing[state]) for state in snapshot.events.without_needless([*failing]))
-    return tuple(sorted(described, key=lambda state: (-state.probability, -state.shed_mw)))
+    return tuple(sorted(described, key=lambda state: _rank(state.probability, state.shed_mw)))
+
+
+def _rank(probability: float, shed_mw: float) -> tuple[float, float]:
+    """Rounding does not decide between equals."""
+    return -float(f"{probability:.12e}"), -round(shed_mw, _DECIMALS)
 
 
 def describe(snapshot: Snapshot, state: State, correction: Correction) -> Shedding:
@@ -102,10 +108,10 @@ def describe(snapshot: Snapshot, state: State, correction: Correction) -> Sheddi
         units=units,
         branches=branches,
         probability=events.probability(state, any_response=True),
-        shed_mw=correction.shed_mw,
+        shed_mw=round(correction.shed_mw, _DECIMALS),
         shed_by_bus_mw={network.buses.names[bus]: mw for bus, mw in shed if mw > _LEAST_SHOWN_MW},
         limits=tuple(network._names[index] for index in _limits(snapshot, state, correction)),
-        stranded_mw=max(snapshot.room_mw(state) + correction.shed_mw, 0.0),
+        stranded_mw=round(max(snapshot.room_mw(state) + correction.shed_mw, 0.0), _DECIMALS),
     )
 
 
