@@ -67,3 +67,12 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def check_can_write(path: str | os.PathLike[str]) -> None:
+    with suppress(_Tried), atomic_path(path):
+        raise _Tried
+
+
+class _Tried(Exception):
+    """Ends a trial of writing, so that the draft never takes the final name."""

@@ -13,7 +13,8 @@ _BINARY = {
     rb"%PDF-": "is a PDF document, not a table",
     rb"MATLAB (5\.0|7\.3) MAT": "is a binary .mat file: save the case as a .m file",
     rb"\x89HDF|CDF[\x01\x02\x05]": "is a binary HDF5 or netCDF file; for a PyPSA network use from_pypsa",
-    rb"PAR1\x15|ARROW1\x00": "is a Parquet or Arrow file: save it as CSV, or load it with pandas and pass the frame",
+    rb"PAR1\x15": "is a Parquet file, but text is needed here",
+    rb"ARROW1\x00": "is an Arrow file: save it as Parquet or CSV, or load it with pandas and pass the frame",
     rb"SQLite format 3\x00": "is an SQLite database: export the table as CSV",
     rb"\x80[\x02-\x05]": "is a Python pickle, which spinrisk never loads: save the table as CSV",
 }

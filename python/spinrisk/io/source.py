@@ -63,6 +63,10 @@ class Source:
     def is_workbook(self) -> bool:
         return self._head.startswith(b"PK\x03\x04")
 
+    @property
+    def is_parquet(self) -> bool:
+        return self._head.startswith((b"PAR1\x15", b"PAR1\x19"))
+
     def error(self, message: str, *, row: int | None = None) -> InputError:
         return InputError(Problem(message, self.name, row))
 

@@ -61,6 +61,26 @@ class Chunk:
     """Why a step lacks some of its `inputs`. Its loadings still tell how the units ramp."""
 
 
+class Readings(NamedTuple):
+    """Consecutive steps, as steps x units. NaN stands for a cell that could not be read."""
+
+    time: list[str]
+    mw: Floats
+    problem: Problem | None
+    """The first cause of a NaN."""
+    share_read: float | None
+
+    @staticmethod
+    def of(
+        fleet: Fleet, time: list[str], mw: Floats, problems: dict[int, list[Problem]], share_read: float | None
+    ) -> Readings:
+        """A problem that names a unit spoils that unit's reading alone. `mw` is changed in place."""
+        for step, found in problems.items():
+            for problem in found:
+                mw[step, fleet._positions.get(problem.unit or "", slice(None))] = np.nan
+        return Readings(time, mw, problems[min(problems)][0] if problems else None, share_read)
+
+
 class Schedule(ABC):
     """The loading and the commitment of a fleet's units at each of any number of steps."""
 
@@ -71,6 +91,11 @@ class Schedule(ABC):
     @abstractmethod
     def chunks(self, steps: int) -> Iterator[Chunk]:
         """Start from the first step and give at most `steps` at a time."""
+
+    def _readings(self, steps: int) -> Iterator[Readings]:
+        """The loadings as a meter gave them, whatever the commitment."""
+        for chunk in self.chunks(steps):
+            yield Readings.of(self.fleet, chunk.time, chunk.loading_mw.copy(), chunk.problems, chunk.share_read)
 
     @staticmethod
     def from_arrays(
@@ -179,6 +204,11 @@ class _ArraySchedule(Schedule):
 
     def __repr__(self) -> str:
         return f"Schedule of {len(self.fleet):,} units over {len(self._time):,} steps"
+
+    def _readings(self, steps: int) -> Iterator[Readings]:
+        for start in range(0, len(self._time), steps):
+            time, mw = self._time[start : start + steps], self._loading_mw[start : start + steps]
+            yield Readings(time, np.where(np.isfinite(mw), mw, np.nan), None, (start + len(time)) / len(self._time))
 
     def chunks(self, steps: int) -> Iterator[Chunk]:
         steps, count = checks.whole("steps", steps, at_least=1), len(self._time)

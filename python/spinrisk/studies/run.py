@@ -12,6 +12,7 @@ from spinrisk.base import checks
 from spinrisk.base.errors import bad, keeping_warnings
 from spinrisk.base.files import check_distinct, files_named
 from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
+from spinrisk.io.tables.writing import table_writer
 from spinrisk.model.conditions import Conditions
 from spinrisk.model.demand import Demand
 from spinrisk.model.keywords import ResponseKeywords, takes_model
@@ -25,7 +26,6 @@ from spinrisk.risk.kernel.refine import RTOL, rtol_under
 from spinrisk.studies.demand import with_demand
 from spinrisk.studies.executors import measure_here, measure_on
 from spinrisk.studies.inputs import Inputs
-from spinrisk.studies.output import step_writer
 from spinrisk.studies.ramping import with_ramping
 from spinrisk.studies.settings import Repair, StudySettings
 from spinrisk.studies.tally import Tally
@@ -71,7 +71,7 @@ def study(
     `conditions` change the available output, the stored energy, the failure rates and the forecast error from step to
     step. A store that they give no energy for starts with the fleet's `energy_mwh`, and follows the schedule.
 
-    `output` is a CSV file of the steps and `report` an HTML file; each appears whole or not at all. With
+    `output` is a CSV or Parquet file of the steps and `report` an HTML file; each appears whole or not at all. With
     `keep_steps=False` memory does not grow with the steps.
 
     An `executor` gets the steps in chunks, at most `max_pending` at a time, and gives the same result as a local
@@ -108,7 +108,7 @@ def study(
         if demand is not None and shares is not None:
             chunks = with_demand(demand, shares, chunks)
         parts = measure_here(settings, chunks) if executor is None else measure_on(executor, window, settings, chunks)
-        with step_writer(output) as write, closing(parts):
+        with table_writer(output) as write, closing(parts):
             for chunk, part in parts:
                 write(part.columns)
                 tally.add(chunk, part)

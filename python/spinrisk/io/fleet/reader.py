@@ -87,7 +87,7 @@ def read_draft(path: FilePath, additions: Additions, *, state: bool) -> Draft:
     source = Source(path)
     source.require_small()
     suffix, start = source.name.lower().rpartition(".")[2], ""
-    if not source.is_workbook and suffix not in ("csv", "tsv"):
+    if not (source.is_workbook or source.is_parquet) and suffix not in ("csv", "tsv"):
         with source.text(additions.format.encoding) as file:
             start = file.read(20_000)
     if cause := text_format(start, table_needed=False):

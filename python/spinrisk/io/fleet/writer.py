@@ -7,24 +7,27 @@ import math
 import os
 from typing import Any
 
+import numpy as np
+
 from spinrisk.base import checks
 from spinrisk.base.errors import InputError, Problem, bad
 from spinrisk.base.files import atomic_path
 from spinrisk.io.fleet.quantities import FORMAT_COLUMN, FORMAT_VERSIONS
 from spinrisk.io.source import FilePath
 from spinrisk.io.tables.cells.text import CONTROL, text_cell
+from spinrisk.io.tables.writing import names_parquet, write_table
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fields import FIELDS, LABELS
 from spinrisk.model.fleet import Fleet
 
 
 def write_fleet(fleet: Fleet, path: FilePath) -> None:
-    """Write a CSV file from which `read_fleet` gives the same fleet."""
+    """Write a CSV or Parquet file from which `read_fleet` gives the same fleet."""
     _write(table_columns(checks.instance("fleet", fleet, Fleet)), path)
 
 
 def write_dispatch(dispatch: Dispatch, path: FilePath) -> None:
-    """Write a CSV file from which `read_dispatch` gives the same dispatch."""
+    """Write a CSV or Parquet file from which `read_dispatch` gives the same dispatch."""
     _write(table_columns(checks.instance("dispatch", dispatch, Dispatch)), path)
 
 
@@ -48,10 +51,17 @@ def _write(columns: dict[str, list[Any]], path: FilePath) -> None:
         raise bad("path", f"must be a file's path, not a {type(path).__name__}")
     if os.fspath(path).lower().endswith((".xlsx", ".xls", ".json", ".m")):
         raise InputError(Problem("would be written as CSV: give it the extension .csv", os.fspath(path)))
+    version = max(FORMAT_VERSIONS.get(name, 1) for name in columns)
+    if names_parquet(path):
+        write_table(
+            path,
+            {name: _typed(values) for name, values in columns.items()}
+            | {FORMAT_COLUMN: np.full(len(columns["name"]), version)},
+        )
+        return
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
     texts = [text for name in ("name", *LABELS) for text in columns.get(name, ()) if text]
     encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
-    version = max(FORMAT_VERSIONS.get(name, 1) for name in columns)
     with atomic_path(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
         writer = csv.writer(file)
         writer.writerow([*columns, FORMAT_COLUMN])
@@ -66,6 +76,12 @@ def _write(columns: dict[str, list[Any]], path: FilePath) -> None:
                 writer.writerow(cells)
             except (UnicodeError, csv.Error) as error:
                 raise InputError(Problem(f"cannot be written: {error}", os.fspath(path), unit=row[0])) from None
+
+
+def _typed(values: list[Any]) -> np.ndarray[Any, Any]:
+    if isinstance(values[0], (bool, float)):
+        return np.array(values)
+    return np.array([_cell(value) if isinstance(value, list) else value for value in values], dtype=object)
 
 
 def _cell(value: Any) -> str:

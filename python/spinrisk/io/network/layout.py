@@ -11,7 +11,7 @@ from spinrisk.base.printing import some_of
 from spinrisk.io.source import Source
 from spinrisk.io.tables.cells.measures import squash
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
 _ROLES = {
     "buses": "bus|buses|busses|nodes?",
     "areas": "areas?|zones?|regions?",

@@ -35,6 +35,8 @@ class Block:
     values: Floats
     problems: dict[int, list[Problem]]
     share_read: float | None
+    unread: Flags | None = None
+    """The cells that could not be read, where `problems` may not name them all."""
 
 
 class Grid(ABC):

@@ -170,7 +170,7 @@ class LongRows:
                     read[key] = read_value(self._stream, cell, None if field == "online" else self._given(measure))
                 values.append(read[key])
             except CellError as error:
-                values.append(0.0)
+                values.append(0.0 if field == "online" else np.nan)
                 step, unit = int(records["step"][row]), int(records["unit"][row])
                 if unit != _UNKNOWN:
                     problem = Problem(str(error), self.file, batch.lines[row], self.names[unit], field)
@@ -213,6 +213,8 @@ class LongRows:
                 block.values[at] = records[field][inside]
                 lines[at] = records["line"][inside]
                 np.add.at(counts, at, 1)
+        block.unread = np.isnan(block.values)
+        block.values[block.unread] = 0
         block.lines = lines.max(axis=1).tolist()
         block.problems = {
             at - start: list(self._problems_at[at]) for at in range(start, stop) if at in self._problems_at

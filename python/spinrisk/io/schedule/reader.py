@@ -29,7 +29,7 @@ from spinrisk.io.tables.opening import open_table
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.stream import TableStream
 from spinrisk.model.fleet import Fleet
-from spinrisk.model.schedule import Chunk, InferredCommitment, Schedule, spoil_loaded_offline
+from spinrisk.model.schedule import Chunk, InferredCommitment, Readings, Schedule, spoil_loaded_offline
 from spinrisk.results.timeline import step_hours
 
 
@@ -155,6 +155,12 @@ class _TableSchedule(Schedule):
         if first and other and not (first.problems or other.problems):
             for problem in self._misaligned(first, other).values():
                 raise InputError(problem)
+
+    def _readings(self, steps: int) -> Iterator[Readings]:
+        for block in self._loadings.blocks(steps):
+            if block.unread is not None:
+                block.values[block.unread] = np.nan
+            yield Readings.of(self.fleet, block.time, block.values, block.problems, block.share_read)
 
     def chunks(self, steps: int) -> Iterator[Chunk]:
         steps = checks.whole("steps", steps, at_least=1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
@@ -20,11 +21,13 @@ from spinrisk.io.tables.cells.times import Clock
 from spinrisk.io.tables.delimited import TextRows
 from spinrisk.io.tables.frames import FrameRows
 from spinrisk.io.tables.layout import Row
+from spinrisk.io.tables.parquet import ParquetRows
 from spinrisk.io.tables.stream import TableStream
 
 _DROP = "rename it or leave it out with --schedule-column (columns= in Python)"
 _CELLS_AT_ONCE = 40_000
 """One odd cell sends this many down the careful path."""
+_PARQUET_ROWS = 2048
 
 
 def find_column_unit(heading: str, find: UnitFinder) -> tuple[int | None, Unit]:
@@ -41,6 +44,15 @@ def _in_other_measure(heading: str, find: UnitFinder) -> int | None:
     """The fleet's unit in a heading such as 'G1 (MWh)', which must not pass for one that the fleet lacks."""
     name, inside = split_brackets(heading)
     return find(name) if inside and find_unit(inside) else None
+
+
+def _with_nan(cells: str, delimiter: str) -> str:
+    """Metered output has gaps, which should not send whole pieces down the careful path."""
+    text = f"{delimiter}{cells}{delimiter}"
+    for gap in ("", "NA"):
+        while (blank := f"{delimiter}{gap}{delimiter}") in text:
+            text = text.replace(blank, f"{delimiter}nan{delimiter}")
+    return text[1:-1]
 
 
 class WideGrid(Grid):
@@ -166,10 +178,23 @@ class WideGrid(Grid):
             numbers = stream.numbers(self._columns)
             while done < len(stream):
                 stop = min(done + wanted(), len(stream))
-                piece = None if numbers is None else self._from_frame(stream, numbers[done:stop].copy(), done)
+                times = {column: stream.column_cells(column, done, stop) for column in self._clock.columns}
+                piece = None if numbers is None else self._from_numbers(times, numbers[done:stop].copy(), done)
                 piece = piece or self._carefully(stream.between(done, stop), done)
                 piece.share_read, done = stop / len(stream), stop
                 yield piece
+        elif isinstance(stream, ParquetRows):
+            for part in stream.parts(max(self._at_once, _PARQUET_ROWS)):
+                numbers, times = part.numbers(self._columns), {c: part.column_cells(c) for c in self._clock.columns}
+                rows_of, start = cache(part.rows), 0
+                while start < len(part):
+                    span = slice(start, start + wanted())
+                    own = {column: cells[span] for column, cells in times.items()}
+                    piece = None if numbers is None else self._from_numbers(own, numbers[span].copy(), done)
+                    piece = piece or self._carefully(rows_of()[span], done)
+                    start, done = start + len(piece.time), done + len(piece.time)
+                    piece.share_read = done / len(stream)
+                    yield piece
         else:
             held = list(stream.rows())
             while done < len(held):
@@ -233,7 +258,7 @@ class WideGrid(Grid):
         return self._clock.label(cells) if self._clock.columns else str(step + 1)
 
     def _quickly(self, stream: TextRows, lines: list[str], before: int, done: int) -> Block | None:
-        """None unless every line is plain: the time, and then nothing but numbers."""
+        """None unless every line is plain: the time, and then nothing but numbers and gaps."""
         delimiter, lead, width = stream.delimiter, self._columns[0], len(stream.headings)
         if max(self._clock.columns, default=-1) >= lead or delimiter == " ":
             return None
@@ -282,21 +307,28 @@ class WideGrid(Grid):
             if any(tail.count(delimiter) != width - lead - 1 for tail in tails):
                 return None
             used = [column - lead for column in self._columns]
+        load = partial(np.loadtxt, delimiter=delimiter, comments=None, usecols=used, ndmin=2)
         try:
-            values = np.loadtxt(tails, delimiter=delimiter, comments=None, usecols=used, ndmin=2)
+            try:
+                values = load(tails)
+            except ValueError:
+                values = load([_with_nan(tail, delimiter) for tail in tails])
         except ValueError:
             return None
-        return values if values.shape == (len(tails), len(self._columns)) else None
+        signed_nan = np.isnan(values).any() and any(sign in text for sign in ("-n", "-N", "+n", "+N"))
+        return values if values.shape == (len(tails), len(self._columns)) and not signed_nan else None
 
-    def _from_frame(self, stream: FrameRows, values: Floats, done: int) -> Block | None:
-        heads = [[""] * len(stream.headings) for _ in values]
-        for column in self._clock.columns:
-            for head, cell in zip(heads, stream.column_cells(column, done, done + len(values)), strict=True):
+    def _from_numbers(self, times: dict[int, list[str]], values: Floats, done: int) -> Block | None:
+        heads = [[""] * (max(times, default=0) + 1) for _ in values]
+        for column, cells in times.items():
+            for head, cell in zip(heads, cells, strict=True):
                 head[column] = cell
         return self._checked(heads, values, done, done)
 
     def _checked(self, heads: list[list[str]], values: Floats, before: int, done: int) -> Block | None:
-        if not (((values == 0) | (values == 1)) if self._flags else np.isfinite(values)).all():
+        sound = ((values == 0) | (values == 1)) if self._flags else np.isfinite(values)
+        gaps = np.zeros((0, 2), dtype=np.intp) if sound.all() else np.argwhere(~sound)
+        if gaps.size and (self._flags or not self._clock.columns or np.isinf(values).any()):
             return None
         try:
             time = [self._label(head, step) for step, head in enumerate(heads, done)]
@@ -304,4 +336,9 @@ class WideGrid(Grid):
             return None
         for place, unit in self._scaled:
             values[:, place] = unit.convert(values[:, place], MW)
-        return Block(time, list(range(before + 1, before + 1 + len(heads))), values, {}, None)
+        block = Block(time, list(range(before + 1, before + 1 + len(heads))), values, {}, None)
+        values[gaps[:, 0], gaps[:, 1]] = 0
+        for step, place in gaps.tolist():
+            problem = Problem("is missing", self.file, block.lines[step], self._names[self._units[place]], "loading_mw")
+            block.problems.setdefault(step, []).append(problem)
+        return block

@@ -56,7 +56,7 @@ class FrameRows(TableStream):
     def column_cells(self, column: int, start: int, stop: int) -> list[str]:
         own = column - len(self._levels)
         values = self._levels[column][start:stop] if own < 0 else self._frame.iloc[start:stop, own]
-        return ["" if gap else _cell(value) for value, gap in zip(values.tolist(), values.isna(), strict=True)]
+        return ["" if gap else typed_cell(value) for value, gap in zip(values.tolist(), values.isna(), strict=True)]
 
     def numbers(self, columns: list[int]) -> np.ndarray[Any, Any] | None:
         """These columns as one array, if they hold only numbers."""
@@ -71,7 +71,7 @@ class FrameRows(TableStream):
             yield from self.between(start, start + _ROWS_AT_ONCE)
 
 
-def _cell(value: object) -> str:
+def typed_cell(value: object) -> str:
     if isinstance(value, str):
         # A frame's text has no guard of its own, so an apostrophe there is part of it.
         return guarded(value) if value != tidy(value) or value.startswith("'") else value

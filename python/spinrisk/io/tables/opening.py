@@ -1,4 +1,4 @@
-"""Finds the table in a text file or a workbook."""
+"""Finds the table in a text file, a workbook or a Parquet file."""
 
 from __future__ import annotations
 
@@ -11,11 +11,14 @@ from spinrisk.io.tables.cells.numbers import MERGED, looks_like_number
 from spinrisk.io.tables.delimited import TextRows
 from spinrisk.io.tables.layout import Known, Layout, Row, earlier_table, find_layout
 from spinrisk.io.tables.options import TableFormat, option
+from spinrisk.io.tables.parquet import ParquetRows
 from spinrisk.io.tables.stream import TableStream
 
 
 def open_table(source: Source, table_format: TableFormat, known: Known, *, line_by_line: bool = False) -> TableStream:
     """The table in a file. Of a workbook's sheets, it is the one with known headings."""
+    if source.is_parquet:
+        return ParquetRows(source, table_format)
     table = (
         _open_sheet(source, table_format, known)
         if source.is_workbook

@@ -9,12 +9,11 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from spinrisk.base.errors import InputError, Problem, bad, import_extra
-from spinrisk.base.files import atomic_path
+from spinrisk.base.files import atomic_path, check_can_write
 from spinrisk.base.printing import printable
 
 if TYPE_CHECKING:
@@ -83,12 +82,7 @@ def check_plot_path(path: str | os.PathLike[str] | None) -> None:
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Matplotlib is installed, and a file could be written there."""
     import_extra("matplotlib", "report")
-    with suppress(_Tried), atomic_path(path):
-        raise _Tried
-
-
-class _Tried(Exception):
-    """Ends a trial of writing, so that the draft never takes the final name."""
+    check_can_write(path)
 
 
 def save_plot(path: str | os.PathLike[str], draw: Callable[..., object], *args: Any, **keywords: Any) -> None:
