@@ -140,8 +140,8 @@ impl Question<'_> {
             {
                 return Ok(best.intersect(bounds));
             }
-            // A state on a tie is settled by no envelope.
-            if !has_listed && (pass >= 2 || is_last) {
+            // A state on a tie is settled by no envelope. A near miss is no sign of one.
+            if !has_listed && (pass >= 2 + usize::from(before < 2.0 * allowed(best)) || is_last) {
                 has_listed = true;
                 best = self.listed(slack, MOST_LISTED)?.map_or(best, |bounds| best.intersect(bounds));
                 if best.width() <= allowed(best) {
@@ -154,7 +154,7 @@ impl Question<'_> {
             if is_last {
                 break;
             }
-            tolerance *= (0.8 * allowed(best) / bounds.width()).clamp(0.01, 0.7);
+            tolerance *= (0.7 * allowed(best) / bounds.width()).clamp(0.01, 0.7);
         }
         Ok(best)
     }
