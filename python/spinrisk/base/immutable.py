@@ -68,3 +68,11 @@ def kept(derive: Callable[[_Model], _Array]) -> Callable[[_Model], _Array]:
 
     key = f"_{derive.__name__}"
     return cached
+
+
+def changed(model: _Model, **changes: Any) -> _Model:
+    """A copy with other values, which must have been checked."""
+    copy = object.__new__(type(model))
+    copy.__dict__.update(model.__getstate__())
+    copy._set(**changes)
+    return copy

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from spinrisk.base.checks import Floats
-from spinrisk.base.immutable import Immutable
+from spinrisk.base.immutable import Immutable, changed
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.network import Network
 from spinrisk.model.risk_model import RiskModel
 from spinrisk.model.schedule import StepInputs
 from spinrisk.risk.kernel.outages import Outages, spread_of
-
-_Part = TypeVar("_Part", bound=Immutable)
 
 
 def with_inputs(outages: Outages, inputs: StepInputs) -> Outages:
@@ -26,13 +24,13 @@ def with_inputs(outages: Outages, inputs: StepInputs) -> Outages:
         columns |= _scaled(fleet, units, "failure_rate_per_year", "derate_rate_per_year")
         if (groups != 1).any():
             pairs = zip(model.groups, groups.tolist(), strict=True)
-            changes["groups"] = [_changed(own, rate_per_year=own.rate_per_year * factor) for own, factor in pairs]
+            changes["groups"] = [changed(own, rate_per_year=own.rate_per_year * factor) for own, factor in pairs]
         if model.network is not None and (connections != 1).any():
             changes["network"] = _scaled_network(model.network, connections)
     if inputs.forecast_error is not None:
         changes["forecast_error"] = _error(model.forecast_error, *inputs.forecast_error.tolist())
     model = model.replace(**changes)
-    return Outages(_changed(fleet, **columns), model, spread_of(model) if "forecast_error" in changes else spread)
+    return Outages(changed(fleet, **columns), model, spread_of(model) if "forecast_error" in changes else spread)
 
 
 def model_for(outages: Outages, fleet: Fleet) -> RiskModel:
@@ -40,23 +38,15 @@ def model_for(outages: Outages, fleet: Fleet) -> RiskModel:
     model, hazards = outages.model, outages.hazards
     if not (model.groups or model.weather):
         return model
-    groups = [_changed(own, members=tuple(filter(fleet._positions.__contains__, own.members))) for own in model.groups]
+    groups = [changed(own, members=tuple(filter(fleet._positions.__contains__, own.members))) for own in model.groups]
     kept = {*fleet.names, *(group.name for group in groups if group.members)}
     names = [*(group.name for group in groups), *outages.fleet.names]
     weather = list(model.weather)
     for place, row in enumerate(np.hstack([hazards._group_factors, hazards.unit_factors]).tolist() if weather else ()):
         if isinstance(weather[place].rate_factor, dict):
             factors = {name: factor for name, factor in zip(names, row, strict=True) if name in kept}
-            weather[place] = _changed(weather[place], rate_factor=factors)
+            weather[place] = changed(weather[place], rate_factor=factors)
     return model.replace(groups=[group for group in groups if group.members], weather=weather)
-
-
-def _changed(part: _Part, **changes: Any) -> _Part:
-    """For values that have been checked."""
-    copy = object.__new__(type(part))
-    copy.__dict__.update(part.__getstate__())
-    copy._set(**changes)
-    return copy
 
 
 def _scaled(part: Immutable, factors: Floats, *fields: str) -> dict[str, Floats]:
@@ -67,7 +57,7 @@ def _scaled_network(network: Network, factors: Floats) -> Network:
     """Rates have no bearing on its flows, so it shares the distribution factors."""
     parts = zip(("branches", "links"), np.split(factors, [len(network.branches)]), strict=True)
     each = ((name, getattr(network, name), own) for name, own in parts)
-    scaled = _changed(network, **{n: _changed(p, **_scaled(p, own, "failure_rate_per_year")) for n, p, own in each})
+    scaled = changed(network, **{n: changed(p, **_scaled(p, own, "failure_rate_per_year")) for n, p, own in each})
     scaled.__dict__.update({key: kept for key, kept in vars(network).copy().items() if key in ("_grid", "_own_grid")})
     return scaled
 
