@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 import spinrisk as sr
+from support.network_twin import random_system
 
 TIE = 1e-6
 
@@ -162,3 +163,25 @@ def random_rich(seed, units=6, direction="up"):
         direction=direction,
     )
     return dispatch, model
+
+
+def on_a_network(seed):
+    """Two lines can fail alone, and some groups take lines too."""
+    (dispatch, model), random = random_rich(seed, units=2 + seed % 3), np.random.default_rng(seed)
+    other, network = random_system(seed, odd=False)
+    branches, count = network.branches, len(network.branches)
+    ratings = branches.normal_mw * max(dispatch.load_mw, 20) / other.load_mw
+    network = network.replace(
+        branches=branches.replace(normal_mw=ratings, failure_rate_per_year=100.0 * (random.permutation(count) < 2))
+    )
+
+    def placed(fleet):
+        return fleet and fleet.replace(bus=random.choice(network.buses.names, len(fleet)).tolist())
+
+    groups = [
+        sr.OutageGroup(g.name, members=[*g.members, *random.choice(branches.names, n % 3).tolist()], rate_per_year=40)
+        for n, g in enumerate(model.groups[:2], seed)
+    ]
+    groups += [sr.OutageGroup("tower", members=branches.names[:2], rate_per_year=20)] * (seed % 2)
+    dispatch = sr.Dispatch(placed(dispatch.fleet), dispatch.loading_mw, offline=placed(dispatch.offline))
+    return dispatch, model.replace(network=network, groups=groups)

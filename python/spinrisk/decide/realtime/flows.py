@@ -12,13 +12,13 @@ from spinrisk.base.checks import Flags, Floats, Indices
 from spinrisk.decide.realtime.network_states import NetworkStates
 from spinrisk.model.capability import output_mw
 from spinrisk.results.advice import Island, Overload
-from spinrisk.risk.network.grid import components, own_grid, shared_grid
+from spinrisk.risk.network.flow import switched_flow
+from spinrisk.risk.network.grid import components
 from spinrisk.risk.network.response import bus_loads
 
 _ROUNDING_MW = 0.01
 _LOSSES = 0.05
 """Of an island's load: an imbalance that its own losses may explain."""
-_SINGULAR = 1e-9
 
 
 class Strain(NamedTuple):
@@ -116,25 +116,4 @@ class Flows:
 
     @cached_property
     def _flow_mw(self) -> Callable[[Floats], Floats]:
-        """From the injections. An open branch is a closed one, with a transfer between its ends of what it carries."""
-        network, opened = self._network, self._opened
-        grid = shared_grid(network, opened.tolist())
-        if grid is None or not network.branches.reactance_pu[opened].all():
-            return own_grid(network, opened.tolist()).flow
-        opened = np.setdiff1d(opened, np.fromiter(network.__dict__["_grid"][0], np.intp))
-        if not opened.size:
-            return grid.flow
-        buses, shifted = np.arange(len(self._island)), grid.flow(np.zeros(len(self._island)))
-        ends = network._ends[:, opened].T
-        factors = np.array([grid.flow(1.0 * (buses == a) - (buses == b)) - shifted for a, b in ends]).T
-        # Branches that split an island make this singular. Balanced islands send nothing over them.
-        left, sizes, right = np.linalg.svd(np.eye(len(opened)) - factors[opened])
-        inverse = right.T * np.divide(1.0, sizes, out=np.zeros(len(sizes)), where=sizes > _SINGULAR) @ left.T
-
-        def flow_mw(injection_mw: Floats) -> Floats:
-            closed = grid.flow(injection_mw)
-            flow: Floats = closed + factors @ (inverse @ closed[opened])
-            flow[opened] = 0.0
-            return flow
-
-        return flow_mw
+        return switched_flow(self._network, self._opened)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from spinrisk.base.checks import Flags, Floats
 from spinrisk.model.network import Network
 from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.outages import Outages, Stakes
+
+Cause: TypeAlias = Literal["trip", "derate", "respond", "start", "group", "connection"]
 
 
 class State(NamedTuple):
@@ -38,8 +40,13 @@ class Event(NamedTuple):
     name: str
     limits: list[tuple[int, float]]
     opens: list[int]
-    is_outage: bool = True
-    """A failure to respond or to start is none: it does nothing until something else happens."""
+    cause: tuple[Cause, int]
+    """With the position of the unit, the group or the connection."""
+
+    @property
+    def is_outage(self) -> bool:
+        """A failure to respond or to start is none: it does nothing until something else happens."""
+        return self.cause[0] not in ("respond", "start")
 
 
 class Events:
@@ -65,16 +72,17 @@ class Events:
             # Beside a trip a derate changes nothing, so it is independent with the chance that it has without one.
             chances = np.minimum(derates[:, unit] / np.maximum(1 - trips[:, unit], 1e-300), 1.0)
             left_mw = self._ceilings[unit] - float(stakes.derate_mw[unit])
-            add(Event(f"{self._names[unit]} derates", [(unit, left_mw)], []), chances)
+            add(Event(f"{self._names[unit]} derates", [(unit, left_mw)], [], ("derate", unit)), chances)
         for unit in np.flatnonzero(stakes.silent * stakes.margin_mw > 0).tolist():
-            name = f"{self._names[unit]} fails to {'respond' if stakes.can_trip[unit] else 'start'}"
+            cause: Cause = "respond" if stakes.can_trip[unit] else "start"
             left_mw = self._ceilings[unit] - float(stakes.margin_mw[unit])
-            add(Event(name, [(unit, left_mw)], [], is_outage=False), np.full(len(trips), stakes.silent[unit]))
-        for group, units, lines, chances in zip(
-            outages.model.groups, hazards.members, hazards.connection_members, groups.T, strict=True
+            event = Event(f"{self._names[unit]} fails to {cause}", [(unit, left_mw)], [], (cause, unit))
+            add(event, np.full(len(trips), stakes.silent[unit]))
+        for (place, group), units, lines, chances in zip(
+            enumerate(outages.model.groups), hazards.members, hazards.connection_members, groups.T, strict=True
         ):
             limits = [(unit, 0.0) for unit in units if self._ceilings[unit] > 0]
-            event = Event(group.name, limits, [line for line in lines if in_service[line]])
+            event = Event(group.name, limits, [line for line in lines if in_service[line]], ("group", place))
             add(event, chances * bool(event.limits or event.opens))
         self.trips, self.faults = np.hstack(columns[0]), np.hstack(columns[1])
         self._first_other = len(self._names) + embedded, len(in_service)
@@ -82,9 +90,17 @@ class Events:
     def _event(self, kind: int, index: int) -> Event:
         if index >= self._first_other[kind]:
             return self.others[kind][index - self._first_other[kind]]
-        return (
-            Event(self._network._names[index], [], [index]) if kind else Event(self._names[index], [(index, 0.0)], [])
-        )
+        if kind:
+            return Event(self._network._names[index], [], [index], ("connection", index))
+        return Event(self._names[index], [(index, 0.0)], [], ("trip", index))
+
+    def by_cause(self) -> dict[tuple[Cause, int], tuple[int, int]]:
+        """The kind and the number of each event that can happen."""
+        return {
+            self._event(kind, index).cause: (kind, index)
+            for kind, chances in enumerate((self.trips, self.faults))
+            for index in np.flatnonzero(chances.any(axis=0)).tolist()
+        }
 
     def of(self, state: State) -> list[Event]:
         return [self._event(kind, index) for kind in (1, 0) for index in state[kind]]

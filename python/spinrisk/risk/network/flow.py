@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from spinrisk.base import checks
@@ -12,10 +14,11 @@ from spinrisk.model.capability import output_mw
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.network import MAX_FACTORS, Network
 from spinrisk.results.power_flow import PowerFlow
-from spinrisk.risk.network.grid import components, own_grid
+from spinrisk.risk.network.grid import components, own_grid, shared_grid
 from spinrisk.risk.network.response import bus_loads
 
 _MOST_IMBALANCE = 0.1
+_SINGULAR = 1e-9
 
 
 def power_flow(dispatch: Dispatch, network: Network, *, outages: bool = False) -> PowerFlow:
@@ -61,3 +64,30 @@ def flows_mw(
         )
     scale = np.divide(supplied, taken, out=np.zeros(len(taken)), where=taken > 0)
     return own_grid(network, np.flatnonzero(~in_service).tolist()).flow(supply - load * scale[island])
+
+
+def switched_flow(network: Network, opened: Indices) -> Callable[[Floats], Floats]:
+    """The flows from injections that balance each island, with these branches open and, if it can be, no new factors.
+
+    An open branch is a closed one, with a transfer between its ends of what it carries.
+    """
+    grid = shared_grid(network, opened.tolist())
+    if grid is None or not network.branches.reactance_pu[opened].all():
+        return own_grid(network, opened.tolist()).flow
+    opened = np.setdiff1d(opened, np.fromiter(network.__dict__["_grid"][0], np.intp))
+    if not opened.size:
+        return grid.flow
+    buses, shifted = np.arange(len(network.buses)), grid.flow(np.zeros(len(network.buses)))
+    ends = network._ends[:, opened].T
+    factors = np.array([grid.flow(1.0 * (buses == a) - (buses == b)) - shifted for a, b in ends]).T
+    # Branches that split an island make this singular. Balanced islands send nothing over them.
+    left, sizes, right = np.linalg.svd(np.eye(len(opened)) - factors[opened])
+    inverse = right.T * np.divide(1.0, sizes, out=np.zeros(len(sizes)), where=sizes > _SINGULAR) @ left.T
+
+    def flow_mw(injection_mw: Floats) -> Floats:
+        closed = grid.flow(injection_mw)
+        flow: Floats = closed + factors @ (inverse @ closed[opened])
+        flow[opened] = 0.0
+        return flow
+
+    return flow_mw

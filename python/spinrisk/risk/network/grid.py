@@ -17,7 +17,7 @@ from spinrisk.model.network import Network
 
 MOST_COMPENSATED = 16
 """So many branches can be out of service on top of one set of factors. Each slows every state a little."""
-_UNLIMITED_MW = 1e6
+UNLIMITED_MW = 1e6
 """A tie is taken to carry no more. The allowance for rounding grows with the greatest flow that may arise."""
 
 
@@ -65,7 +65,7 @@ def make_grid(network: Network, out: Collection[int]) -> _core.Grid:
     buses, count, reactance = len(network.buses), len(network.branches), network.branches.reactance_pu
     start, end = np.ascontiguousarray(network._ends[:, :count])
     closed = ~np.isin(np.arange(count), list(out))
-    closing, irregular = _loops_without_reactance(network, closed)
+    closing, irregular = loops_without_reactance(network, closed)
     conducts = closed & ~closing
     shorted = np.flatnonzero(conducts & (reactance == 0))
     gain = np.divide(1.0, reactance, out=np.zeros(count), where=conducts & (reactance != 0))
@@ -93,9 +93,9 @@ def make_grid(network: Network, out: Collection[int]) -> _core.Grid:
     shift_flow = gain * (solved[start] - solved[end] - shift)
     shift_flow[shorted] = solved[flow]
 
-    rating, (least, most) = network._ratings_mw(), np.clip(network._link_range_mw, -_UNLIMITED_MW, _UNLIMITED_MW)
+    rating, (least, most) = network._ratings_mw(), np.clip(network._link_range_mw, -UNLIMITED_MW, UNLIMITED_MW)
     ties = [(count + index, *network._ends[:, count + index], least[index], most[index]) for index in range(len(most))]
-    limit = np.minimum(rating, _UNLIMITED_MW)
+    limit = np.minimum(rating, UNLIMITED_MW)
     ties += [(index, start[index], end[index], -limit[index], limit[index]) for index in np.flatnonzero(closing)]
     try:
         return _core.Grid(
@@ -116,7 +116,7 @@ def _columns(matrix: Any) -> tuple[Indices, Indices, Floats]:
     return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
 
 
-def _loops_without_reactance(network: Network, closed: Flags) -> tuple[Flags, Flags]:
+def loops_without_reactance(network: Network, closed: Flags) -> tuple[Flags, Flags]:
     """The branches that close such a loop, whose flows are then free; and the others that share its buses."""
     branches, (start, end) = network.branches, network._ends[:, : len(closed)]
     shorted, closing = closed & (branches.reactance_pu == 0), np.zeros(len(closed), dtype=bool)
