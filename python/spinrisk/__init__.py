@@ -25,6 +25,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.decide.dispatch.schedule import schedule as schedule
     from spinrisk.decide.realtime.monitor import Monitor as Monitor
     from spinrisk.decide.reserve.sizing import size_reserve as size_reserve
+    from spinrisk.history.rates import estimate_rates as estimate_rates
     from spinrisk.io.fleet.reader import read_dispatch as read_dispatch
     from spinrisk.io.fleet.reader import read_fleet as read_fleet
     from spinrisk.io.fleet.writer import write_dispatch as write_dispatch
@@ -38,6 +39,9 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.formats.pypsa.network import network_from_pypsa as network_from_pypsa
     from spinrisk.io.formats.pypsa.reader import from_pypsa as from_pypsa
     from spinrisk.io.formats.standby import read_standby as read_standby
+    from spinrisk.io.history.events import read_events as read_events
+    from spinrisk.io.history.events import write_events as write_events
+    from spinrisk.io.history.rates import write_rates as write_rates
     from spinrisk.io.network.reader import read_network as read_network
     from spinrisk.io.schedule.conditions import read_conditions as read_conditions
     from spinrisk.io.schedule.demand import read_demand as read_demand
@@ -70,6 +74,8 @@ if _typing.TYPE_CHECKING:
     from spinrisk.results.explanation import Explanation as Explanation
     from spinrisk.results.frontier import Frontier as Frontier
     from spinrisk.results.frontier import RiskAcrossLoad as RiskAcrossLoad
+    from spinrisk.results.history.events import HistoryEvent as HistoryEvent
+    from spinrisk.results.history.rates import Rates as Rates
     from spinrisk.results.lead_time import AreaRisk as AreaRisk
     from spinrisk.results.lead_time import FrequencyDuration as FrequencyDuration
     from spinrisk.results.lead_time import SecurityFunction as SecurityFunction
@@ -118,6 +124,7 @@ else:
         "decide.dispatch.schedule": "schedule",
         "decide.realtime.monitor": "Monitor",
         "decide.reserve.sizing": "size_reserve",
+        "history.rates": "estimate_rates",
         "io.fleet.reader": "read_dispatch read_fleet",
         "io.fleet.writer": "write_dispatch write_fleet",
         "io.formats.model_file": "read_model write_model",
@@ -127,6 +134,8 @@ else:
         "io.formats.pypsa.network": "network_from_pypsa",
         "io.formats.pypsa.reader": "from_pypsa",
         "io.formats.standby": "read_standby",
+        "io.history.events": "read_events write_events",
+        "io.history.rates": "write_rates",
         "io.network.reader": "read_network",
         "io.schedule.conditions": "read_conditions",
         "io.schedule.demand": "read_demand",
@@ -153,6 +162,8 @@ else:
         "results.decision": "Decision",
         "results.explanation": "Explanation",
         "results.frontier": "Frontier RiskAcrossLoad",
+        "results.history.events": "HistoryEvent",
+        "results.history.rates": "Rates",
         "results.lead_time": "AreaRisk FrequencyDuration SecurityFunction",
         "results.outage_table": "OutageTable",
         "results.power_flow": "PowerFlow",

@@ -43,6 +43,10 @@ FIELDS = {
         Field("derated_mw", "MW", "capacity left after a derate", at_most=MAX_MW),
         Field("available_mw", "MW", "most that wind, sun or water allow now", at_most=MAX_MW),
         Field("energy_mwh", "MWh", "energy that is stored now"),
+        Field("failure_rate_lower_per_year", "1/year", "low end of the failure rate's interval"),
+        Field("failure_rate_upper_per_year", "1/year", "high end of the failure rate's interval"),
+        Field("derate_rate_lower_per_year", "1/year", "low end of the derate rate's interval"),
+        Field("derate_rate_upper_per_year", "1/year", "high end of the derate rate's interval"),
         Field("start_cost", "money", "cost of one start"),
         Field("cost_per_h", "money/h", "a in the cost a + bP + cP^2", -_LARGE),
         Field("cost_per_mwh", "money/MWh", "b in the cost a + bP + cP^2", -_LARGE),
@@ -50,6 +54,10 @@ FIELDS = {
     )
 }
 
+INTERVALS = {
+    f"{rate}_per_year": (f"{rate}_lower_per_year", f"{rate}_upper_per_year") for rate in ("failure_rate", "derate_rate")
+}
+"""The ends of each rate's interval. They give a risk's range, and have no bearing on the risk itself."""
 LABELS = ("bus", "kind", "area")
 """Its fields that are text."""
 FEATURES = ("start_probability", "response_probability", "derate_rate_per_year", "available_mw", "energy_mwh")

@@ -61,6 +61,10 @@ class Fleet(Immutable, Printable):
     derated_mw: Floats | None
     available_mw: Floats | None
     energy_mwh: Floats | None
+    failure_rate_lower_per_year: Floats | None
+    failure_rate_upper_per_year: Floats | None
+    derate_rate_lower_per_year: Floats | None
+    derate_rate_upper_per_year: Floats | None
 
     def __init__(
         self,
@@ -88,6 +92,10 @@ class Fleet(Immutable, Printable):
         derated_mw: Optional = None,
         available_mw: Optional = None,
         energy_mwh: Optional = None,
+        failure_rate_lower_per_year: Optional = None,
+        failure_rate_upper_per_year: Optional = None,
+        derate_rate_lower_per_year: Optional = None,
+        derate_rate_upper_per_year: Optional = None,
     ) -> None:
         given = locals()
         problems = Problems()

@@ -94,6 +94,8 @@ class Additions:
         )
         self.mapping = ColumnMap(columns)
         self.format = table_format or TableFormat()
+        self.needs_failure_data = True
+        """If not, a unit that has none gets a rate of 0."""
         self.second: Draft | None = None
         """The supplement, once it is read."""
 
@@ -126,7 +128,7 @@ def complete(draft: Draft, additions: Additions) -> FleetState:
     for heading in additions.mapping.unused():
         draft.add(f"has no column {heading!r}, which {MAP_OPTION} names")
     _check_capacity(draft)
-    settle_failure_rate(draft, additions.failure_rate)
+    settle_failure_rate(draft, additions.failure_rate, needed=additions.needs_failure_data)
     with np.errstate(all="ignore"):
         capacity = np.where(np.isfinite(draft["capacity_mw"]), draft["capacity_mw"], np.nan)
         for field, share, warier, word in (

@@ -16,7 +16,7 @@ _ROUNDING = 0.1
 """Published figures that agree but for their rounding are within this share of each other."""
 
 
-def settle_failure_rate(draft: Draft, fallback_per_year: float | None) -> None:
+def settle_failure_rate(draft: Draft, fallback_per_year: float | None, *, needed: bool = True) -> None:
     """The rate itself comes first, then the MTTF, then the forced outage rate with the repair time."""
     with np.errstate(all="ignore"):
         from_repair_rate = np.where(draft["repair_rate_per_h"] > 0, 1 / draft["repair_rate_per_h"], np.nan)
@@ -39,6 +39,9 @@ def settle_failure_rate(draft: Draft, fallback_per_year: float | None) -> None:
         _take_higher(draft, from_outage, "the forced outage rate with the repair time, and the failure rate or MTTF,")
 
     lacking = ~draft.has("failure_rate_per_year") & ~draft.is_spoiled(FAILURE + REPAIR)
+    if not needed and fallback_per_year is None:
+        draft.fill("failure_rate_per_year", np.where(lacking, 0.0, np.nan))
+        return
     for units, field, cause in (
         (mttf == 0, "mttf_h", "is 0; for a unit that does not fail, give inf, or a failure rate of 0"),
         (outage >= 1, "forced_outage_rate", "must be below 1, or below 100%"),

@@ -37,11 +37,11 @@ def _first_spellings(labels: Iterable[str]) -> dict[str, str]:
     return {label: first.setdefault(loose(label), label) for label in dict.fromkeys(labels)}
 
 
-def column_labels(draft: Draft, heading: str) -> list[str | None]:
+def column_labels(draft: Draft, heading: str, flag: str = "--group-by") -> list[str | None]:
     """Each unit's cell under a heading. The units of a row with a count share theirs."""
     table = draft.table
     if table is None or (column := table.find(heading)) is None:
         others = "" if table is None else f", nor one of the columns {some_of(filter(None, table.headings))}"
-        raise InputError(Problem(f"{shown(heading)} is not bus, area or kind{others}", draft.file, field="--group-by"))
+        raise InputError(Problem(f"{shown(heading)} is not bus, area or kind{others}", draft.file, field=flag))
     cells = dict(zip(table.lines, table.rows, strict=True))
     return in_one_spelling([None if line is None else read_label(cells[line][column]) for line in draft.lines])

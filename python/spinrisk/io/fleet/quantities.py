@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 
 from spinrisk.io.tables.cells.measures import Unit, unit
-from spinrisk.model.fields import FEATURES, FIELDS
+from spinrisk.model.fields import FEATURES, FIELDS, INTERVALS
 
 FORMAT_COLUMN = "spinrisk_format"
 FORMAT_VERSIONS = dict.fromkeys(("bus", "derated_mw", *FEATURES), 2)
@@ -118,6 +118,7 @@ NUMBERS = (
         at_most=1,
     ),
     _field("derate_rate_per_year", "1/year", marked="deraterate derates deratingrate deratings deratefrequency"),
+    *(_field(name, "1/year") for ends in INTERVALS.values() for name in ends),
     _field("derated_mw", "MW", "deratedcapacity deratedoutput deratedto capacityafterderate", "derated"),
     _field(
         "available_mw",

@@ -1,0 +1,1 @@
+"""What a history of metered output or of forecasts says, and whether a model fitted to it holds up."""
