@@ -25,6 +25,8 @@ if _typing.TYPE_CHECKING:
     from spinrisk.decide.dispatch.schedule import schedule as schedule
     from spinrisk.decide.realtime.monitor import Monitor as Monitor
     from spinrisk.decide.reserve.sizing import size_reserve as size_reserve
+    from spinrisk.history.backtest import backtest_rates as backtest_rates
+    from spinrisk.history.forecasts import backtest_forecast_error as backtest_forecast_error
     from spinrisk.history.rates import estimate_rates as estimate_rates
     from spinrisk.io.fleet.reader import read_dispatch as read_dispatch
     from spinrisk.io.fleet.reader import read_fleet as read_fleet
@@ -48,6 +50,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.schedule.reader import read_schedule as read_schedule
     from spinrisk.io.uncertainty.contingencies import read_contingencies as read_contingencies
     from spinrisk.io.uncertainty.forecast_error import read_forecast_error as read_forecast_error
+    from spinrisk.io.uncertainty.forecast_error import read_forecast_history as read_forecast_history
     from spinrisk.model.common_causes import OutageGroup as OutageGroup
     from spinrisk.model.common_causes import Weather as Weather
     from spinrisk.model.conditions import Conditions as Conditions
@@ -56,6 +59,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.model.dispatch import Dispatch as Dispatch
     from spinrisk.model.fleet import Fleet as Fleet
     from spinrisk.model.forecast_error import ForecastError as ForecastError
+    from spinrisk.model.forecast_history import ForecastHistory as ForecastHistory
     from spinrisk.model.network import Network as Network
     from spinrisk.model.network_parts import Branches as Branches
     from spinrisk.model.network_parts import Buses as Buses
@@ -74,7 +78,9 @@ if _typing.TYPE_CHECKING:
     from spinrisk.results.explanation import Explanation as Explanation
     from spinrisk.results.frontier import Frontier as Frontier
     from spinrisk.results.frontier import RiskAcrossLoad as RiskAcrossLoad
+    from spinrisk.results.history.backtest import Backtest as Backtest
     from spinrisk.results.history.events import HistoryEvent as HistoryEvent
+    from spinrisk.results.history.rate_range import RateRange as RateRange
     from spinrisk.results.history.rates import Rates as Rates
     from spinrisk.results.lead_time import AreaRisk as AreaRisk
     from spinrisk.results.lead_time import FrequencyDuration as FrequencyDuration
@@ -107,6 +113,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.risk.response.cgrr import cgrr as cgrr
     from spinrisk.risk.response.evaluator import Evaluator as Evaluator
     from spinrisk.risk.response.explain import explain as explain
+    from spinrisk.risk.response.rate_range import rate_range as rate_range
     from spinrisk.risk.response.simulate import simulate as simulate
     from spinrisk.risk.well_being.commitment import well_being as well_being
     from spinrisk.risk.well_being.response import response_well_being as response_well_being
@@ -124,6 +131,8 @@ else:
         "decide.dispatch.schedule": "schedule",
         "decide.realtime.monitor": "Monitor",
         "decide.reserve.sizing": "size_reserve",
+        "history.backtest": "backtest_rates",
+        "history.forecasts": "backtest_forecast_error",
         "history.rates": "estimate_rates",
         "io.fleet.reader": "read_dispatch read_fleet",
         "io.fleet.writer": "write_dispatch write_fleet",
@@ -141,7 +150,7 @@ else:
         "io.schedule.demand": "read_demand",
         "io.schedule.reader": "read_schedule",
         "io.uncertainty.contingencies": "read_contingencies",
-        "io.uncertainty.forecast_error": "read_forecast_error",
+        "io.uncertainty.forecast_error": "read_forecast_error read_forecast_history",
         "model.common_causes": "OutageGroup Weather",
         "model.contingency_table": "ContingencyTable",
         "model.conditions": "Conditions",
@@ -149,6 +158,7 @@ else:
         "model.dispatch": "Dispatch",
         "model.fleet": "Fleet",
         "model.forecast_error": "ForecastError",
+        "model.forecast_history": "ForecastHistory",
         "model.network": "Network",
         "model.network_parts": "Branches Buses Links",
         "model.reserve_prices": "ReservePrices",
@@ -162,7 +172,9 @@ else:
         "results.decision": "Decision",
         "results.explanation": "Explanation",
         "results.frontier": "Frontier RiskAcrossLoad",
+        "results.history.backtest": "Backtest",
         "results.history.events": "HistoryEvent",
+        "results.history.rate_range": "RateRange",
         "results.history.rates": "Rates",
         "results.lead_time": "AreaRisk FrequencyDuration SecurityFunction",
         "results.outage_table": "OutageTable",
@@ -185,6 +197,7 @@ else:
         "risk.response.cgrr": "cgrr",
         "risk.response.evaluator": "Evaluator",
         "risk.response.explain": "explain",
+        "risk.response.rate_range": "rate_range",
         "risk.response.simulate": "simulate",
         "risk.well_being.commitment": "well_being",
         "risk.well_being.response": "response_well_being",

@@ -3,6 +3,7 @@
 They need the [report] extra.
 """
 
+from spinrisk.report.plots.backtest import backtest, reserve_held
 from spinrisk.report.plots.commitment import area_risk, security_function, well_being
 from spinrisk.report.plots.frontier import frontier
 from spinrisk.report.plots.loading import loading
@@ -15,6 +16,7 @@ from spinrisk.report.plots.study import healthy_over_time, margin_over_time, rep
 
 __all__ = [
     "area_risk",
+    "backtest",
     "convergence",
     "frontier",
     "healthy_over_time",
@@ -24,6 +26,7 @@ __all__ = [
     "outage_table",
     "repair_over_time",
     "reserve_curve",
+    "reserve_held",
     "risk_across_load",
     "risk_over_time",
     "security_function",

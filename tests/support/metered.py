@@ -1,4 +1,4 @@
-"""Made-up metered output with known events: units that follow load, stop on plan, trip, derate and lose their meters."""
+"""Made-up metered output with known events: units that follow load, stop on plan, trip and derate."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta

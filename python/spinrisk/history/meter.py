@@ -99,7 +99,7 @@ class Meter:
         """Without the rows whose time cannot be read or comes again, and with the seconds since the row before."""
         time, mw = readings.time, readings.mw
         if not self.is_dated:
-            counts = np.arange(self.step_count, self.step_count + len(time))
+            counts = np.arange(self.step_count, self.step_count + len(time), dtype=np.float64)
             return time, counts * self.step_s, mw, np.full(len(time), self.step_s)
         at_s = np.array([seconds(label) for label in time])
         rows = np.flatnonzero(~np.isnan(at_s))

@@ -16,6 +16,7 @@ from spinrisk.history.coincidence import coincidences
 from spinrisk.history.pooling import Intervals, Pooled, intervals
 from spinrisk.history.record import Record
 from spinrisk.history.response import Delivery
+from spinrisk.history.shapes import LEAST_DERATE
 from spinrisk.history.verdicts import Fall
 from spinrisk.model.fields import INTERVALS
 from spinrisk.model.fleet import Fleet
@@ -85,8 +86,8 @@ class Fit(NamedTuple):
     @staticmethod
     def of(falls: Sequence[Fall], hours: Floats, pools: Indices) -> Fit:
         units, years = np.array([fall.unit for fall in falls], dtype=np.intp), hours / HOURS_PER_YEAR
-        counts = np.bincount(units, minlength=len(hours)) * 1.0
-        doubtful = np.bincount(units, [fall.event.doubtful for fall in falls], len(hours)) * 1.0
+        counts = np.bincount(units, minlength=len(hours)).astype(np.float64)
+        doubtful = np.bincount(units, [fall.event.doubtful for fall in falls], len(hours)).astype(np.float64)
         # A log may have an event of a unit that hardly ran.
         years = np.maximum(years, counts / HOURS_PER_YEAR)
         pooled = Pooled(counts, years, pools)
@@ -96,7 +97,7 @@ class Fit(NamedTuple):
     def estimates(self, pools: Indices, confidence: float) -> tuple[list[Estimate], list[Estimate]]:
         """Those of the units, and those of the classes."""
         units, classes = intervals(self.sure, self.pooled, confidence)
-        sums = np.bincount(pools, self.counts), np.bincount(pools, self.doubtful)
+        sums = (np.bincount(pools, own).astype(np.float64) for own in (self.counts, self.doubtful))
         return _estimates(units, self.counts, self.doubtful), _estimates(classes, *sums)
 
 
@@ -173,6 +174,19 @@ def _fields(rate: str, estimates: list[Estimate], where: Flags, fleet: Fleet) ->
     return {n: np.where(where, own, _own(fleet, n)) for n, own in zip((rate, *INTERVALS[rate]), figures, strict=True)}
 
 
+def fit_derates(record: Record, falls: Sequence[Fall], running_h: Floats) -> tuple[Fit, Floats]:
+    """With the share of capacity that a derate leaves each unit, which is NaN if its class had none.
+
+    Only the hours at a load from which such a derate would show count.
+    """
+    pools, struck = record.pools, np.array([fall.unit for fall in falls])
+    shares = np.minimum([fall.event.left_mw for fall in falls] / np.maximum(record.fleet.capacity_mw[struck], 1e-9), 1)
+    counts, sums = (np.bincount(pools[struck], own, pools.max() + 1)[pools] for own in (None, shares))
+    left = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+    loaded = 1.0 if record.is_logged else record.scan.share_above(np.nan_to_num(left) + LEAST_DERATE)
+    return Fit.of(falls, running_h * record.in_view["derate"] * loaded, pools), left
+
+
 def _derates(
     record: Record, confidence: float, fields: dict[str, Floats]
 ) -> tuple[Sequence[Estimate | None], Sequence[Estimate | None]]:
@@ -180,16 +194,11 @@ def _derates(
     fleet, pools, falls = record.fleet, record.pools, record.counted("derate")
     if not falls:
         return [None] * len(fleet), [None] * len(record.class_names)
-    fit = Fit.of(falls, record.scan.running_h * record.in_view["derate"], pools)
+    fit, left = fit_derates(record, falls, record.scan.running_h)
     units, classes = fit.estimates(pools, confidence)
-    struck, counts = np.array([fall.unit for fall in falls]), np.bincount(pools, fit.counts)
-    left = np.minimum([fall.event.left_mw for fall in falls] / np.maximum(fleet.capacity_mw[struck], 1e-9), 1)
-    share = np.bincount(pools[struck], left, len(counts)) / np.maximum(counts, 1)
-    where = counts[pools] > 0
+    where = ~np.isnan(left)
     fields |= _fields("derate_rate_per_year", units, where, fleet)
-    fields["derated_mw"] = np.where(
-        where, np.floor(1e3 * share[pools] * fleet.capacity_mw) / 1e3, _own(fleet, "derated_mw")
-    )
+    fields["derated_mw"] = np.where(where, np.floor(1e3 * left * fleet.capacity_mw) / 1e3, _own(fleet, "derated_mw"))
     return (
         [own if has else None for own, has in zip(units, where, strict=True)],
         [own if own.count else None for own in classes],

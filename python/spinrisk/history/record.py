@@ -73,14 +73,12 @@ class Record:
             unresolved = np.bincount(self.pools, self.unclear)[self.pools] > 0
             self.unclear |= judge.unclear & ~self._with(judge.falls, "unclear") & (unresolved | (given is None))
         self._settle_unclear()
-        whole, trips = np.ones(len(fleet)), scan.in_view if outage_log is None else 1.0
+        self.is_logged = outage_log is not None
         self.in_view: dict[EventKind, Floats] = {
-            "trip": trips * whole * ~self.unclear,
-            "derate": whole
-            if outage_log is not None
-            else whole * (judge.shows_derates | self._with(self.falls, "derate")),
+            "trip": np.where(self.unclear, 0.0, 1.0 if self.is_logged else scan.in_view),
+            "derate": np.where(judge.shows_derates | self._with(self.falls, "derate") | self.is_logged, 1.0, 0.0),
         }
-        if outage_log is not None:
+        if self.is_logged:
             self._compare_log(judge.falls)
 
     def counted(self, kind: EventKind) -> list[Fall]:
@@ -126,13 +124,8 @@ class Record:
             unit, at_s = self.fleet._positions[event.unit], seconds(event.time)
             match = labelled.get((unit, event.time))
             if not meter.is_dated:
-                at_s = (
-                    match.at_s
-                    if match
-                    else (int(event.time) - 1) * meter.step_s
-                    if event.time.isdecimal()
-                    else math.nan
-                )
+                step = float(event.time) - 1 if event.time.isdecimal() else math.nan
+                at_s = match.at_s if match else step * meter.step_s
             if math.isnan(at_s):
                 what = "date and time" if meter.is_dated else "step of the history, which has no dates"
                 problems.add(f"{shown(event.time)} is no {what}", unit=event.unit, field=field)

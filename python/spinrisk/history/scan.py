@@ -14,6 +14,7 @@ from spinrisk.history.shapes import STOPPED, Records, Spans
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import _idle_band_mw
 
+_LEVELS = 20
 _PROBED_EVERY = 17
 """Steps. It shares no factor with an hour or a day, so the probes fall at all times."""
 
@@ -21,7 +22,7 @@ _PROBED_EVERY = 17
 def running_above(fleet: Fleet) -> Floats:
     """The share of capacity that meter noise does not reach."""
     capacity = fleet.capacity_mw
-    return np.divide(_idle_band_mw(fleet)[1], capacity, out=np.ones(len(fleet)), where=capacity > 0)
+    return np.asarray(np.divide(_idle_band_mw(fleet)[1], capacity, out=np.ones(len(fleet)), where=capacity > 0))
 
 
 class Scan:
@@ -37,7 +38,8 @@ class Scan:
         self.reactions = Reactions(self.fleet, spans, response_min)
         self._back = spans.recent + 2 * spans.sudden + self.reactions.steps
         self._ahead = spans.lasting + spans.sudden + self.reactions.steps
-        self._running, self._probed, self._hidden = np.zeros((3, count), dtype=np.int64)
+        self._running, self._hidden = np.zeros((2, count), dtype=np.int64)
+        self._probed = np.zeros((count, _LEVELS), dtype=np.int64)
         self._found: tuple[list[Records], ...] = [], [], []
         self._x, self._unread = np.full((self._back, count), np.nan), np.zeros((self._back, count), dtype=np.int32)
         self._time, self._at_s, self._first_row = [""] * self._back, np.full(self._back, np.nan), -self._back
@@ -54,12 +56,17 @@ class Scan:
 
     @property
     def running_h(self) -> Floats:
-        return self._running * (self.spans.step_s / 3600)
+        return np.asarray(self._running * (self.spans.step_s / 3600))
 
     @property
     def in_view(self) -> Floats:
         """The share of each unit's running time in which a trip would not have passed for a planned stop."""
-        return 1 - self._hidden / (self._probed + 1.0)
+        return 1 - self._hidden / (self._probed.sum(axis=1) + 1.0)
+
+    def share_above(self, level: Floats) -> Floats:
+        """The share of each unit's running time that it spent above its own level."""
+        part = np.clip(np.arange(1, _LEVELS + 1) - level[:, np.newaxis] * _LEVELS, 0, 1)
+        return np.asarray(((part * self._probed).sum(axis=1) + 1) / (self._probed.sum(axis=1) + 1))
 
     def _add(self, stretch: Stretch, *, hold: bool) -> None:
         held = len(self._x)
@@ -109,7 +116,8 @@ class Scan:
         rows = first + rows * _PROBED_EVERY
         level, (pace, peak) = x[rows, units], shapes.approach(x, rows, units, self.spans)
         hidden = (level < self.least_loss[units]) | shapes.is_winding_down(level, pace, peak, self.minimum[units])
-        self._probed += np.bincount(units, minlength=len(self.fleet))
+        cells = units * _LEVELS + np.minimum(level * _LEVELS, _LEVELS - 1).astype(np.intp)
+        self._probed += np.bincount(cells, minlength=self._probed.size).reshape(self._probed.shape)
         self._hidden += np.bincount(units[hidden], minlength=len(self.fleet))
 
 

@@ -71,14 +71,12 @@ def stated_reach(fleet: Fleet, step_s: float) -> Floats:
     if fleet.ramp_mw_per_min is None:
         return np.full(len(fleet), np.nan)
     known = (fleet.ramp_mw_per_min > 0) & (fleet.capacity_mw > 0)
-    return np.divide(
-        fleet.ramp_mw_per_min * step_s / 60, fleet.capacity_mw, out=np.full(len(fleet), np.nan), where=known
-    )
+    return np.where(known, fleet.ramp_mw_per_min * step_s / 60 / np.where(known, fleet.capacity_mw, 1), np.nan)
 
 
 def around(x: Floats, rows: Indices, units: Indices, offsets: Any) -> Floats:
     """A row for each place, and a column for each offset."""
-    return x[rows[:, np.newaxis] + np.asarray(offsets), units[:, np.newaxis]]
+    return np.asarray(x[rows[:, np.newaxis] + np.asarray(offsets), units[:, np.newaxis]])
 
 
 def approach(x: Floats, rows: Indices, units: Indices, spans: Spans) -> tuple[Floats, Floats]:

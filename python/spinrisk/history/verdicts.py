@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc, gammainc
@@ -100,9 +100,8 @@ class Judge:
         stops = self._stops[self._sound]
         clean = stops[(stops["level"] > self._scan.minimum[stops["unit"]]) & (stops["peak"] < stops["level"] + DESCENT)]
         whole = int((clean["last"] > 0.9 * clean["level"]).sum())
-        return (
-            "instants" if 3 * whole > len(clean) and bdtrc(whole - 1, len(clean), _WHOLE_BY_CHANCE) < 1e-3 else "means"
-        )
+        plain = 3 * whole > len(clean) and bdtrc(whole - 1, len(clean), _WHOLE_BY_CHANCE) < 1e-3
+        return "instants" if plain else "means"
 
     def _judged_stops(self) -> list[Fall]:
         scan, stops, span = self._scan, self._stops, self._scan.spans.sudden
@@ -115,9 +114,8 @@ class Judge:
             level, pace = stops["level"], stops["pace"]
             steps = 0.5 + last / level
             # A run-down leaves energy in its last step, which a trip early in that step does not.
-            could = (level - minimum <= _BEYOND_RAMP * reach) & (
-                level**2 - minimum**2 <= 2 * _BEYOND_RAMP * reach * last
-            )
+            most = _BEYOND_RAMP * reach
+            could = (level - minimum <= most) & (level**2 - minimum**2 <= 2 * most * last)
             could |= (np.maximum(level - last, last - minimum) <= reach) & (not self._is_told)
         else:
             level, pace, steps = stops["level"], stops["pace"], np.full(len(stops), span)
@@ -161,7 +159,7 @@ class Judge:
         counts = np.bincount(units, minlength=self._count) * among
         most = self._scan.running_h * among * ROUTINE_PER_YEAR / HOURS_PER_YEAR
 
-        def too_many(count: Floats, expected: Floats) -> Flags:
+        def too_many(count: Any, expected: Any) -> Flags:
             return np.asarray((count >= _MANY_UNITS) & (gammainc(np.maximum(count, 1), expected) < _SIGNIFICANT))
 
         pooled = too_many(np.bincount(self._pools, counts), np.bincount(self._pools, most))
@@ -206,4 +204,4 @@ def _follows(found: Records, steps: int) -> Flags:
 def _alike(keys: Indices, marked: Flags) -> Floats:
     """For each, how many of those with its key are marked."""
     distinct, place = np.unique(keys, return_inverse=True)
-    return np.bincount(place, marked, len(distinct))[place]
+    return np.bincount(place, marked, len(distinct)).astype(np.float64)[place]

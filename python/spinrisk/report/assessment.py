@@ -11,7 +11,7 @@ import numpy as np
 from spinrisk.base.printing import Table, counted
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.risk_model import RiskModel
-from spinrisk.report.assumptions import assumptions, definition, risk_name
+from spinrisk.report.assumptions import assumptions, definition, rates_section, risk_name
 from spinrisk.report.briefing import MINIMAL_CAUSES, facts, group_losses, offline_table, unit_table
 from spinrisk.report.network import assessed_network, dc_limits
 from spinrisk.report.network_briefing import IntactFlows, intact_shed, judgement, what_is_proven
@@ -20,6 +20,7 @@ from spinrisk.report.plots.assessment import largest_losses, risk_over_lead_time
 from spinrisk.report.plots.loading import loading
 from spinrisk.results.ac_check import AcCheck
 from spinrisk.results.explanation import Explanation
+from spinrisk.results.history.rate_range import RateRange
 from spinrisk.results.risk import Risk
 from spinrisk.results.study import apart
 from spinrisk.risk.kernel.outages import Outages
@@ -47,6 +48,7 @@ def write_assessment(
     max_risk: float | None,
     flows: IntactFlows | None = None,
     ac_check: AcCheck | None = None,
+    rate_range: RateRange | None = None,
 ) -> None:
     risk, added = explanation.risk, explanation.network
     figures, units = facts(dispatch, explanation, model), unit_table(dispatch, model)
@@ -64,6 +66,7 @@ def write_assessment(
         Section("", [words, replace(figures, rows=[("CGRR", str(risk)), *figures.rows])]),
         *own,
         Section("Check by AC power flow", [] if ac_check is None else [_AC, *ac_check._tables()]),
+        *([] if rate_range is None else [rates_section(rate_range._verdict(max_risk), rate_range._tables())]),
         _margin(dispatch, model),
         _titled(ways, *[MINIMAL_CAUSES] * are_minimal),
         _titled(orders, *[_ORDERS] * are_minimal),

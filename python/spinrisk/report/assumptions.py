@@ -65,3 +65,11 @@ def _network(network: Network | None) -> list[tuple[str, str]]:
         "branches with no limit": np.isinf(network._ratings_mw()),
     }
     return [(label, f"{np.count_nonzero(flags):,}") for label, flags in counted.items()]
+
+
+def rates_section(verdict: str, tables: list[Table]) -> Section:
+    words = (
+        "The bounds elsewhere cover the arithmetic alone. Here every rate of trips and derates is put at the low end "
+        "of its interval, and then at the high end. They are seldom all off the same way, so the range is wide."
+    )
+    return Section("How sure the rates are", [verdict, words, *tables])

@@ -10,7 +10,7 @@ from spinrisk.base.printing import Table, counted, some_of
 from spinrisk.model.demand import Demand
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
-from spinrisk.report.assumptions import assumptions, definition, risk_name
+from spinrisk.report.assumptions import assumptions, definition, rates_section, risk_name
 from spinrisk.report.network import dc_limits, studied_network, worst_on_network
 from spinrisk.report.page import Bars, Picture, Section, write_page
 from spinrisk.report.plots.study import healthy_over_time, margin_over_time, repair_over_time, risk_over_time
@@ -38,6 +38,7 @@ def write_study(
         sections += [
             Section("Risk over time", [definition(model, fleet, "start_probability" in fleet._features), picture]),
             *(studied_network(study, study.network, model.network) if study.network and model.network else []),
+            *([rates_section(own._verdict(), own._tables())] if (own := study.rate_range) else []),
             _margin(study, fleet, model),
             _worst(study, with_error=model.forecast_error is not None),
             _units(study, is_plain=not (model.groups or set(fleet._features) - {"available_mw", "energy_mwh"})),

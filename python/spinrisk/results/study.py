@@ -10,6 +10,7 @@ import numpy as np
 from spinrisk.base.errors import Problem, bad
 from spinrisk.base.printing import Table, counted
 from spinrisk.results.explanation import Contingency
+from spinrisk.results.history.rate_range import StudyRateRange
 from spinrisk.results.network import Shedding
 from spinrisk.results.network_study import NetworkStudy
 from spinrisk.results.result import Result
@@ -130,10 +131,12 @@ class Study(Result):
     network: NetworkStudy | None = None
     conditions: dict[str, str] | None = None
     """In words, the inputs over time and what was assumed of the stores."""
+    rate_range: StudyRateRange | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. `network` and `conditions` may be absent."""
-        return {key: value for key, value in super().to_dict().items() if key not in ("network", "conditions") or value}
+        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. Parts that were not asked for are absent."""
+        optional = ("network", "conditions", "rate_range")
+        return {key: value for key, value in super().to_dict().items() if key not in optional or value}
 
     @property
     def steps(self) -> dict[str, np.ndarray[Any, Any]]:
@@ -152,7 +155,7 @@ class Study(Result):
         return self.model is not None and self.model.direction == "down"
 
     def _verdict(self) -> str:
-        words = self._against_criterion()
+        words = self._against_criterion() + (f" {self.rate_range._verdict()}" if self.rate_range else "")
         if self.network is None:
             return words
         if self.network.sampled_count:
@@ -187,6 +190,7 @@ class Study(Result):
 
     def _tables(self) -> list[Table]:
         tables = [self._summary(), self._worst(), self._unit_shares(), self._bad(_ROWS_SHOWN)]
+        tables += self.rate_range._tables() if self.rate_range else []
         tables.append(Table("Conditions", (), list((self.conditions or {}).items()), text_columns=(0, 1)))
         if self.network is not None:
             tables[2:2] = [self.network._singles(), self.network._carriers(self.mean_cgrr)]

@@ -15,6 +15,7 @@ from spinrisk.risk.response.reductions import Reductions
 from spinrisk.studies.settings import Columns, StudySettings, dispatch_at
 from spinrisk.studies.shares import risk_shares
 from spinrisk.studies.snapshots import Highest, Snapshot
+from spinrisk.studies.step_model import with_inputs
 
 SAMPLED_STEPS = 400
 
@@ -24,7 +25,7 @@ _CONTINGENCIES = 3
 
 
 def worst_step(settings: StudySettings, snapshot: Snapshot) -> WorstStep:
-    (outages, loading, online), figures = _moment(settings, snapshot), snapshot.figures
+    (outages, loading, online), figures = _moment(settings.outages, snapshot), snapshot.figures
     return WorstStep(
         snapshot.step,
         snapshot.time,
@@ -36,9 +37,9 @@ def worst_step(settings: StudySettings, snapshot: Snapshot) -> WorstStep:
     )
 
 
-def _moment(settings: StudySettings, snapshot: Snapshot) -> tuple[Outages, Floats, Flags | None]:
+def _moment(whole: Outages, snapshot: Snapshot) -> tuple[Outages, Floats, Flags | None]:
     """Of plain units, only those that run are kept. Others keep their places, and with them their groups' weather."""
-    outages = settings.outages_at(snapshot.inputs)
+    outages = whole if snapshot.inputs is None else with_inputs(whole, snapshot.inputs)
     fleet, dispatch = dispatch_at(outages.fleet, snapshot.loading_mw, snapshot.online, snapshot.ramp_left)
     if outages.is_plain:
         return outages.of(dispatch.fleet), dispatch.loading_mw, None
@@ -63,6 +64,16 @@ class RiskSample:
         priority = np.where(risk > 0, risk, np.nan) / (1 - self._random.random(len(risk)))
         self._highest.add(priority, before, chunk, columns)
 
+    def summed_risk(self, settings: StudySettings, outages: Outages, most: int) -> float:
+        """The risk on one bus that all steps would have under other outages, from at most so many of them."""
+        count, total = min(most, self._count), 0.0
+        bar = next((snapshot.score for snapshot in self._highest.kept[count:]), 0.0)
+        for snapshot in self._highest.kept[:count]:
+            own, loading, online = _moment(outages, snapshot)
+            risk = between(*own.response(loading, online).bounds(min(settings.rtol, _SHARE_RTOL))).value
+            total += risk * max(1.0, bar / snapshot.figures[self._column])
+        return total
+
     def unit_shares(self, settings: StudySettings) -> tuple[UnitShare, ...]:
         """The units that carry any of the risk, the greatest share first."""
         kept, left_out = self._highest.kept[: self._count], self._highest.kept[self._count :]
@@ -82,7 +93,7 @@ class RiskSample:
 
 def _shares(settings: StudySettings, snapshot: Snapshot) -> Floats:
     """For each unit of the fleet, the share of this step's risk that would go if the unit could not fail."""
-    outages, loading, online = _moment(settings, snapshot)
+    outages, loading, online = _moment(settings.outages, snapshot)
     shares, losses = np.zeros(len(settings.fleet)), outages.response(loading, online)
     if losses.outcomes is None:
         places = snapshot.online if online is None else slice(None)

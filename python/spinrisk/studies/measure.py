@@ -14,6 +14,7 @@ from spinrisk.model.schedule import Chunk
 from spinrisk.results.study import reason
 from spinrisk.risk.kernel.runtime import __version__
 from spinrisk.studies.commitment import commitment_risks, well_being_columns
+from spinrisk.studies.rate_range import range_columns
 from spinrisk.studies.repair import repair_columns
 from spinrisk.studies.settings import Columns, StudySettings, at_stake
 from spinrisk.studies.step_by_step import step_by_step
@@ -91,6 +92,7 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
     if settings.repair and settings.max_risk is not None:
         violating = columns["cgrr_upper"] > settings.max_risk
         columns |= repair_columns(settings, outages, loading, online, chunk.ramp_left, violating, problems)
+    columns |= range_columns([measure(own, chunk).columns for own in settings.rate_ends])
     columns["problem"] = np.full(len(loading), "", dtype=object)
     for step, causes in problems.items():
         columns["problem"][step] = reason(tuple(causes))

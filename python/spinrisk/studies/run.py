@@ -27,6 +27,7 @@ from spinrisk.studies.demand import with_demand
 from spinrisk.studies.executors import measure_here, measure_on
 from spinrisk.studies.inputs import Inputs
 from spinrisk.studies.ramping import with_ramping
+from spinrisk.studies.rate_range import with_rate_ends
 from spinrisk.studies.settings import Repair, StudySettings
 from spinrisk.studies.tally import Tally
 
@@ -48,6 +49,7 @@ def study(
     deduct_ramping: bool = False,
     commitment_risk: bool = False,
     well_being: bool = False,
+    rate_range: bool = False,
     repair: Repair | None = None,
     time_limit_s: float | None = TIME_LIMIT_S,
     output: str | os.PathLike[str] | None = None,
@@ -70,6 +72,8 @@ def study(
 
     `conditions` change the available output, the stored energy, the failure rates and the forecast error from step to
     step. A store that they give no energy for starts with the fleet's `energy_mwh`, and follows the schedule.
+
+    `rate_range` adds the risk with all rates at each end of their intervals, and tells whose rate matters most.
 
     `output` is a CSV or Parquet file of the steps and `report` an HTML file; each appears whole or not at all. With
     `keep_steps=False` memory does not grow with the steps.
@@ -98,10 +102,12 @@ def study(
     check_report_path(report)
 
     checks.instance("deduct_ramping", deduct_ramping, bool)
+    checks.instance("rate_range", rate_range, bool)
     with keeping_warnings():
         inputs = Inputs(conditions, schedule.fleet, model)
         asked = commitment_risk, well_being, repair, time_limit_s
         settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary)
+        settings = with_rate_ends(settings) if rate_range else settings
         tally = Tally(settings, keep_steps=keep_steps)
         chunks = inputs.joined_to(iter(schedule.chunks(settings.chunk_steps)))
         chunks = with_ramping(settings, chunks, deduct=deduct_ramping)

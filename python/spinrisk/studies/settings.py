@@ -42,6 +42,8 @@ class StudySettings:
     varies: bool = False
     """Steps have inputs besides their loadings."""
     version: str = __version__
+    rate_ends: tuple[StudySettings, ...] = ()
+    """For the risk alone, with the rates at the low end of their intervals and at the high end."""
 
     def __post_init__(self) -> None:
         self.outages.prepared_response(check_rtol(self.rtol))

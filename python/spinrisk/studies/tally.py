@@ -14,6 +14,7 @@ from spinrisk.results.timeline import Timeline, step_hours
 from spinrisk.risk.kernel.refine import warn_wide
 from spinrisk.studies.causes import RiskSample, worst_step
 from spinrisk.studies.measure import Part
+from spinrisk.studies.rate_range import RangeTally
 from spinrisk.studies.settings import Columns, StudySettings
 from spinrisk.studies.snapshots import Highest
 
@@ -41,6 +42,7 @@ class Tally:
 
             self._network = network_tally.NetworkTally()
         self._extremes = {"commitment_risk": Highest(1), "healthy": Highest(1), "repair_cost_per_h": Highest(1)}
+        self._range = RangeTally(settings) if settings.rate_ends else None
         self._bad: list[BadStep] = []
         self._bad_count = self._assessed = self._violations = self._exposed = self._repaired = self._unproven = 0
         self._risk_sum = self._cost_sum = 0.0
@@ -82,6 +84,8 @@ class Tally:
         self._worst.add(upper, before, chunk, columns)
         if self._network is not None:
             self._network.add(before, part, self._worst)
+        if self._range is not None:
+            self._range.add(columns)
         self._sample.add(before, chunk, columns)
         for name, highest in self._extremes.items():
             if name in columns:
@@ -98,6 +102,7 @@ class Tally:
         worst, network = tuple(worst_step(settings, snapshot) for snapshot in self._worst.kept), None
         if self._network is not None:
             worst, network = tuple(map(self._network.worst_step, worst)), self._network.finish()
+        units = self._sample.unit_shares(settings)
         return Study(
             step_count=count,
             first_time=self._opening[0],
@@ -108,7 +113,7 @@ class Tally:
             violation_count=self._violations if judged else None,
             mean_cgrr=self._risk_sum / self._assessed if self._assessed else None,
             worst_steps=worst,
-            units=self._sample.unit_shares(settings),
+            units=units,
             highest_commitment_risk=self._extreme("commitment_risk"),
             lowest_healthy=self._extreme("healthy"),
             repairs=self._repairs(step_h) if settings.repair else None,
@@ -121,6 +126,7 @@ class Tally:
             warnings=kept_warnings(),
             network=network,
             conditions=conditions or None,
+            rate_range=self._range and self._range.finish(self._sample, units),
         )._under(settings.model)
 
     def _extreme(self, name: str) -> Extreme | None:

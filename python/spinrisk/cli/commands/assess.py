@@ -8,8 +8,8 @@ import typer
 
 from spinrisk.base import checks
 from spinrisk.base.errors import bad, warn
-from spinrisk.base.printing import plain
-from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
+from spinrisk.base.printing import Table, plain
+from spinrisk.cli.options.common import Json, MaxRisk, Plot, RateRangeFlag, Report, Rtol
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.operating_point import OperatingPoint
@@ -33,6 +33,7 @@ def command(
             "--ac-check", metavar="N", help="Check the intact network and the N likeliest outages by AC power flow."
         ),
     ] = None,
+    with_range: RateRangeFlag = False,
     plot: Plot = None,
     report: Report = None,
     as_json: Json = False,
@@ -69,6 +70,11 @@ def command(
             raise bad("--ac-check", "needs a network: give --network")
         checks.whole("--ac-check", ac_check, at_least=0, at_most=MAX_TOP)
         checked = check_ac(dispatch, top=ac_check, model=model, rtol=rtol)
+    spread = None
+    if with_range:
+        from spinrisk.risk.response.rate_range import rate_range
+
+        spread = rate_range(dispatch, model=model, rtol=rtol)
     explanation = explain(dispatch, top=top, all_states=all_states, model=model, rtol=rtol)
     meets_criterion = None if max_risk is None else explanation.risk.upper_at(model.confidence) <= max_risk
     if plot is not None:
@@ -87,6 +93,7 @@ def command(
             max_risk=max_risk,
             flows=flows,
             ac_check=checked,
+            rate_range=spread,
         )
     if as_json:
         causes = explanation.to_dict()
@@ -95,13 +102,16 @@ def command(
         verdict = {"cgrr": causes.pop("risk"), "max_risk": max_risk, "meets_criterion": meets_criterion}
         if checked is not None:
             causes["ac_check"] = {key: value for key, value in checked.to_dict().items() if key != "model"}
+        if spread is not None:
+            causes["rate_range"] = {key: value for key, value in spread.to_dict().items() if key != "model"}
         offline = {} if dispatch.offline is None else {"offline": list(dispatch.offline.names)}
         print_json(verdict | assumptions.echoed(model) | {"dispatch": dispatch} | offline | causes)
     else:
         from spinrisk.report.briefing import briefing
         from spinrisk.report.terminal import print_blocks
 
-        by_ac = [] if checked is None else checked._tables()
-        print_blocks([*briefing(dispatch, explanation, model, max_risk, flows), *by_ac, *explanation._model_line()])
+        more: list[Table | str] = [] if checked is None else [*checked._tables()]
+        more += [] if spread is None else [spread._verdict(max_risk), *spread._tables()]
+        print_blocks([*briefing(dispatch, explanation, model, max_risk, flows), *more, *explanation._model_line()])
     if meets_criterion is False:
         raise typer.Exit(CRITERION_NOT_MET)

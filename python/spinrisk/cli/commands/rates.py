@@ -31,9 +31,7 @@ def command(
     ] = DEFAULT_MODEL.response_time_min,
     use_response: Annotated[
         bool,
-        typer.Option(
-            "--use-response", help="Also write the ramps that were seen, if lower, and chances of responding."
-        ),
+        typer.Option("--use-response", help="Also write the chances of responding, and any lower ramp seen."),
     ] = False,
     output: Annotated[
         Path | None, typer.Option("--output", metavar="CSV", help="Write the rates, for --supplement."), Writes

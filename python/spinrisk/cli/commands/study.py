@@ -15,7 +15,7 @@ import typer
 from spinrisk.base import checks
 from spinrisk.base.errors import bad
 from spinrisk.base.printing import counted
-from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
+from spinrisk.cli.options.common import Json, MaxRisk, Plot, RateRangeFlag, Report, Rtol
 from spinrisk.cli.options.conditions import ConditionOptions
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
 from spinrisk.cli.options.model import NetworkModelOptions
@@ -78,6 +78,7 @@ def command(
     ] = False,
     commitment_risk: Annotated[bool, typer.Option("--commitment-risk", help="Add the commitment risk.")] = False,
     well_being: Annotated[bool, typer.Option("--well-being", help="Add the well-being probabilities.")] = False,
+    rate_range: RateRangeFlag = False,
     repair: Annotated[
         str | None,
         typer.Option(
@@ -139,6 +140,7 @@ def command(
             deduct_ramping=deduct_ramping,
             commitment_risk=commitment_risk,
             well_being=well_being,
+            rate_range=rate_range,
             time_limit_s=time_limit_s,
             output=output,
             report=report,

@@ -22,6 +22,10 @@ MaxRisk = Annotated[
     float | None,
     typer.Option("--max-risk", metavar="P", help="The criterion. Exit status is 3 if it is not met."),
 ]
+RateRangeFlag = Annotated[
+    bool,
+    typer.Option("--rate-range", help="Add the range of the risk that follows from the intervals of the rates."),
+]
 Plot = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the result, as PNG, SVG or PDF."), Writes
 ]

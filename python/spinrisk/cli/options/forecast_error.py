@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import TYPE_CHECKING, Annotated
@@ -16,9 +17,10 @@ from spinrisk.base.errors import Problems, bad
 from spinrisk.cli.options.fleet import column_meanings
 from spinrisk.cli.options.tables import TableOptions
 from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.forecast_history import WINDOW_DAYS
 
 if TYPE_CHECKING:
-    from spinrisk.io.uncertainty.forecast_error import ErrorReader
+    from spinrisk.io.uncertainty.forecast_error import ErrorReader, Kind
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,21 @@ class ErrorSource:
             help="Say which column of those files is forecast_mw, actual_mw, error_mw or probability.",
         ),
     ] = None
+    error_window_days: Annotated[
+        float | None, typer.Option("--error-window", metavar="DAYS", help="Use only the last days of each history.")
+    ] = None
+    error_at: Annotated[
+        str | None,
+        typer.Option("--error-at", metavar="TIME", help="Use the recent errors before this time, near its hour."),
+    ] = None
+    error_forecasts_mw: Annotated[
+        list[float] | None,
+        typer.Option(
+            "--error-forecast",
+            metavar="MW",
+            help="Use the recent errors of forecasts near this. Once for each history, loads first.",
+        ),
+    ] = None
     table: TableOptions = TableOptions()  # noqa: RUF009
 
     def read(self, reader: ErrorReader | None = None) -> ForecastError | None:
@@ -88,20 +105,39 @@ class ErrorSource:
         return ErrorReader(self.table.format(), column_meanings("--error-column", self.error_columns))
 
     def _from_files(self, reader: ErrorReader | None) -> list[ForecastError]:
+        histories = self._histories()
         if not (self.error_tables or self.load_histories or self.generation_histories):
             if self.error_columns:
                 raise bad("--error-column", "needs --error-table, --load-history or --generation-history")
             return []
         reader, problems = reader or self.reader(), Problems()
         parts = [problems.take(reader.table, path) for path in self.error_tables or ()]
-        for kind, texts in (("load", self.load_histories), ("generation", self.generation_histories)):
-            parts += [problems.take(reader.history, *_paths(text), kind) for text in texts or ()]
+        parts += [problems.take(self._error_of, reader, *history) for history in histories]
         problems.raise_any()
         reader.finish()
         return parts
 
+    def _histories(self) -> list[tuple[str, Kind, float | None]]:
+        """Each with the forecast that its error is wanted for."""
+        found: list[tuple[str, Kind]] = [(text, "load") for text in self.load_histories or ()]
+        found += [(text, "generation") for text in self.generation_histories or ()]
+        for flag, value in (("--error-window", self.error_window_days), ("--error-at", self.error_at)):
+            if value is not None and not found:
+                raise bad(flag, "needs --load-history or --generation-history")
+        levels: Sequence[float | None] = self.error_forecasts_mw or [None] * len(found)
+        if len(levels) != len(found):
+            raise bad("--error-forecast", f"must be given once for each history, of which there are {len(found)}")
+        return [(*history, level) for history, level in zip(found, levels, strict=True)]
 
-def _paths(text: str) -> tuple[str, str | None]:
+    def _error_of(self, reader: ErrorReader, text: str, kind: Kind, forecast_mw: float | None) -> ForecastError:
+        days = self.error_window_days
+        if days is None and self.error_at is None and forecast_mw is None:
+            return reader.history(*history_paths(text), kind)
+        window = WINDOW_DAYS if days is None else checks.number("--error-window", days, above=0)
+        return reader.dated(*history_paths(text), kind).error(self.error_at, forecast_mw, window_days=window)
+
+
+def history_paths(text: str) -> tuple[str, str | None]:
     """One file, or two with a comma between them. A comma may also be part of a name."""
 
     def exists(path: str) -> bool:

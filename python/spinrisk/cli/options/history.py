@@ -43,9 +43,7 @@ class HistoryOptions:
     ] = None
     pool_by: Annotated[
         str | None,
-        typer.Option(
-            "--pool-by", metavar="COLUMN", help="The fleet's column that gives the classes. By default, kind."
-        ),
+        typer.Option("--pool-by", metavar="COLUMN", help="The fleet's column of classes; by default, kind."),
     ] = None
     events: Annotated[
         str | None,

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from spinrisk.base import checks
-from spinrisk.base.checks import Flags, Floats
+from spinrisk.base.checks import Flags
 from spinrisk.base.errors import InputError, Problem, Problems, warn
 from spinrisk.base.printing import counted
 from spinrisk.io.fleet.draft import ColumnUse
@@ -22,8 +22,9 @@ from spinrisk.io.tables.column_roles import ColumnRoles, check_all_used, check_m
 from spinrisk.io.tables.ignored_columns import Doubt, Hint, if_numbers
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.table import InputTable, read_table
-from spinrisk.io.uncertainty.history_pair import Opened, read_pair
+from spinrisk.io.uncertainty.history_pair import History, Opened, read_pair
 from spinrisk.model.forecast_error import ForecastError
+from spinrisk.model.forecast_history import ForecastHistory
 
 Kind: TypeAlias = Literal["load", "generation"]
 
@@ -64,6 +65,26 @@ def read_forecast_error(
     return error
 
 
+def read_forecast_history(
+    path: FilePath,
+    actual_path: FilePath | None = None,
+    *,
+    kind: Kind = "load",
+    columns: Mapping[str, str | None] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> ForecastHistory:
+    """A history of forecasts and outcomes with its times. The arguments are those of `read_forecast_error`."""
+    checks.choice("kind", kind, ("load", "generation"))
+    reader = ErrorReader(TableFormat(encoding, delimiter, decimal, date_order, sheet), columns)
+    history = reader.dated(path, actual_path, kind)
+    reader.finish()
+    return history
+
+
 class ErrorReader:
     """Reads any number of files with one map of columns, each of whose headings must be in one of them."""
 
@@ -77,14 +98,23 @@ class ErrorReader:
         return _discrete(self._open(path))
 
     def history(self, path: FilePath, actual_path: FilePath | None, kind: Kind) -> ForecastError:
+        return _empirical(self._steps(path, actual_path, dated=False), kind)
+
+    def dated(self, path: FilePath, actual_path: FilePath | None, kind: Kind) -> ForecastHistory:
+        found = _without_gaps(self._steps(path, actual_path, dated=True))
+        if found.time is None:
+            raise InputError(Problem("has no time column, so its recent steps and their hours are unknown", found.name))
+        return ForecastHistory(found.time, found.forecast_mw, found.actual_mw, kind=kind)
+
+    def _steps(self, path: FilePath, actual_path: FilePath | None, *, dated: bool) -> History:
         if actual_path is None:
-            return _history(self._open(path), kind)
-        return _empirical(*read_pair(path, actual_path, self._format, self._mapping, self._opened), kind)
+            return _history(self._open(path), dated=dated)
+        return read_pair(path, actual_path, self._format, self._mapping, self._opened)
 
     def either(self, path: FilePath, kind: Kind) -> ForecastError:
         roles = self._open(path)
         if not roles.all("probability") and (roles.all("forecast_mw") or not roles.all("error_mw")):
-            return _history(roles, kind)
+            return _empirical(_history(roles, dated=False), kind)
         if kind == "generation":
             cause = "is a table of errors, where positive always means that more generation is needed: leave out kind"
             raise InputError(Problem(cause, roles.table.file))
@@ -130,7 +160,7 @@ def _discrete(roles: ColumnRoles) -> ForecastError:
     return ForecastError.discrete(errors, chances)
 
 
-def _history(roles: ColumnRoles, kind: Kind) -> ForecastError:
+def _history(roles: ColumnRoles, *, dated: bool) -> History:
     table, problems = roles.table, Problems(roles.table.file)
     forecast = megawatts(table, roles.require("forecast_mw"), problems)
     actual = megawatts(table, roles.only(roles.all("actual_mw") or roles.all(_QUANTITY), "actual_mw"), problems)
@@ -139,8 +169,9 @@ def _history(roles: ColumnRoles, kind: Kind) -> ForecastError:
     )
     roles.doubt_rest(problems, weights)
     fresh = _fresh_steps(table, problems)
+    time = table.times(problems)[fresh] if dated and table.time_columns else None
     problems.raise_any()
-    return _empirical(table.file, forecast[fresh], actual[fresh], kind)
+    return History(table.file, forecast[fresh], actual[fresh], time)
 
 
 def _fresh_steps(table: InputTable, problems: Problems) -> Flags:
@@ -166,10 +197,16 @@ def _fresh_steps(table: InputTable, problems: Problems) -> Flags:
     return fresh
 
 
-def _empirical(file: str, forecast_mw: Floats, actual_mw: Floats, kind: Kind) -> ForecastError:
+def _empirical(history: History, kind: Kind) -> ForecastError:
+    known = _without_gaps(history)
+    return ForecastError.empirical(known.forecast_mw, known.actual_mw, kind=kind)
+
+
+def _without_gaps(history: History) -> History:
+    file, forecast_mw, actual_mw, time = history
     known = ~(np.isnan(forecast_mw) | np.isnan(actual_mw))
     if not known.any():
         raise InputError(Problem("the history is empty: no step has both a forecast and an outcome", file))
     if not known.all():
         warn(f"{file}: skipped {int((~known).sum()):,} of {known.size:,} steps of the history, which have gaps")
-    return ForecastError.empirical(forecast_mw[known], actual_mw[known], kind=kind)
+    return History(file, forecast_mw[known], actual_mw[known], None if time is None else time[known])

@@ -20,6 +20,15 @@ from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.table import InputTable, read_table
 
 
+class History(NamedTuple):
+    """NaN is a gap."""
+
+    name: str
+    forecast_mw: Floats
+    actual_mw: Floats
+    time: np.ndarray[Any, Any] | None = None
+
+
 class _Series(NamedTuple):
     file: str
     headings: list[str]
@@ -38,8 +47,8 @@ Opened = list[tuple[InputTable, dict[int, str]]]
 
 def read_pair(
     forecast_path: FilePath, actual_path: FilePath, table_format: TableFormat, mapping: ColumnMap, opened: Opened
-) -> tuple[str, Floats, Floats]:
-    """A name for the pair, and each outcome with the forecast for the interval that it falls in. NaN is a gap."""
+) -> History:
+    """Each outcome with the forecast for the interval that it falls in."""
     forecast = _read(forecast_path, "forecast_mw", table_format, mapping, opened)
     actual = _read(actual_path, "actual_mw", table_format, mapping, opened)
     name = f"{forecast.file} and {actual.file}"
@@ -59,7 +68,7 @@ def read_pair(
             raise misaligned(
                 f"{len(forecast.total_mw):,} forecasts for {len(actual.total_mw):,} outcomes, and no times"
             )
-        return name, forecast.total_mw, actual.total_mw
+        return History(name, forecast.total_mw, actual.total_mw)
     if not np.isin(forecast.time, actual.time).any():
         spans = (f"{series[0]} to {series[-1]}" for series in (forecast.time, actual.time))
         raise misaligned("no time is in both files: the forecasts run from {}, the outcomes from {}".format(*spans))
@@ -75,19 +84,23 @@ def read_pair(
             "start; if they too mark the end, head them 'Interval Ending'"
         )
     nights = forecast.repeated.keys() & actual.repeated.keys()
-    forecast_time, forecast_mw = _unfolded(forecast, forecast.time, nights)
-    actual_time, actual_mw = _unfolded(actual, actual.time, nights)
+    forecast_time, forecast_mw, _ = _unfolded(forecast, forecast.time, nights)
+    actual_time, actual_mw, on_the_clock = _unfolded(actual, actual.time, nights)
     interval = np.maximum(np.searchsorted(forecast_time, actual_time, side="right") - 1, 0)
     since = actual_time - forecast_time[interval]
     inside = (since >= np.timedelta64(0, "s")) & (since < _step(forecast_time))
     dropped = len(actual.time) - len(actual_time)
     unanswered = np.full(len(forecast.time) - len(np.unique(interval[inside])) + dropped, np.nan)
     matched = np.where(inside, forecast_mw[interval], np.nan)
-    return name, np.append(matched, unanswered), np.append(actual_mw, unanswered)
+    time = np.append(on_the_clock, np.full(len(unanswered), on_the_clock[-1]))
+    return History(name, np.append(matched, unanswered), np.append(actual_mw, unanswered), time)
 
 
-def _unfolded(series: _Series, time: np.ndarray[Any, Any], nights: set[date]) -> tuple[np.ndarray[Any, Any], Floats]:
-    """The series on a clock that does not go back on these nights. On others, the repeated hour is left out."""
+def _unfolded(series: _Series, time: np.ndarray[Any, Any], nights: set[date]) -> tuple[Any, Floats, Any]:
+    """The series on a clock that does not go back on these nights, and then its times as they were.
+
+    On other nights, the repeated hour is left out.
+    """
     again = np.append(False, time[1:] == time[:-1])
     kept, steady = ~again, time.copy()
     for night in nights:
@@ -96,7 +109,7 @@ def _unfolded(series: _Series, time: np.ndarray[Any, Any], nights: set[date]) ->
         steady[second_pass | (time > last)] += np.timedelta64(1, "h")
         kept |= second_pass
     order = np.argsort(steady[kept], kind="stable")
-    return steady[kept][order], series.total_mw[kept][order]
+    return steady[kept][order], series.total_mw[kept][order], time[kept][order]
 
 
 def _read(path: FilePath, role: str, table_format: TableFormat, mapping: ColumnMap, opened: Opened) -> _Series:

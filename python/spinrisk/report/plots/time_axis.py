@@ -9,6 +9,7 @@ import numpy as np
 
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import import_extra
+from spinrisk.results.history.backtest import ErrorBacktest
 from spinrisk.results.study import Study
 from spinrisk.results.timeline import seconds
 
@@ -23,7 +24,7 @@ _FIRST_TICKS = ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M:%S"]
 class TimeAxis:
     """Dates if the steps have dates that rise, and otherwise the steps' numbers. Each stretch is a stair."""
 
-    def __init__(self, ax: Axes, study: Study) -> None:
+    def __init__(self, ax: Axes, study: Study | ErrorBacktest) -> None:
         self._ax, self._timeline = ax, study._timeline
         width, count = self._timeline.width, study.step_count
         starts = np.arange(0, count, width)

@@ -34,12 +34,18 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Response:
-    """After `asked_count` trips of others a unit gave `delivered_share` of its part, and at least half `met_count` times."""
+    """After `asked_count` trips of others, a unit gave `delivered_share` of its part in all.
+
+    It gave at least half of it `met_count` times. `probability` is that share, pooled with its class.
+    """
 
     asked_count: int
     met_count: int
     delivered_share: float
     probability: float
+
+    def _cells(self) -> tuple[str, ...]:
+        return f"{self.asked_count:,}", f"{self.met_count:,}", f"{self.delivered_share:.0%}"
 
 
 @dataclass(frozen=True)
@@ -110,7 +116,7 @@ class Rates(Printable):
         return tuple(found.group for found in self.coincidences)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. Other events than failures are only counted."""
+        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. Other events are only counted."""
         rest = {name: plain(value) for name, value in vars(self).items() if name not in ("fleet", "events", "_changed")}
         counts = dict(Counter(event.kind for event in self.events))
         return {"trips": plain(self.trips), "derates": plain(self.derates), "event_counts": counts} | rest
@@ -163,11 +169,7 @@ class Rates(Printable):
             (
                 own.name,
                 "" if own.observed_ramp_mw_per_min is None else _short(own.observed_ramp_mw_per_min),
-                *(
-                    (f"{r.asked_count:,}", f"{r.met_count:,}", f"{r.delivered_share:.0%}")
-                    if (r := own.response)
-                    else [""] * 3
-                ),
+                *(own.response._cells() if own.response else [""] * 3),
             )
             for own in seen
         ]

@@ -1,0 +1,102 @@
+"""How far a risk could be off because its rates are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from spinrisk.base.printing import Table, counted, some_of
+from spinrisk.results.result import Result
+from spinrisk.results.risk import Risk
+
+
+@dataclass(frozen=True)
+class RateEffect:
+    """The share by which the risk on one bus rises if only this unit's rates, or this kind's, are at their high end."""
+
+    name: str
+    rise: float
+
+
+@dataclass(frozen=True, repr=False)
+class _Range(Result):
+    units: tuple[RateEffect, ...]
+    kinds: tuple[RateEffect, ...]
+    without_interval: tuple[str, ...]
+    """The units that can fail but have no interval, whose rates are taken as exact."""
+
+    def _whose(self) -> str:
+        words = ""
+        if self.units:
+            words = f" The rate that matters most is that of {self.units[0].name}."
+        if self.without_interval:
+            count = counted(len(self.without_interval), "unit")
+            words += (
+                f" The rates of {count} have no interval, and are taken as exact: {some_of(self.without_interval)}."
+            )
+        return words
+
+    def _effects(self) -> list[Table]:
+        return [
+            Table(f"If one {what}'s rates are at their high end", (what, "the risk rises by"), rows)
+            for what, effects in (("unit", self.units), ("kind", self.kinds))
+            if (rows := [(effect.name, f"{effect.rise:.1%}") for effect in effects])
+        ]
+
+
+@dataclass(frozen=True, repr=False)
+class RateRange(_Range):
+    """The response risk at the rates as estimated, with all at the `low` end of their intervals, and all at the `high`.
+
+    Each has its own arithmetic bounds. `units` and `kinds` are those whose rates matter most.
+    """
+
+    risk: Risk
+    low: Risk
+    high: Risk
+
+    def _verdict(self, max_risk: float | None = None) -> str:
+        words = f"Within the intervals of the rates, the risk is from {self.low.value:.3g} to {self.high.value:.3g}."
+        if max_risk is not None:
+            confidence = self.model and self.model.confidence
+            if self.high.upper_at(confidence) <= max_risk:
+                words += " The criterion is met throughout."
+            elif self.low.upper_at(confidence) <= max_risk:
+                words += " Whether the criterion is met depends on them."
+            else:
+                words += " The criterion is broken throughout."
+        return words + self._whose()
+
+    def _tables(self) -> list[Table]:
+        rows = [("all low", str(self.low)), ("as estimated", str(self.risk)), ("all high", str(self.high))]
+        return [Table("The range that the rates leave", ("rates", "CGRR"), rows), *self._effects()]
+
+
+@dataclass(frozen=True)
+class StudyAtRates:
+    """A study's figures with every rate at one end of its interval."""
+
+    mean_cgrr: float
+    peak_cgrr: float
+    violation_count: int | None
+
+
+@dataclass(frozen=True, repr=False)
+class StudyRateRange(_Range):
+    """`units` and `kinds` tell of the mean risk, and come from a sample of steps."""
+
+    low: StudyAtRates
+    estimated: StudyAtRates
+    high: StudyAtRates
+
+    def _verdict(self) -> str:
+        ends = f"{self.low.mean_cgrr:.3g} to {self.high.mean_cgrr:.3g}"
+        return f"Within the intervals of the rates, the mean risk is from {ends}.{self._whose()}"
+
+    def _tables(self) -> list[Table]:
+        judged = self.high.violation_count is not None
+        rows = [
+            (label, f"{own.mean_cgrr:.4g}", f"{own.peak_cgrr:.4g}", *([f"{own.violation_count:,}"] if judged else []))
+            for label, own in (("all low", self.low), ("as estimated", self.estimated), ("all high", self.high))
+        ]
+        headers = ("rates", "mean CGRR", "peak CGRR", *["steps above the criterion"] * judged)
+        return [Table("The range that the rates leave", headers, rows), *self._effects()]
