@@ -17,7 +17,7 @@ from spinrisk.base.errors import bad
 from spinrisk.model.forecast_history import moment_s
 from spinrisk.results.history.backtest import Count
 
-_SIZES = 7
+_SIZES = 8
 
 
 def poisson_count(means: Floats, observed: int, confidence: float) -> Count:

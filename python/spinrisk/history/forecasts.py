@@ -14,7 +14,7 @@ from spinrisk.base.printing import counted
 from spinrisk.history.backtest import SPLIT
 from spinrisk.history.chance import clustered_count, sizes_up_to, split_s, within_chance
 from spinrisk.history.rates import CONFIDENCE, check_confidence
-from spinrisk.model.forecast_history import DAY_S, NEAR_HOURS, NEAREST_SHARE, WINDOW_DAYS, ForecastHistory, Likeness
+from spinrisk.model.forecast_history import DAY_S, NEAR_HOURS, NEAREST_SHARE, ForecastHistory, Likeness
 from spinrisk.results.history.backtest import Count, ErrorBacktest, Exceedance
 from spinrisk.results.timeline import Timeline
 
@@ -33,7 +33,7 @@ def backtest_forecast_error(
     coverage: float = COVERAGE,
     sizes_mw: ArrayLike | None = None,
     notice_h: float = NOTICE_H,
-    window_days: float = WINDOW_DAYS,
+    window_days: float | None = None,
     near_hours: float = NEAR_HOURS,
     nearest_share: float = NEAREST_SHARE,
     confidence: float = CONFIDENCE,
@@ -45,16 +45,17 @@ def backtest_forecast_error(
     """
     at_s, errors = checks.instance("history", history, ForecastHistory)._at_s, history._error_mw
     share, level = checks.number("coverage", coverage, above=0, at_most=1), check_confidence(confidence)
-    likeness, notice_s = Likeness(window_days, near_hours, nearest_share), 3600 * checks.duration("notice_h", notice_h)
+    likeness = Likeness(history, window_days, near_hours, nearest_share)
+    notice_s = 3600 * checks.duration("notice_h", notice_h)
     first = int(np.searchsorted(at_s, split_s(split, float(at_s[0]), float(at_s[-1]))))
     sizes = sizes_up_to(float(np.quantile(errors[:first], 0.999)), sizes_mw)
     reserve, expected = np.full(len(errors), np.nan), np.zeros(len(sizes))
     for day in _runs(np.arange(first, len(errors)), at_s // DAY_S):
-        known = likeness.window(history, at_s[day[0]] // DAY_S * DAY_S - notice_s)
+        known = likeness.window(at_s[day[0]] // DAY_S * DAY_S - notice_s)
         for hour in _runs(day, history._hour) if known.size else ():
-            near = likeness.near_hour(history, known, int(history._hour[hour[0]]))
+            near = likeness.near_hour(known, int(history._hour[hour[0]]))
             for steps in _runs(hour, history.forecast_mw):
-                like = np.sort(errors[likeness.near_level(history, near, float(history.forecast_mw[steps[0]]))])
+                like = np.sort(errors[likeness.near_level(near, float(history.forecast_mw[steps[0]]))])
                 reserve[steps] = _reserve_mw(like, share)
                 expected += len(steps) * (1 - np.searchsorted(like, sizes, side="right") / len(like))
     tested = ~np.isnan(reserve)

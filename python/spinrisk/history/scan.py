@@ -61,7 +61,7 @@ class Scan:
     @property
     def in_view(self) -> Floats:
         """The share of each unit's running time in which a trip would not have passed for a planned stop."""
-        return 1 - self._hidden / (self._probed.sum(axis=1) + 1.0)
+        return np.asarray(1 - self._hidden / (self._probed.sum(axis=1) + 1.0))
 
     def share_above(self, level: Floats) -> Floats:
         """The share of each unit's running time that it spent above its own level."""

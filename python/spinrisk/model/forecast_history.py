@@ -19,7 +19,9 @@ from spinrisk.model.forecast_error import ForecastError
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-WINDOW_DAYS, NEAR_HOURS, NEAREST_SHARE = 180.0, 4.0, 0.3
+WINDOW_DAYS = {"load": 365.0, "generation": 120.0}
+"""A load needs the same season of the year before, where the errors of wind follow the present one."""
+NEAR_HOURS, NEAREST_SHARE = 3.0, 0.4
 FEWEST_STEPS = 300
 """Fewer say too little of an error that comes once in a hundred."""
 DAY_S = 86_400
@@ -61,30 +63,30 @@ class ForecastHistory(Immutable, Printable):
         at: Any = None,
         forecast_mw: float | None = None,
         *,
-        window_days: float = WINDOW_DAYS,
+        window_days: float | None = None,
         near_hours: float = NEAR_HOURS,
         nearest_share: float = NEAREST_SHARE,
     ) -> ForecastError:
         """The errors of the steps that are most like a coming one, all equally likely.
 
-        They are those of the last `window_days` before `at`, within `near_hours` of its hour of the day. Of these,
-        the `nearest_share` whose forecasts are closest to `forecast_mw` are kept. Without `at` or `forecast_mw`, that
-        condition is dropped. Neither narrows the steps to fewer than 300.
+        They are those of the last `window_days` before `at` (365 for a load and 120 for generation), within
+        `near_hours` of its hour of the day. Of these, the `nearest_share` whose forecasts are closest to `forecast_mw`
+        are kept. Without `at` or `forecast_mw`, that condition is dropped. Neither leaves fewer than 300 steps.
         """
-        likeness = Likeness(window_days, near_hours, nearest_share)
+        likeness = Likeness(self, window_days, near_hours, nearest_share)
         level = (
             None if forecast_mw is None else checks.number("forecast_mw", forecast_mw, at_least=-MAX_MW, at_most=MAX_MW)
         )
         at_s = None if at is None else moment_s("at", at)
         last = int(self._at_s[-1])
-        steps = likeness.window(self, last + 1 if at_s is None else at_s)
+        steps = likeness.window(last + 1 if at_s is None else at_s)
         if steps.size == 0:
             span = f"the history runs from {self.time[0]} to {self.time[-1]}"
             raise bad("at", f"has no step in the {likeness.window_days:g} days before it: {span}")
         if len(steps) < FEWEST_STEPS:
             warn(f"the window has only {counted(len(steps), 'step')}, which say little of rare errors")
         if at_s is not None:
-            steps = likeness.near_hour(self, steps, at_s // 3600 % 24)
+            steps = likeness.near_hour(steps, at_s // 3600 % 24)
         if level is not None:
             low, high = self.forecast_mw[steps].min(), self.forecast_mw[steps].max()
             if not low <= level <= high:
@@ -92,7 +94,7 @@ class ForecastHistory(Immutable, Printable):
                 warn(
                     f"a forecast of {show_mw(level)} MW is outside the recent ones, {seen}, so its error may be greater"
                 )
-            steps = likeness.near_level(self, steps, level)
+            steps = likeness.near_level(steps, level)
         return ForecastError.empirical(self.forecast_mw[steps], self.actual_mw[steps], kind=self.kind)
 
     @cached_property
@@ -125,21 +127,24 @@ class ForecastHistory(Immutable, Printable):
 class Likeness:
     """Picks the steps of a history that are like a coming one."""
 
-    def __init__(self, window_days: float, near_hours: float, nearest_share: float) -> None:
-        self.window_days = checks.number("window_days", window_days, above=0, at_most=1e6)
+    def __init__(
+        self, history: ForecastHistory, window_days: float | None, near_hours: float, nearest_share: float
+    ) -> None:
+        self._history, days = history, WINDOW_DAYS[history.kind] if window_days is None else window_days
+        self.window_days = checks.number("window_days", days, above=0, at_most=1e6)
         self.near_hours = checks.number("near_hours", near_hours, at_least=0)
         self.nearest_share = checks.number("nearest_share", nearest_share, above=0, at_most=1)
 
-    def window(self, history: ForecastHistory, before_s: float) -> Indices:
-        start, stop = np.searchsorted(history._at_s, [before_s - self.window_days * DAY_S, before_s])
+    def window(self, before_s: float) -> Indices:
+        start, stop = np.searchsorted(self._history._at_s, [before_s - self.window_days * DAY_S, before_s])
         return np.arange(start, stop)
 
-    def near_hour(self, history: ForecastHistory, steps: Indices, hour: int) -> Indices:
-        apart = np.abs((history._hour[steps] - hour + 12) % 24 - 12)
+    def near_hour(self, steps: Indices, hour: int) -> Indices:
+        apart = np.abs((self._history._hour[steps] - hour + 12) % 24 - 12)
         return _nearest(steps, apart, int((apart <= self.near_hours).sum()))
 
-    def near_level(self, history: ForecastHistory, steps: Indices, forecast_mw: float) -> Indices:
-        apart = np.abs(history.forecast_mw[steps] - forecast_mw)
+    def near_level(self, steps: Indices, forecast_mw: float) -> Indices:
+        apart = np.abs(self._history.forecast_mw[steps] - forecast_mw)
         return _nearest(steps, apart, math.ceil(self.nearest_share * len(steps)))
 
 

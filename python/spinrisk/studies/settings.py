@@ -11,6 +11,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, Problem, bad
+from spinrisk.base.immutable import changed
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import Index, RiskModel
@@ -114,9 +115,9 @@ class StudySettings:
 def dispatch_at(fleet: Fleet, loading_mw: Floats, online: Flags, ramp_left: Floats | None) -> tuple[Fleet, Dispatch]:
     """The fleet and the dispatch of a step. An overloaded unit has its capacity raised, to spare a warning."""
     if (online & (loading_mw > fleet.capacity_mw + TIE_MW)).any():
-        fleet = fleet.replace(capacity_mw=np.maximum(fleet.capacity_mw, loading_mw * online))
+        fleet = changed(fleet, capacity_mw=np.maximum(fleet.capacity_mw, loading_mw * online))
     if ramp_left is not None and fleet.ramp_mw_per_min is not None:
-        fleet = fleet.replace(ramp_mw_per_min=fleet.ramp_mw_per_min * ramp_left)
+        fleet = changed(fleet, ramp_mw_per_min=fleet.ramp_mw_per_min * ramp_left)
     offline = None if fleet.start_probability is None or online.all() else fleet[~online]
     return fleet, Dispatch(fleet[online], loading_mw[online], offline=offline)
 

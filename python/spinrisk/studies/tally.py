@@ -126,7 +126,7 @@ class Tally:
             warnings=kept_warnings(),
             network=network,
             conditions=conditions or None,
-            rate_range=self._range and self._range.finish(self._sample, units),
+            rate_range=None if self._range is None else self._range.finish(self._sample, units),
         )._under(settings.model)
 
     def _extreme(self, name: str) -> Extreme | None:

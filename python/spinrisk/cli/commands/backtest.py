@@ -20,7 +20,7 @@ from spinrisk.history.backtest import SPLIT, backtest_of
 from spinrisk.history.forecasts import COVERAGE, NOTICE_H, backtest_forecast_error
 from spinrisk.history.rates import CONFIDENCE, check_confidence
 from spinrisk.io.uncertainty.forecast_error import read_forecast_history
-from spinrisk.model.forecast_history import NEAR_HOURS, NEAREST_SHARE, WINDOW_DAYS, moment_s
+from spinrisk.model.forecast_history import NEAR_HOURS, NEAREST_SHARE, moment_s
 from spinrisk.report.plots.backtest import backtest, reserve_held
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.results.history.backtest import Backtest
@@ -52,8 +52,8 @@ class ForecastOptions:
         float, typer.Option("--coverage", metavar="SHARE", help="Of the errors, for the reserve to meet.")
     ] = COVERAGE
     window_days: Annotated[
-        float, typer.Option("--error-window", metavar="DAYS", help="Judge an error from so many days before it.")
-    ] = WINDOW_DAYS
+        float | None, typer.Option("--error-window", metavar="DAYS", help="Judge an error from so many days before it.")
+    ] = None
     near_hours: Annotated[
         float, typer.Option("--near-hours", metavar="H", help="Of those, the steps this near its hour; 12 for all.")
     ] = NEAR_HOURS

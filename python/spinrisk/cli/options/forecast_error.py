@@ -17,7 +17,6 @@ from spinrisk.base.errors import Problems, bad
 from spinrisk.cli.options.fleet import column_meanings
 from spinrisk.cli.options.tables import TableOptions
 from spinrisk.model.forecast_error import ForecastError
-from spinrisk.model.forecast_history import WINDOW_DAYS
 
 if TYPE_CHECKING:
     from spinrisk.io.uncertainty.forecast_error import ErrorReader, Kind
@@ -133,7 +132,7 @@ class ErrorSource:
         days = self.error_window_days
         if days is None and self.error_at is None and forecast_mw is None:
             return reader.history(*history_paths(text), kind)
-        window = WINDOW_DAYS if days is None else checks.number("--error-window", days, above=0)
+        window = None if days is None else checks.number("--error-window", days, above=0)
         return reader.dated(*history_paths(text), kind).error(self.error_at, forecast_mw, window_days=window)
 
 

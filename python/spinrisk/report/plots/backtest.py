@@ -25,7 +25,7 @@ def backtest(result: Backtest, *, ax: Axes | None = None) -> Axes:
     size, expected, lower, upper, observed = np.array(
         [(row.above_mw, row.expected, row.lower, row.upper, row.observed) for row in rows]
     ).T
-    ax, outside = axes(ax), (observed < lower) | (observed > upper)
+    ax, outside, headroom = axes(ax), (observed < lower) | (observed > upper), 1.15
     ax.vlines(size, lower, upper, color=SKY, alpha=0.5, linewidth=12, label=f"{percent(result.confidence)} by chance")
     ax.plot(size, expected, color=BLUE, marker="_", markersize=12, label="expected")
     for shown, color, marker, label in ((~outside, INK, "o", "happened"), (outside, RED, "D", "outside that range")):
@@ -33,10 +33,11 @@ def backtest(result: Backtest, *, ax: Axes | None = None) -> Axes:
             ax.plot(size[shown], observed[shown], marker, color=color, label=label, clip_on=False, zorder=3)
     if max(upper.max(), observed.max()) > _MOST_ON_A_LINEAR_SCALE:
         ax.set_yscale("symlog", linthresh=10)
+        headroom = 2.0
         ax.yaxis.set_major_formatter("{x:,.0f}")
     else:
         ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    ax.set_ylim(0, 1.15 * max(upper.max(), observed.max(), 1))
+    ax.set_ylim(0, headroom * max(upper.max(), observed.max(), 1))
     ax.set(xlabel="size, MW", ylabel=f"{result._WHAT} above that size")
     legend(ax)
     return ax

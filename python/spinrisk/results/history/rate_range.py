@@ -39,7 +39,7 @@ class _Range(Result):
         return [
             Table(f"If one {what}'s rates are at their high end", (what, "the risk rises by"), rows)
             for what, effects in (("unit", self.units), ("kind", self.kinds))
-            if (rows := [(effect.name, f"{effect.rise:.1%}") for effect in effects])
+            if (rows := [(effect.name, f"{effect.rise:,.1%}") for effect in effects])
         ]
 
 
@@ -57,7 +57,7 @@ class RateRange(_Range):
     def _verdict(self, max_risk: float | None = None) -> str:
         words = f"Within the intervals of the rates, the risk is from {self.low.value:.3g} to {self.high.value:.3g}."
         if max_risk is not None:
-            confidence = self.model and self.model.confidence
+            confidence = None if self.model is None else self.model.confidence
             if self.high.upper_at(confidence) <= max_risk:
                 words += " The criterion is met throughout."
             elif self.low.upper_at(confidence) <= max_risk:
@@ -90,7 +90,9 @@ class StudyRateRange(_Range):
 
     def _verdict(self) -> str:
         ends = f"{self.low.mean_cgrr:.3g} to {self.high.mean_cgrr:.3g}"
-        return f"Within the intervals of the rates, the mean risk is from {ends}.{self._whose()}"
+        counts = self.low.violation_count, self.high.violation_count
+        steps = f", and from {counts[0]:,} to {counts[1]:,} steps are above the criterion" if counts[1] else ""
+        return f"Within the intervals of the rates, the mean risk is from {ends}{steps}.{self._whose()}"
 
     def _tables(self) -> list[Table]:
         judged = self.high.violation_count is not None
