@@ -21,6 +21,7 @@ __all__ = [
     "by_order",
     "likeliest",
     "outage_table",
+    "parse_numbers",
     "response_health",
     "revised_marginal",
     "set_threads",
@@ -39,6 +40,7 @@ _Levels: TypeAlias = tuple[Floats, Floats, float, float]
 VERSION: str
 DEBUG_BUILD: bool
 
+def parse_numbers(lines: Sequence[str], delimiter: int, used: Sequence[bool]) -> Floats | None: ...
 def set_threads(count: int) -> None: ...
 def set_time_limit(seconds: float) -> None: ...
 def threads() -> int: ...

@@ -85,7 +85,7 @@ class Meter:
                 self._too_high |= wild.any(axis=0)
                 share[wild] = np.nan
             self._problem = self._problem or readings.problem
-            self.missing_count += int(np.isnan(mw).sum())
+            self.missing_count += int(np.count_nonzero(np.isnan(mw)))
             if not self.step_count:
                 self.first_time, self.first_s = time[0], float(at_s[0])
             self.step_count += len(time)

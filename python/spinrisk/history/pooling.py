@@ -18,8 +18,8 @@ _SHAPES = np.geomspace(0.15, 1.2, 9) ** -2
 """The rates within a class differ by 15% to 120% of their mean."""
 _CLASS_SPREAD = 1.2
 """The deviation of the logarithm of a class's mean, before its own events are seen."""
-_POINTS, _NODES = 81, 128
-_HALVINGS = 16
+_POINTS, _NODES = 81, 64
+_HALVINGS = 10
 _UNITS_AT_ONCE = 1000
 
 
@@ -75,12 +75,18 @@ class Pooled:
         for own, units in self._parts():
             mean, shape = own.picked((np.arange(_NODES) + 0.5) / _NODES)
             shapes, rates = shape + self._counts[units, None], shape / mean + self._years[units, None]
-            guess, reach = self.means[units] * np.exp(-5.0), 12.0
+            low, width = np.log(self.means[units]) - 15, 21.0
+            at_low, at_high = np.zeros(len(units)), np.ones(len(units))
             for _ in range(_HALVINGS):
-                reach /= 2
-                below = gammainc(shapes, rates * guess[:, None]).mean(axis=1) < level
-                guess = guess * np.exp(np.where(below, reach, -reach))
-            found[units] = guess
+                width /= 2
+                chance = gammainc(shapes, rates * np.exp(low + width)[:, None]).mean(axis=1)
+                below = chance < level
+                low, at_low, at_high = (
+                    low + width * below,
+                    np.where(below, chance, at_low),
+                    np.where(below, at_high, chance),
+                )
+            found[units] = np.exp(low + width * (level - at_low) / (at_high - at_low))
         return found
 
     def draws(self, count: int, random: np.random.Generator) -> Iterator[tuple[Indices, Floats]]:

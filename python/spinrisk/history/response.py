@@ -11,7 +11,7 @@ from spinrisk.base.checks import Flags, Floats
 from spinrisk.history.shapes import LEAST_LOSS, STOPPED, Records, Spans
 from spinrisk.model.fleet import Fleet
 
-_LEAST_RISE, _BINS_PER_E, _BINS = 0.002, 50, 340
+_LEAST_RISE, _BINS_PER_E, _BINS = 0.01, 50, 260
 _FEWEST_TIMES, _RARELY = 5, 0.002
 _LOSSES_KEPT = 200
 _LEAST_ASKED = 0.02
@@ -31,7 +31,7 @@ class Rises:
         start += -(start + first_row) % self.steps
         now, before = slice(start, stop, self.steps), slice(start - self.steps, stop - self.steps, self.steps)
         rise, both = x[now] - x[before], usable[now] & usable[before]
-        self._periods += both.sum(axis=0)
+        self._periods += both.sum(axis=0, dtype=np.int32)
         places = np.flatnonzero(both & (rise > _LEAST_RISE))
         bins = np.log(rise.ravel()[places].astype(np.float32) / np.float32(_LEAST_RISE)) * _BINS_PER_E
         cells = places % x.shape[1] * _BINS + np.clip(bins.astype(np.intp), 0, _BINS - 1)

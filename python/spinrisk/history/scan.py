@@ -45,7 +45,7 @@ class Scan:
         self._time, self._at_s, self._first_row = [""] * self._back, np.full(self._back, np.nan), -self._back
 
         for stretch in meter.stretches(spans.recent + 1):
-            self._running += (stretch.share > self._noise).sum(axis=0)
+            self._running += (stretch.share > self._noise).sum(axis=0, dtype=np.int32)
             self._add(stretch, hold=True)
             if progress is not None and stretch.share_read is not None:
                 progress(stretch.share_read)
@@ -103,9 +103,10 @@ class Scan:
             found["row"] += self._first_row
             kept.append(found)
         read = unread == 0
+        on &= read
         for rises in (self.moves, self.reactions.ramps):
             if rises is not None:
-                rises.add(x, on & read, start, stop, self._first_row)
+                rises.add(x, on, start, stop, self._first_row)
         self._probe(x, read, start, stop)
 
     def _probe(self, x: Floats, read: Flags, start: int, stop: int) -> None:
@@ -114,8 +115,10 @@ class Scan:
         part = slice(first, stop, _PROBED_EVERY)
         rows, units = np.nonzero((x[part] > self._noise) & read[part])
         rows = first + rows * _PROBED_EVERY
-        level, (pace, peak) = x[rows, units], shapes.approach(x, rows, units, self.spans)
-        hidden = (level < self.least_loss[units]) | shapes.is_winding_down(level, pace, peak, self.minimum[units])
+        level, pace = x[rows, units], shapes.pace_into(x, rows, units, self.spans)
+        hidden, low = level < self.least_loss[units], np.flatnonzero(level - pace <= self.minimum[units])
+        peak = shapes.peak_before(x, rows[low], units[low], self.spans)
+        hidden[low] |= shapes.is_winding_down(level[low], pace[low], peak, self.minimum[units[low]])
         cells = units * _LEVELS + np.minimum(level * _LEVELS, _LEVELS - 1).astype(np.intp)
         self._probed += np.bincount(cells, minlength=self._probed.size).reshape(self._probed.shape)
         self._hidden += np.bincount(units[hidden], minlength=len(self.fleet))

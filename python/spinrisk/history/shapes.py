@@ -79,12 +79,16 @@ def around(x: Floats, rows: Indices, units: Indices, offsets: Any) -> Floats:
     return np.asarray(x[rows[:, np.newaxis] + np.asarray(offsets), units[:, np.newaxis]])
 
 
-def approach(x: Floats, rows: Indices, units: Indices, spans: Spans) -> tuple[Floats, Floats]:
-    """The pace at which output was falling into these rows, and its peak in the hour before."""
-    back = np.array([spans.sudden // 2, spans.sudden])
-    falls = (around(x, rows, units, -back) - x[rows, units][:, np.newaxis]) / back
+def pace_into(x: Floats, rows: Indices, units: Indices, spans: Spans) -> Floats:
+    """How fast output was falling into these rows."""
+    now, (near, far) = x[rows, units], (spans.sudden // 2, spans.sudden)
+    return np.fmax(np.fmax((x[rows - near, units] - now) / near, (x[rows - far, units] - now) / far), 0.0)
+
+
+def peak_before(x: Floats, rows: Indices, units: Indices, spans: Spans) -> Floats:
+    """In the last hour."""
     earlier = np.unique(np.linspace(0, spans.recent, _LOOKS_BACK).round().astype(np.intp))
-    return np.fmax.reduce(falls, axis=1, initial=0.0), np.fmax.reduce(around(x, rows, units, -earlier), axis=1)
+    return np.asarray(np.fmax.reduce(around(x, rows, units, -earlier), axis=1))
 
 
 def is_winding_down(level: Any, travel: Any, peak: Any, minimum: Floats) -> Flags:
@@ -96,11 +100,10 @@ def find_stops(x: Floats, on: Flags, start: int, stop: int, spans: Spans) -> Rec
     """Each first step at rest after a run. `level` is from before a sudden fall, and `last` the reading before."""
     rows, units = _places(on[start - 1 : stop - 1] & (x[start:stop] <= STOPPED), start)
     span = around(x, rows, units, np.arange(-spans.sudden, 0))
-    pace, peak = approach(x, rows - spans.sudden, units, spans)
     found = np.zeros(len(rows), dtype=STOP)
     found["row"], found["unit"], found["level"], found["last"] = rows, units, span.max(axis=1), span[:, -1]
-    found["pace"], found["last_pace"] = pace, approach(x, rows - 1, units, spans)[0]
-    found["peak"] = np.fmax(peak, found["level"])
+    found["pace"], found["last_pace"] = (pace_into(x, rows - back, units, spans) for back in (spans.sudden, 1))
+    found["peak"] = np.fmax(peak_before(x, rows - spans.sudden, units, spans), found["level"])
     return found[(span[:, 0] > STOPPED) & (found["peak"] >= LEAST_LOSS)]
 
 

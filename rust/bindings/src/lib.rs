@@ -12,6 +12,7 @@ mod network;
 mod response;
 mod runtime;
 mod simulate;
+mod text;
 mod well_being;
 
 use pyo3::prelude::*;
@@ -24,6 +25,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     network::register(module)?;
     response::register(module)?;
     simulate::register(module)?;
+    text::register(module)?;
     well_being::register(module)?;
     runtime::register(module)
 }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -23,6 +23,7 @@ from spinrisk.io.tables.frames import FrameRows
 from spinrisk.io.tables.layout import Row
 from spinrisk.io.tables.parquet import ParquetRows
 from spinrisk.io.tables.stream import TableStream
+from spinrisk.risk.kernel.runtime import parse_numbers
 
 _DROP = "rename it or leave it out with --schedule-column (columns= in Python)"
 _CELLS_AT_ONCE = 40_000
@@ -46,17 +47,8 @@ def _in_other_measure(heading: str, find: UnitFinder) -> int | None:
     return find(name) if inside and find_unit(inside) else None
 
 
-def _with_nan(cells: str, delimiter: str) -> str:
-    """Metered output has gaps, which should not send whole pieces down the careful path."""
-    text = f"{delimiter}{cells}{delimiter}"
-    for gap in ("", "NA"):
-        while (blank := f"{delimiter}{gap}{delimiter}") in text:
-            text = text.replace(blank, f"{delimiter}nan{delimiter}")
-    return text[1:-1]
-
-
 class WideGrid(Grid):
-    """Ordinary lines go through NumPy's parser, and the rest a cell at a time. Both give the same values."""
+    """Ordinary lines go through the core's parser, and the rest a cell at a time. Both give the same values."""
 
     def __init__(
         self, stream: TableStream, headings: Sequence[str | None], find: UnitFinder, *, flags: bool, skip: bool
@@ -109,6 +101,7 @@ class WideGrid(Grid):
         self._scaled = [(place, unit) for place, unit in enumerate(self._given) if unit and unit != MW]
         self._place_of = np.zeros(len(find.names), dtype=np.intp)
         self._place_of[self._units] = range(len(self._units))
+        self._used = np.isin(np.arange(self._columns[0], len(headings)), self._columns).tolist()
         self._at_once = max(1, _CELLS_AT_ONCE // len(headings))
 
     def how_read(self) -> tuple[list[ColumnUse], list[str]]:
@@ -296,27 +289,14 @@ class WideGrid(Grid):
         return digits.reshape(len(tails), width).astype(np.float64)
 
     def _parsed(self, stream: TextRows, text: str, tails: list[str]) -> Floats | None:
-        delimiter, lead, width = stream.delimiter, self._columns[0], len(stream.headings)
+        delimiter = stream.delimiter
         commas = delimiter != "," and "," in text
         if commas if self._flags else plain_mark(stream, points="." in text, commas=commas) is None:
             return None
         if commas:
             tails = [tail.replace(",", ".") for tail in tails]
-        used = None
-        if len(self._columns) < width - lead:
-            if any(tail.count(delimiter) != width - lead - 1 for tail in tails):
-                return None
-            used = [column - lead for column in self._columns]
-        load = partial(np.loadtxt, delimiter=delimiter, comments=None, usecols=used, ndmin=2)
-        try:
-            try:
-                values = load(tails)
-            except ValueError:
-                values = load([_with_nan(tail, delimiter) for tail in tails])
-        except ValueError:
-            return None
-        signed_nan = np.isnan(values).any() and any(sign in text for sign in ("-n", "-N", "+n", "+N"))
-        return values if values.shape == (len(tails), len(self._columns)) and not signed_nan else None
+        values = parse_numbers(tails, ord(delimiter), self._used) if delimiter.isascii() else None
+        return None if values is None else values.reshape(len(tails), len(self._columns))
 
     def _from_numbers(self, times: dict[int, list[str]], values: Floats, done: int) -> Block | None:
         heads = [[""] * (max(times, default=0) + 1) for _ in values]

@@ -84,6 +84,9 @@ class ParquetPart:
         arrow, values = import_extra("pyarrow", "parquet"), self._columns[column]
         with _as_input_error(self._source):
             if arrow.types.is_timestamp(values.type):
+                whole = values.cast(arrow.timestamp("s", values.type.tz), safe=False)
+                if values.type.tz is None and whole.cast(values.type).equals(values):
+                    return list(whole.cast(arrow.string()).fill_null("").to_pylist())
                 values = values.cast(arrow.timestamp("us", values.type.tz), safe=False)
             return ["" if value is None or value != value else typed_cell(value) for value in values.to_pylist()]
 

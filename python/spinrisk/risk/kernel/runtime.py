@@ -14,6 +14,8 @@ from spinrisk.base import checks
 
 __version__ = _core.VERSION
 
+parse_numbers = _core.parse_numbers
+
 _MAX_THREADS = 1024
 
 
