@@ -43,6 +43,8 @@ FIELDS = {
         Field("derated_mw", "MW", "capacity left after a derate", at_most=MAX_MW),
         Field("available_mw", "MW", "most that wind, sun or water allow now", at_most=MAX_MW),
         Field("energy_mwh", "MWh", "energy that is stored now"),
+        Field("min_up_h", "h", "least time that it runs after a start"),
+        Field("min_down_h", "h", "least time that it stays off after a stop"),
         Field("start_cost", "money", "cost of one start"),
         Field("cost_per_h", "money/h", "a in the cost a + bP + cP^2", -_LARGE),
         Field("cost_per_mwh", "money/MWh", "b in the cost a + bP + cP^2", -_LARGE),

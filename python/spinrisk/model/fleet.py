@@ -61,6 +61,8 @@ class Fleet(Immutable, Printable):
     derated_mw: Floats | None
     available_mw: Floats | None
     energy_mwh: Floats | None
+    min_up_h: Floats | None
+    min_down_h: Floats | None
 
     def __init__(
         self,
@@ -88,6 +90,8 @@ class Fleet(Immutable, Printable):
         derated_mw: Optional = None,
         available_mw: Optional = None,
         energy_mwh: Optional = None,
+        min_up_h: Optional = None,
+        min_down_h: Optional = None,
     ) -> None:
         given = locals()
         problems = Problems()

@@ -9,7 +9,7 @@ from spinrisk.io.tables.cells.measures import Unit, unit
 from spinrisk.model.fields import FEATURES, FIELDS
 
 FORMAT_COLUMN = "spinrisk_format"
-FORMAT_VERSIONS = dict.fromkeys(("bus", "derated_mw", *FEATURES), 2)
+FORMAT_VERSIONS = dict.fromkeys(("bus", "derated_mw", "min_up_h", "min_down_h", *FEATURES), 2)
 """The first version to have a column, where that is not 1. A file is written as the lowest that holds its columns.
 
 `kind` and `area` matter only to the weather, so a release that has none loses nothing by ignoring them.
@@ -134,6 +134,8 @@ NUMBERS = (
         "maxenergy maxstorage emax maxe enom",
     ),
     Quantity("storage_h", unit("h"), marked="storage storageduration dischargeduration"),
+    _field("min_up_h", "h", marked="minup minuptime minimumuptime minontime minimumontime minruntime minimumruntime"),
+    _field("min_down_h", "h", marked="mindown mindowntime minimumdowntime minofftime minimumofftime"),
     _field("start_cost", "money", "startcost startupcost"),
     _field("cost_per_h", "money/h", "noloadcost c0", f"fixedcost {_COEFFICIENTS}"),
     _field(
