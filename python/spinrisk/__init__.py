@@ -35,6 +35,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.io.formats.pandapower.reader import from_pandapower as from_pandapower
     from spinrisk.io.formats.pandas import from_pandas as from_pandas
     from spinrisk.io.formats.pandas import to_pandas as to_pandas
+    from spinrisk.io.formats.pglib_uc_plan import read_plan_case as read_plan_case
     from spinrisk.io.formats.pypsa.network import network_from_pypsa as network_from_pypsa
     from spinrisk.io.formats.pypsa.reader import from_pypsa as from_pypsa
     from spinrisk.io.formats.standby import read_standby as read_standby
@@ -62,6 +63,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.model.standby import InterruptibleLoad as InterruptibleLoad
     from spinrisk.model.standby import StandbyUnit as StandbyUnit
     from spinrisk.model.stations import groups_by as groups_by
+    from spinrisk.model.transitions import Transitions as Transitions
     from spinrisk.results.ac_check import AcCheck as AcCheck
     from spinrisk.results.advice import Advice as Advice
     from spinrisk.results.commitment import Commitment as Commitment
@@ -74,6 +76,7 @@ if _typing.TYPE_CHECKING:
     from spinrisk.results.lead_time import FrequencyDuration as FrequencyDuration
     from spinrisk.results.lead_time import SecurityFunction as SecurityFunction
     from spinrisk.results.outage_table import OutageTable as OutageTable
+    from spinrisk.results.plan import Plan as Plan
     from spinrisk.results.power_flow import PowerFlow as PowerFlow
     from spinrisk.results.reserve import ReserveRisk as ReserveRisk
     from spinrisk.results.reserve import ReserveSize as ReserveSize
@@ -104,6 +107,8 @@ if _typing.TYPE_CHECKING:
     from spinrisk.risk.response.simulate import simulate as simulate
     from spinrisk.risk.well_being.commitment import well_being as well_being
     from spinrisk.risk.well_being.response import response_well_being as response_well_being
+    from spinrisk.studies.planning.in_pypsa import optimize_pypsa as optimize_pypsa
+    from spinrisk.studies.planning.run import plan as plan
     from spinrisk.studies.run import study as study
 else:
     _NAMES = {
@@ -128,6 +133,7 @@ else:
         "io.formats.pypsa.reader": "from_pypsa",
         "io.formats.standby": "read_standby",
         "io.network.reader": "read_network",
+        "io.formats.pglib_uc_plan": "read_plan_case",
         "io.schedule.conditions": "read_conditions",
         "io.schedule.demand": "read_demand",
         "io.schedule.reader": "read_schedule",
@@ -135,6 +141,7 @@ else:
         "io.uncertainty.forecast_error": "read_forecast_error",
         "model.common_causes": "OutageGroup Weather",
         "model.contingency_table": "ContingencyTable",
+        "model.transitions": "Transitions",
         "model.conditions": "Conditions",
         "model.demand": "Demand",
         "model.dispatch": "Dispatch",
@@ -160,6 +167,7 @@ else:
         "results.reserve_curves": "ReserveCurve ReserveDemandCurve",
         "results.risk": "Risk",
         "results.simulation": "Simulation",
+        "results.plan": "Plan",
         "results.study": "Study",
         "results.well_being": "WellBeing",
         "risk.commitment.copt": "copt",
@@ -177,6 +185,8 @@ else:
         "risk.response.simulate": "simulate",
         "risk.well_being.commitment": "well_being",
         "risk.well_being.response": "response_well_being",
+        "studies.planning.in_pypsa": "optimize_pypsa",
+        "studies.planning.run": "plan",
         "studies.run": "study",
     }
     _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}

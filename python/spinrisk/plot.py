@@ -8,6 +8,7 @@ from spinrisk.report.plots.frontier import frontier
 from spinrisk.report.plots.loading import loading
 from spinrisk.report.plots.network import network
 from spinrisk.report.plots.outage import outage_table
+from spinrisk.report.plots.plan import plan
 from spinrisk.report.plots.reserve import reserve_curve
 from spinrisk.report.plots.risk_across_load import risk_across_load
 from spinrisk.report.plots.simulation import convergence
@@ -22,6 +23,7 @@ __all__ = [
     "margin_over_time",
     "network",
     "outage_table",
+    "plan",
     "repair_over_time",
     "reserve_curve",
     "risk_across_load",

@@ -12,7 +12,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import MAX_MW, Floats
 from spinrisk.base.errors import InputError, bad
-from spinrisk.base.immutable import Immutable
+from spinrisk.base.immutable import Immutable, changed
 from spinrisk.base.printing import Printable, Table, plain, shown, some_of
 from spinrisk.model.common_causes import EVERYTHING_ELSE
 from spinrisk.model.series import Series, as_series
@@ -98,6 +98,9 @@ class Conditions(Immutable, Printable):
         """Each series by its names and its file, without the values."""
         listed = {name: [{"names": list(s.names), "file": s.file} for s in self._series(name)] for name in _LABELS}
         return {name: plain(value) for name, value in (self.__getstate__() | listed).items() if value}
+
+    def _with_available(self, more: tuple[Series, ...]) -> Conditions:
+        return changed(self, available_mw=self.available_mw + more, _paths=self._paths)
 
     def _series(self, name: str) -> tuple[Series, ...]:
         given = getattr(self, name)

@@ -79,6 +79,10 @@ class Demand(Immutable, Printable):
         cause = f"has no usable load for {some_of(self.names[column] for column in wrong)} at {self.time[row]}"
         return (self._unread or {}).get(row) or [self._problem(cause)]
 
+    def _own_shares(self) -> Shares:
+        """With no network, each column stands for itself."""
+        return Shares(np.arange(len(self.names)), np.ones(len(self.names)))
+
     def _shares(self, network: Network) -> Shares:
         """Names that fit both buses and areas are read in the one way that gives each load a column."""
         readings, errors = [], []

@@ -37,13 +37,14 @@ class Index(enum.Flag):
     RESERVE = enum.auto()
     RELOADING = enum.auto()
     N_MINUS_1_RULE = enum.auto()
+    PLAN = enum.auto()
 
 
 _ALL = ~Index(0)
-_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE
+_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE | Index.PLAN
 _OF_RESPONSE = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.DECISION | Index.MONITOR
 _OF_CAPACITY = Index.COMMITMENT_RISK | Index.OUTAGE_TABLE | Index.N_MINUS_1_RULE | Index.RESERVE
-_WITH_MORE_OUTCOMES = _OF_RESPONSE | _OF_CAPACITY | Index.RESPONSE_WELL_BEING | Index.RELOADING
+_WITH_MORE_OUTCOMES = _OF_RESPONSE | _OF_CAPACITY | Index.RESPONSE_WELL_BEING | Index.RELOADING | Index.PLAN
 """Those that honour groups, weather, and units with more than two outcomes."""
 _WITH_REPAIR = _WITH_MORE_OUTCOMES | Index.FREQUENCY_AND_DURATION
 """For all but groups and derates, which have no repair time."""

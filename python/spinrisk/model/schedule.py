@@ -59,6 +59,8 @@ class Chunk:
     inputs: StepInputs | None = None
     input_problems: dict[int, list[Problem]] = field(default_factory=dict)
     """Why a step lacks some of its `inputs`. Its loadings still tell how the units ramp."""
+    step_h: float | None = None
+    """The length of steps that are numbered, where that is known."""
 
 
 class Readings(NamedTuple):
@@ -87,6 +89,8 @@ class Schedule(ABC):
     fleet: Fleet
     _paths: tuple[str, ...] = ()
     """The files that it is read from."""
+    _step_h: float | None = None
+    """The length of its steps, where that is known though they are only numbered."""
 
     @abstractmethod
     def chunks(self, steps: int) -> Iterator[Chunk]:
@@ -218,7 +222,7 @@ class _ArraySchedule(Schedule):
             finite = np.isfinite(self._loading_mw[part])
             loading = np.where(finite, self._loading_mw[part], 0.0)
             online = inferred.online(loading) if self._online is None else self._online[part].copy()
-            chunk = Chunk(self._time[part], loading, online, {}, part.stop / count)
+            chunk = Chunk(self._time[part], loading, online, {}, part.stop / count, step_h=self._step_h)
             for step, unit in np.argwhere(~finite).tolist():
                 problem = Problem("must be a finite number", unit=self.fleet.names[unit], field="loading_mw")
                 chunk.problems.setdefault(step, []).append(problem)

@@ -14,7 +14,7 @@ from spinrisk.results.network import Shedding
 from spinrisk.results.network_study import NetworkStudy
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
-from spinrisk.results.timeline import Timeline
+from spinrisk.results.timeline import Timeline, when
 
 _ROWS_SHOWN = 10
 _PROBLEMS_SHOWN = 3
@@ -273,8 +273,3 @@ def apart(risk: float, max_risk: float | None) -> str:
 
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
-
-
-def when(time: str) -> str:
-    """A step's label within a sentence."""
-    return f"step {time}" if time.isdecimal() else time

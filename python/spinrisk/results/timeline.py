@@ -16,13 +16,23 @@ MOST_STRETCHES = 256
 """With more, a year's stretches are shorter than a day, and the daily cycle turns a plot into noise."""
 
 
-def seconds(label: str) -> float:
-    """Seconds since 1970, or NaN if the label is no date. A time with no offset is taken as UTC."""
+def seconds(label: str, step_h: float | None = None) -> float:
+    """Seconds since 1970, or NaN if the label is no date. A time with no offset is taken as UTC.
+
+    With `step_h`, a number counts steps of that length.
+    """
+    if step_h and label.isdecimal():
+        return 3600 * step_h * int(label)
     try:
         moment = datetime.fromisoformat(label if label[4:5] == "-" else "")
     except ValueError:
         return math.nan
     return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+
+
+def when(time: str) -> str:
+    """A step's label within a sentence."""
+    return f"step {time}" if time.isdecimal() else time
 
 
 def clocks_may_change(moment: datetime) -> bool:

@@ -12,8 +12,7 @@ from spinrisk.base.checks import Floats
 from spinrisk.base.errors import InputError, Problem
 from spinrisk.base.printing import shown
 from spinrisk.model.series import Rows, Series
-from spinrisk.results.study import when
-from spinrisk.results.timeline import clocks_may_change, seconds
+from spinrisk.results.timeline import clocks_may_change, seconds, when
 
 _Row = TypeVar("_Row")
 

@@ -13,7 +13,7 @@ from spinrisk.base.checks import TIE_MW
 from spinrisk.base.errors import Problem
 from spinrisk.model.demand import Demand, Shares
 from spinrisk.model.schedule import Chunk
-from spinrisk.results.study import when
+from spinrisk.results.timeline import when
 from spinrisk.studies.by_time import in_turn, moment
 
 

@@ -17,7 +17,7 @@ from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
 from spinrisk.model.schedule import Chunk, StepInputs
 from spinrisk.model.series import Series
-from spinrisk.results.study import when
+from spinrisk.results.timeline import when
 from spinrisk.risk.kernel.hazards import Hazards
 from spinrisk.studies.by_time import Join
 from spinrisk.studies.rates import RateFactors
@@ -74,8 +74,8 @@ class Inputs:
         if names := fleet._names_of(given & ~ramps):
             warn(f"with no ramp rate, these units hold no margin, whatever their {field}: {some_of(names)}")
         own, responds = getattr(fleet, field), fleet.responds | (given & ramps)
-        self.fleet = fleet.replace(responds=responds, **{field: _with(own, given, fleet.capacity_mw)})
-        self.fixed = self.fixed.replace(responds=responds, **{field: _with(own, given, np.nan)})
+        self.fleet = fleet.replace(responds=responds, **{field: with_values(own, given, fleet.capacity_mw)})
+        self.fixed = self.fixed.replace(responds=responds, **{field: with_values(own, given, np.nan)})
 
     def _add_stores(self, conditions: Conditions, model: RiskModel) -> None:
         """What a store holds has no bearing on the downward risk, so it is not followed there."""
@@ -146,7 +146,7 @@ class Inputs:
         return self._conditions._words() | ({} if self._stores is None else self._stores.words())
 
 
-def _with(column: Floats | None, units: Flags, values: Floats | float) -> list[float | None]:
+def with_values(column: Floats | None, units: Flags, values: Floats | float) -> list[float | None]:
     """A field of the fleet with these units' values put in."""
     merged = np.where(units, values, np.nan if column is None else column)
     return [None if np.isnan(value) else value for value in merged.tolist()]
@@ -158,4 +158,8 @@ def _by_unit(fleet: Fleet, field: str, given: dict[str, float], stores: Flags) -
     if unknown := [name for name in given if name not in names]:
         which = "no unit is a store" if unknown == [EVERYTHING_ELSE] else f"{some_of(unknown)} is no store"
         raise bad(field, f"{which} that it could apply to; a store has an energy_mwh in the fleet")
+    return by_store(fleet, given)
+
+
+def by_store(fleet: Fleet, given: dict[str, float]) -> Floats:
     return np.array([given.get(name, given.get(EVERYTHING_ELSE, np.nan)) for name in fleet.names])

@@ -10,7 +10,8 @@ from spinrisk.base.errors import warn
 from spinrisk.base.printing import counted, show_mw
 from spinrisk.results.network import BranchRisk, BusShed
 from spinrisk.results.network_study import NetworkStudy, SingleOutage
-from spinrisk.results.study import NetworkWorstStep, WorstStep, when
+from spinrisk.results.study import NetworkWorstStep, WorstStep
+from spinrisk.results.timeline import when
 from spinrisk.studies.measure import Part
 from spinrisk.studies.network_steps import NetworkStep
 from spinrisk.studies.snapshots import Highest

@@ -51,7 +51,7 @@ def _rise_mw_per_min(chunk: Chunk, following: Chunk | None, needed: bool, sign: 
     """
     after, row = (chunk, -1) if following is None else (following, 0)
     labels = [*chunk.time, after.time[row]]
-    moments = np.array([seconds(label) for label in labels])
+    moments = np.array([seconds(label, chunk.step_h) for label in labels])
     moments[[*chunk.problems, *([-1] if following is None or 0 in after.problems else [])]] = np.nan
     for step in np.flatnonzero(np.isnan(moments[:-1])).tolist() if needed else ():
         if step not in chunk.problems:

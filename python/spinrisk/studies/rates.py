@@ -11,7 +11,7 @@ from spinrisk.base.errors import InputError, Problem, bad
 from spinrisk.base.printing import shown, some_of
 from spinrisk.model.common_causes import EVERYTHING_ELSE
 from spinrisk.model.conditions import MOST_FACTOR, Conditions
-from spinrisk.results.study import when
+from spinrisk.results.timeline import when
 from spinrisk.risk.kernel.hazards import Hazards
 from spinrisk.studies.by_time import Join
 

@@ -39,7 +39,7 @@ def step_by_step(
         except InputError as error:
             problems[step] = list(error.problems)
             continue
-        margin[step], largest[step] = stakes.margin_mw.sum() - stakes.gap_mw, _largest_mw(outages, stakes)
+        margin[step], largest[step] = stakes.margin_mw.sum() - stakes.gap_mw, largest_loss_mw(outages, stakes)
         each[step], converged = outages, converged and is_narrow
         offline[step] = stakes.margin_mw[~online[step]].sum()
         error_sd[step] = outages.spread.total.sd_mw
@@ -55,7 +55,7 @@ def step_by_step(
     return Rows(lower, upper, margin, False, converged), largest, more, each
 
 
-def _largest_mw(outages: Outages, stakes: Stakes) -> float:
+def largest_loss_mw(outages: Outages, stakes: Stakes) -> float:
     """The most that one trip takes, of a unit or of a group."""
     grouped = stakes.ceiling_mw * stakes.in_groups
     pairs = zip(outages.model.groups, outages.hazards.members, strict=True)

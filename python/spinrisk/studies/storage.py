@@ -12,8 +12,7 @@ from spinrisk.base.errors import bad, warn
 from spinrisk.base.printing import some_of
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.schedule import Chunk
-from spinrisk.results.study import when
-from spinrisk.results.timeline import clocks_may_change, seconds
+from spinrisk.results.timeline import clocks_may_change, seconds, when
 
 ASSUMED_EFFICIENCY = 0.85
 """The round trip of the battery in RTS-GMLC."""
@@ -48,7 +47,7 @@ class Stores:
         loadings = np.where(chunk.online[:, self.units], loadings, np.maximum(loadings, 0.0))
         energy = np.empty_like(loadings)
         for step, label in enumerate(chunk.time):
-            now, unread = seconds(label), step in chunk.problems
+            now, unread = seconds(label, chunk.step_h), step in chunk.problems
             if not unread or now > self._seconds or math.isnan(self._seconds):
                 self._advance(label, now, is_sound=not unread)
             energy[step], self._loading = self._energy, self._fleet.capacity_mw if unread else loadings[step]

@@ -20,6 +20,8 @@ _NUMBERS = {
     "power_output_maximum": ("capacity_mw", 1, ""),
     "power_output_minimum": ("min_mw", 1, ""),
     "ramp_up_limit": ("ramp_mw_per_min", 60, "converted from MW/h"),
+    "time_up_minimum": ("min_up_h", 1, ""),
+    "time_down_minimum": ("min_down_h", 1, ""),
 }
 _USES = {
     **{key: ColumnUse(key, field, remark) for key, (field, _, remark) in _NUMBERS.items()},
@@ -27,13 +29,13 @@ _USES = {
     "startup": ColumnUse("startup", "start_cost", "the dearest, which is a cold start"),
     "power_output_t0": ColumnUse("power_output_t0", None, "an initial condition, not a dispatch"),
 }
-# The rest of the format. It bears on when a unit runs, and not on what a running unit can add.
+# The rest of the format. It is no part of a fleet, and `read_plan_case` reads it.
 _SECTIONS = {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"}
-_UNUSED = re.compile(r"name|must_run|unit_on_t0|ramp_(down|startup|shutdown)_limit|time_(up|down)_(minimum|t0)")
+_UNUSED = re.compile(r"name|must_run|unit_on_t0|ramp_(down|startup|shutdown)_limit|time_(up|down)_t0")
 
 
 def read_pglib_uc(source: Source, encoding: str | None) -> Draft:
-    case = _load(source, encoding)
+    case = load_case(source, encoding)
     units = case.get("thermal_generators") if isinstance(case, dict) else None
     if not isinstance(units, dict) or not all(isinstance(unit, dict) for unit in units.values()):
         raise source.error("is not a pglib-uc case: it needs 'thermal_generators', with an object for each")
@@ -65,7 +67,7 @@ def read_pglib_uc(source: Source, encoding: str | None) -> Draft:
 
     for key, (field, divisor, _) in _NUMBERS.items():
         draft[field] = [
-            number(unit.get(key), index, key) / divisor if key in unit or field != "ramp_mw_per_min" else None
+            number(unit.get(key), index, key) / divisor if key in unit or key.startswith("power_") else None
             for index, unit in enumerate(units.values())
         ]
     draft.spoil("capacity_mw", ~draft.has("capacity_mw"))
@@ -83,7 +85,7 @@ def distinct_points(points: list[list[float]]) -> list[list[float]] | None:
     return [point for point, last in zip(points, [None, *points], strict=False) if point != last] or None
 
 
-def _load(source: Source, encoding: str | None) -> Any:
+def load_case(source: Source, encoding: str | None) -> Any:
     with source.text(encoding) as file:
         text = file.read()
     # With the escapes gone, every other piece between quotes lies outside the strings.

@@ -85,10 +85,16 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     check_can_write(path)
 
 
-def save_plot(path: str | os.PathLike[str], draw: Callable[..., object], *args: Any, **keywords: Any) -> None:
+def save_plot(
+    path: str | os.PathLike[str],
+    draw: Callable[..., object],
+    *args: Any,
+    size_in: tuple[float, float] = SIZE_IN,
+    **keywords: Any,
+) -> None:
     """Call `draw(*args, ax=..., **keywords)` and write the picture, whole or not at all."""
     kind = _format(path)
-    figure = new_figure()
+    figure = new_figure(size_in)
     draw(*args, ax=figure.add_subplot(), **keywords)
     with atomic_path(path) as draft, warnings.catch_warnings():
         # A name in a script that the font lacks would warn once for each letter.

@@ -27,7 +27,7 @@ def risk_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     """
     timeline = checks.instance("study", study, Study)._timeline
     ax = axes(ax)
-    time = TimeAxis(ax, study)
+    time = TimeAxis.of(ax, study)
     least, most = timeline.least["cgrr_upper"], timeline.most["cgrr_upper"]
     commitment = timeline.most.get("commitment_risk", np.zeros(0))
     one_bus = timeline.most.get("cgrr_one_bus", np.zeros(0))
@@ -63,7 +63,7 @@ def healthy_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     if "healthy" not in timeline.least:
         raise bad("study", "has no well-being: run it with well_being=True")
     ax = axes(ax)
-    time = TimeAxis(ax, study)
+    time = TimeAxis.of(ax, study)
     least = timeline.least["healthy"]
     time.line(least, color=GREEN, label="healthy" if timeline.width == 1 else "lowest healthy", zorder=3)
     if timeline.width > 1:
@@ -77,7 +77,7 @@ def margin_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     """The regulating margin against the most that one trip takes: a unit's loading and its own margin."""
     timeline = checks.instance("study", study, Study)._timeline
     ax = axes(ax)
-    time = TimeAxis(ax, study)
+    time = TimeAxis.of(ax, study)
     least = timeline.least["margin_mw"]
     time.line(least, color=BLUE, label="margin" if timeline.width == 1 else "lowest margin", zorder=3)
     if timeline.width > 1:
@@ -96,7 +96,7 @@ def repair_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     if study.repairs is None:
         raise bad("study", "has no repairs: run it with repair")
     ax = axes(ax)
-    time = TimeAxis(ax, study)
+    time = TimeAxis.of(ax, study)
     least, most = np.fmin(timeline.least["repair_cost_per_h"], 0), np.fmax(timeline.most["repair_cost_per_h"], 0)
     time.band(least, most, color=GREEN, label="cost of repair" if timeline.width == 1 else "highest cost of repair")
     time.mark("unrepaired", color=RED, label="not repaired")

@@ -10,7 +10,7 @@ import numpy as np
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import import_extra
 from spinrisk.results.study import Study
-from spinrisk.results.timeline import seconds
+from spinrisk.results.timeline import Timeline, seconds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,9 +23,9 @@ _FIRST_TICKS = ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M:%S"]
 class TimeAxis:
     """Dates if the steps have dates that rise, and otherwise the steps' numbers. Each stretch is a stair."""
 
-    def __init__(self, ax: Axes, study: Study) -> None:
-        self._ax, self._timeline = ax, study._timeline
-        width, count = self._timeline.width, study.step_count
+    def __init__(self, ax: Axes, timeline: Timeline, count: int, last_time: str) -> None:
+        self._ax, self._timeline = ax, timeline
+        width = timeline.width
         starts = np.arange(0, count, width)
         labels = self._timeline.time
         times = np.array([seconds(label) for label in labels])
@@ -43,7 +43,7 @@ class TimeAxis:
             locator = dates.AutoDateLocator(tz=zone, minticks=2, maxticks=ticks + 2)
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone, _TICKS, None, _FIRST_TICKS, False))
-            span = dict.fromkeys(label[:10] for label in (labels[0], study.last_time) if np.isfinite(seconds(label)))
+            span = dict.fromkeys(label[:10] for label in (labels[0], last_time) if np.isfinite(seconds(label)))
             name = " to ".join(span) + (f", {zone}" if zone else "")
         else:
             self.edges = np.append(starts, count) + 0.5
@@ -53,6 +53,10 @@ class TimeAxis:
             name = "step"
         ax.set_xlabel(name + (f" (in stretches of {width:,} steps)" if width > 1 else ""))
         ax.set_xlim(self.edges[0], self.edges[-1])
+
+    @staticmethod
+    def of(ax: Axes, study: Study) -> TimeAxis:
+        return TimeAxis(ax, study._timeline, study.step_count, study.last_time)
 
     def line(self, values: Floats, **style: Any) -> None:
         self._ax.step(self.edges, _held(values), where="post", **{"linewidth": 1.1, **style})

@@ -52,7 +52,8 @@ class Hazards:
     def connections(self, in_service: Flags) -> Floats:
         """The chance that each branch and link, if in service now, is out on its own at the end of the lead time."""
         model, network, field = self.model, self.model.network, "failure_rate_per_year"
-        assert network is not None
+        if network is None:
+            return np.zeros((len(self.scenarios), 0))
         way_out = "give branch_failure_rate_per_year (--branch-failure-rate), which may be 0"
         rate = np.where(in_service, network._require(field, way_out, in_service), 0.0) / HOURS_PER_YEAR
         repair_h = partial(network._require, "repair_time_h", 'outage_model="repairable" needs it')

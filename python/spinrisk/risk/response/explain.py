@@ -90,7 +90,7 @@ def _on_one_bus(dispatch: Dispatch, outages: Outages, rtol: float, top: int | No
     else:
         (orders, alone), units = _rich_orders(losses, risk, rtol), reductions.units()
     higher = alone - math.fsum(orders)
-    low, high = _shortfall(losses, margin + offline - stakes.gap_mw, risk, rtol)
+    low, high = shortfall_bounds(losses, margin + offline - stakes.gap_mw, risk, rtol)
     return Explanation(
         risk=risk,
         margin_mw=margin,
@@ -142,7 +142,7 @@ def _units(names: tuple[str, ...], losses: LossModel, rtol: float) -> tuple[Unit
     return tuple(UnitRisk(names[index], *figures[index]) for index in ranked(middle))
 
 
-def _shortfall(losses: LossModel, margin_mw: float, risk: Risk, rtol: float) -> tuple[float, float]:
+def shortfall_bounds(losses: LossModel, margin_mw: float, risk: Risk, rtol: float) -> tuple[float, float]:
     if losses.outcomes is not None:
         return _rich_shortfall(losses, margin_mw, risk, rtol)
     small = len(losses.weight_mw) <= _EXACT_UNITS and not losses.spread

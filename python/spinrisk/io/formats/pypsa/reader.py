@@ -92,6 +92,11 @@ def from_pypsa(  # type: ignore[misc]
     return Schedule.from_arrays(fleet, loading, online=online, time=time)
 
 
+def units_of(network: Any, buses: Any) -> Units:
+    """Those of the schedule that `from_pypsa` gives, in its order."""
+    return Units(network, _island(network, slice(None), buses, None)[0])
+
+
 def _links_in(network: Any, on_network: Network) -> set[str]:
     links = Components(network, "Link", inactive=True)
     known = zip(links.names, links.unique_names(on_network.branches.names), strict=True)

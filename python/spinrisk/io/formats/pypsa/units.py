@@ -54,13 +54,13 @@ class Units:
         branches = (inside > 1) & (inside == np.sum([np.array(buses) != "" for buses in ends], axis=0))
         branches |= parts.are("Link") & np.array([name in links for name in parts.names], dtype=bool)
         self._read(parts[(inside > 0) & ~branches])
-        plant = (self._parts.are("Generator") | self._parts.are("StorageUnit")) & (self._gain > 0).all(axis=0)
+        plant = (self._parts.are("Generator") | self._parts.are("StorageUnit")) & (self.gain > 0).all(axis=0)
         self._read(self._parts[plant | (np.fmax(self._most, self.loading) > TIE_MW).any(axis=0)])
 
     def _read(self, parts: Components) -> None:
         self._parts, self._nominal = parts, parts.nominal("p_nom", self._optimised)
-        self._gain: Floats = np.zeros((len(self._network.snapshots), len(parts)))
-        self.loading: Floats = np.zeros_like(self._gain)
+        self.gain: Floats = np.zeros((len(self._network.snapshots), len(parts)))
+        self.loading: Floats = np.zeros_like(self.gain)
         top = parts.series("p_max_pu", 1)
         self.places = list(zip(parts.kinds, parts.names, strict=True))
         self.buses = [""] * len(parts)
@@ -73,11 +73,11 @@ class Units:
                 better = inside & (share > greatest)
                 self.buses = np.where(better, parts.text(f"bus{port}"), self.buses).tolist()
                 greatest = np.where(better, share, greatest)
-                self._gain += np.where(inside, gain, 0)
+                self.gain += np.where(inside, gain, 0)
                 self.loading += np.where(inside, parts.over(0, f"p{port}") * (-1 if port else gain), 0)
         self._steady: Flags = np.asarray((top == top[0]).all(axis=0))
         bottom = np.where(parts.are("Store"), -1, parts.series("p_min_pu", 0))
-        limits = np.where(self._gain > 0, [bottom, top], [top, bottom]) * self._gain
+        limits = np.where(self.gain > 0, [bottom, top], [top, bottom]) * self.gain
         self._least, self._most = limits * np.where(limits == 0, 0, self._nominal)
         self._committable = parts.static("committable", 0) == 1
         self._modular = self._committable & (parts.static("p_nom_mod", 0) > 0)
@@ -128,7 +128,7 @@ class Units:
         draft["ramp_mw_per_min"] = self._ramp(steps) * share.max(axis=0)
         limited = np.zeros(len(parts), dtype=bool) if step is None else self._read_limits(draft, step)
         responds = (parts.are("Generator") & self._steady) | limited
-        responds &= ~self._modular & (self._gain[0] > 0) & (most >= 0)
+        responds &= ~self._modular & (self.gain[0] > 0) & (most >= 0)
         responds &= ~self._held(draft, steps) & ~self._doubted(draft, limited)
         # A fleet has one capacity for a unit, so headroom that comes and goes cannot be counted on.
         uneven = responds & np.any(online[steps] & (share < share.max(axis=0)), axis=0)
@@ -147,7 +147,7 @@ class Units:
         below = parts.series("p_max_pu", 1)[step] < 1
         by_weather = ~self._steady | np.logical_or(*follow_weather(draft, below))
         draft["available_mw"] = np.where(parts.are("Generator") & by_weather, draft["capacity_mw"], np.nan)
-        draft["energy_mwh"] = energy_mwh(self._network, parts, self._gain[step], step, optimised=self._optimised)
+        draft["energy_mwh"] = energy_mwh(self._network, parts, self.gain[step], step, optimised=self._optimised)
         limited = draft.has("available_mw") | draft.has("energy_mwh")
         hold_until_limited(draft, limited)
         return limited
@@ -196,8 +196,8 @@ class Units:
     def _ramp(self, steps: slice) -> Floats:
         """The slowest rate into or out of these snapshots. A limit is on the change from the snapshot before."""
         with np.errstate(all="ignore"):
-            rates = self._parts.series("ramp_limit_up") * self._nominal * self._gain / self._minutes()[:, None]
-        rates = np.where(np.isfinite(rates) & (self._gain > 0), rates, np.nan)
+            rates = self._parts.series("ramp_limit_up") * self._nominal * self.gain / self._minutes()[:, None]
+        rates = np.where(np.isfinite(rates) & (self.gain > 0), rates, np.nan)
         return np.asarray(np.fmin.reduce(rates[steps.start : steps.stop and steps.stop + 1]))
 
     def _minutes(self) -> Floats:

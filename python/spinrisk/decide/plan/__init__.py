@@ -1,0 +1,1 @@
+"""Commitment, dispatch and reserve over a horizon: a MILP, with cuts from the kernel."""
