@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from spinrisk.decide.dispatch.problem import UnservedError, margin_mw
 from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, Settings
 from spinrisk.decide.dispatch.unit_limits import priced
 from spinrisk.decide.realtime.causes import in_weather, with_members
-from spinrisk.decide.realtime.network_states import after_events
+from spinrisk.decide.realtime.network_states import NetworkStates, after_events
 from spinrisk.decide.realtime.orders import Order, Orders
 from spinrisk.decide.realtime.timing import timed
 from spinrisk.decide.realtime.unit_states import UnitStates
@@ -44,6 +44,16 @@ if TYPE_CHECKING:
 _CUSHION_SHARE = 0.015
 """Of the root sum of squares of the running capacities: three deviations, if each unit strays by 0.5% of its own."""
 _NETWORK_EVENTS = ("trip_branch", "restore_branch", "bus_load_mw", "area_load_mw")
+
+
+class Moment(NamedTuple):
+    """What an update leaves, before any risk or advice. `steady_mw` is the load to stand at, if the advice is to hold."""
+
+    states: UnitStates
+    switched: NetworkStates | None
+    cushion_mw: float
+    is_near: bool
+    steady_mw: float | None
 
 
 class Monitor:
@@ -186,22 +196,29 @@ class Monitor:
         buses, or a list for all, and `area_load_mw` by name. They move the load by as much as they change, unless the
         update gives the load too: then the other buses share the rest. `load_mw` alone scales every bus.
         """
-        before, network = self._states, self._network
-        model = self.model if weather is None else in_weather(self.model, weather)
-        trip, trip_branch = with_members("trip_group", trip_group, trip, trip_branch, before.fleet, model)
-        restore, restore_branch = with_members(
-            "restore_group", restore_group, restore, restore_branch, before.fleet, model
+        return self._answer(self._take(locals()))
+
+    def _take(self, given: Mapping[str, Any]) -> Moment:
+        """`given` has the keywords of `update`. The new state owes nothing to earlier advice, but `is_near` does."""
+        before, network, switched, get = self._states, self._network, None, given.get
+        load_mw, loading_mw = get("load_mw"), get("loading_mw")
+        model = self.model if get("weather") is None else in_weather(self.model, get("weather"))
+        trip, trip_branch = with_members(
+            "trip_group", get("trip_group"), get("trip"), get("trip_branch"), before.fleet, model
         )
-        levels = {"available_mw": available_mw, "energy_mwh": energy_mwh}
-        events = load_mw, loading_mw, trip, restore, start, stop, derate_mw, levels
-        on_network = trip_branch, restore_branch, bus_load_mw, area_load_mw
+        restore, restore_branch = with_members(
+            "restore_group", get("restore_group"), get("restore"), get("restore_branch"), before.fleet, model
+        )
+        levels = {"available_mw": get("available_mw"), "energy_mwh": get("energy_mwh")}
+        events = load_mw, loading_mw, trip, restore, get("start"), get("stop"), get("derate_mw"), levels
+        on_network = trip_branch, restore_branch, get("bus_load_mw"), get("area_load_mw")
         if network is not None:
             states, switched = after_events(before, network.states, events, *on_network, self._deadband_mw)
-        elif trip_branch is restore_branch is bus_load_mw is area_load_mw is None:
+        elif all(value is None for value in on_network):
             states = before.after(*events, self._deadband_mw)
         else:
-            given = (key for key, value in zip(_NETWORK_EVENTS, on_network, strict=True) if value is not None)
-            raise InputError(Problem("needs a network in the model (--network)", field=key) for key in given)
+            keys = (key for key, value in zip(_NETWORK_EVENTS, on_network, strict=True) if value is not None)
+            raise InputError(Problem("needs a network in the model (--network)", field=key) for key in keys)
         load, steady = states.present_load_mw, self._steady_mw
         if loading_mw is not None and self._ordered_mw is not None:
             steady = self._ordered_mw
@@ -213,7 +230,13 @@ class Monitor:
             self._outages, self._subsets = Outages(_off_call(states.fleet, lapsed), model, self._outages.spread), {}
         cushion, is_noise = self._cushion(states), settled or not (states.forecast or states.lost or steady is None)
         is_near = _astray_mw(states, load) <= max(self._deadband_mw, cushion * is_noise) + TIE_MW
-        if network is None:
+        return Moment(states, switched, cushion, is_near, steady if settled else load)
+
+    def _answer(self, moment: Moment) -> Advice:
+        """The risk and the advice. Only now does the state change."""
+        (states, switched, cushion, is_near, steady), network = moment, self._network
+        load = states.present_load_mw
+        if network is None or switched is None:
             advice = self._advise(states, load, cushion, is_near)
         else:
             advice, self._network = network.at(self._outages, switched).advise(
@@ -226,7 +249,7 @@ class Monitor:
             )
         self._states = states
         if advice.action == "hold" or (network is not None and is_near and advice.decision is None):
-            self._ordered_mw, self._steady_mw = None, steady if settled else load
+            self._ordered_mw, self._steady_mw = None, steady
         else:
             self._ordered_mw, self._steady_mw = load, None
         if advice.decision is not None:
