@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
-from spinrisk.base.errors import InputError, Problem
+from spinrisk.base.errors import InputError, Problem, warn
+from spinrisk.base.printing import some_of
 from spinrisk.decide.dispatch.redispatch import redispatch
 from spinrisk.decide.dispatch.schedule import schedule
+from spinrisk.model.fleet import Fleet
+from spinrisk.model.wind_and_sun import unknown_supply
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.studies.settings import Columns, StudySettings, dispatch_at
 from spinrisk.studies.step_model import model_for
+
+
+def warn_of_wind_and_sun(fleet: Fleet) -> None:
+    if names := fleet._names_of(fleet.responds & unknown_supply(fleet)):
+        what = "wind, sun and solar thermal units with no available_mw (--available)"
+        warn(f"a repair neither starts nor raises {what}: {some_of(names)}")
 
 
 def repair_columns(

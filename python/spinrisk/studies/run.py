@@ -27,6 +27,7 @@ from spinrisk.studies.executors import measure_here, measure_on
 from spinrisk.studies.inputs import Inputs
 from spinrisk.studies.output import step_writer
 from spinrisk.studies.ramping import with_ramping
+from spinrisk.studies.repair import warn_of_wind_and_sun
 from spinrisk.studies.settings import Repair, StudySettings
 from spinrisk.studies.tally import Tally
 
@@ -102,6 +103,8 @@ def study(
         inputs = Inputs(conditions, schedule.fleet, model)
         asked = commitment_risk, well_being, repair, time_limit_s
         settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary)
+        if repair in ("redispatch", "schedule"):
+            warn_of_wind_and_sun(inputs.fleet)
         tally = Tally(settings, keep_steps=keep_steps)
         chunks = inputs.joined_to(iter(schedule.chunks(settings.chunk_steps)))
         chunks = with_ramping(settings, chunks, deduct=deduct_ramping)

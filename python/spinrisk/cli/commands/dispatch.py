@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from spinrisk.base.errors import bad
-from spinrisk.base.printing import Table, show_mw
+from spinrisk.base.errors import bad, warn
+from spinrisk.base.printing import Table, show_mw, some_of
 from spinrisk.cli.options.common import Json, Plot
 from spinrisk.cli.options.decision import DecisionOptions, RunTime, TimeLimit
 from spinrisk.cli.options.fleet import FleetSource
@@ -20,6 +21,7 @@ from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
 from spinrisk.io.fleet.completion import FleetState
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.wind_and_sun import unknown_supply
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.results.decision import Decision
 
@@ -49,6 +51,8 @@ def command(
         raise bad("--steps", "needs --method transfer")
     check_plot_path(plot)
     model, state = choices.assumptions.read_with(source)
+    if point.load_mw is not None and choices.interval_min is None:
+        state = _without_more_weather(state)
     running = _outset(state, point, choices.interval_min is not None, model.lead_time_h)
     units = running.fleet if isinstance(running, Dispatch) else running
     if not start and not isinstance(running, Dispatch) and state.on_call(units) is not None:
@@ -78,6 +82,15 @@ def command(
         )
     if not decision.meets_criterion:
         raise typer.Exit(CRITERION_NOT_MET)
+
+
+def _without_more_weather(state: FleetState) -> FleetState:
+    """--load sets the file's loadings aside, but they are all that is known of the wind and the sun."""
+    fleet = state.fleet
+    if state.loading_mw is None or not (names := fleet._names_of(fleet.responds & unknown_supply(fleet))):
+        return state
+    warn(f"wind, sun and solar thermal units with no available_mw keep their output: {some_of(names)}")
+    return replace(state, fleet=fleet.replace(responds=fleet.responds & ~unknown_supply(fleet)))
 
 
 def _outset(state: FleetState, point: OperatingPoint, limited: bool, lead_time_h: float) -> Dispatch | Fleet:

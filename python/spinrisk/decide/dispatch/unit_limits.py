@@ -12,8 +12,10 @@ from spinrisk.model.capability import output_mw, ramp_mw_per_min, start_min, usa
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.priority import costless, interruptible
 from spinrisk.model.risk_model import RiskModel
+from spinrisk.model.wind_and_sun import unknown_supply
 
 _LEAST_CONSUMED_MW = 1e-3
+_WEATHER_BOUND = "Wind, sun and solar thermal units with no available_mw"
 
 
 class Assumptions(list[str]):
@@ -38,10 +40,10 @@ def output_range(fleet: Fleet, model: RiskModel) -> tuple[Floats, Floats]:
 
 def firm_for_dispatch(fleet: Fleet, model: RiskModel) -> Fleet:
     """The units that can carry load, each rated at what it can sustain."""
-    if not fleet._features:
+    (low, high), unknown = output_range(fleet, model), unknown_supply(fleet) & (fleet.min_mw < fleet.capacity_mw)
+    if not (fleet._features or unknown.any()):
         return fleet
-    low, high = output_range(fleet, model)
-    able = ~interruptible(fleet) & ~too_depleted(fleet, model)
+    able = ~interruptible(fleet) & ~too_depleted(fleet, model) & ~unknown
     if not able.any():
         raise bad("fleet", "has no unit that can carry load")
     return fleet.replace(min_mw=low, capacity_mw=high, energy_mwh=None, available_mw=None)[able]
@@ -50,6 +52,12 @@ def firm_for_dispatch(fleet: Fleet, model: RiskModel) -> Fleet:
 def within_available(fleet: Fleet, loading_mw: Floats) -> Floats:
     """Output falls with the wind at once, whatever the ramp."""
     return loading_mw if fleet.available_mw is None else np.fmin(loading_mw, fleet.available_mw)
+
+
+def most_mw(fleet: Fleet, model: RiskModel, present_mw: Floats) -> Floats:
+    """The most output that may be asked for. Where the weather bounds it, and is not known, that is the present."""
+    high = output_range(fleet, model)[1]
+    return np.where(unknown_supply(fleet), np.minimum(high, present_mw), high)
 
 
 def too_depleted(fleet: Fleet, model: RiskModel) -> Flags:
@@ -63,6 +71,8 @@ def startable(fleet: Fleet, standby: Flags, model: RiskModel, settings: Settings
         stated.about(loads, "Interruptible loads that have no cost stay on call, and are not started")
         stated.about(depleted, "Standby units that cannot sustain their minimum are not started")
         standby = standby & ~loads & ~depleted
+    stated.about(standby & fleet.responds & unknown_supply(fleet), f"{_WEATHER_BOUND} are not started")
+    standby = standby & ~(fleet.responds & unknown_supply(fleet))
     passive, slow = standby & ~fleet.responds, standby & fleet.responds & (waits > window_min)
     able: Flags = standby & ~passive & ~slow
     stated.about(passive, "Standby units that do not respond are not started")
@@ -104,7 +114,12 @@ def loading_limits(
             raise bad("interval_min", "needs the present loadings: give a Dispatch as committed")
         unknown = held & (high > low + TIE_MW)
         stated.about(unknown, "Units that do not respond, and whose output is not given, can give their capacity")
+        unknown = committed & fleet.responds & unknown_supply(fleet) & (high > low + TIE_MW)
+        stated.about(unknown, f"{_WEATHER_BOUND} that are committed, with no output given, can give their capacity")
         return low, high
+    if (capped := committed & fleet.responds & unknown_supply(fleet) & (high > present_mw)).any():
+        stated.about(capped, f"{_WEATHER_BOUND} are not raised")
+        high = np.where(capped, present_mw, high)
     stated.about(committed & fleet.responds & (present_mw < low - TIE_MW), "Units below their minimum may stay so")
     low = np.where(committed, np.minimum(low, present_mw), low)
     if interval is not None or settings.real_time:

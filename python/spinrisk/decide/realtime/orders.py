@@ -14,11 +14,12 @@ from spinrisk.decide.dispatch.decision import decide
 from spinrisk.decide.dispatch.problem import DispatchProblem, UnservedError
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
-from spinrisk.decide.dispatch.unit_limits import output_range, too_depleted
+from spinrisk.decide.dispatch.unit_limits import most_mw, too_depleted
 from spinrisk.decide.realtime.delivery import Delivery
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.model.priority import interruptible
 from spinrisk.model.risk_model import RiskModel
+from spinrisk.model.wind_and_sun import unknown_supply
 from spinrisk.results.decision import Decision
 from spinrisk.risk.kernel.outages import Outages
 
@@ -53,7 +54,7 @@ class Orders:
         self._states, self._load_mw, self._settings = states, load_mw, settings
         self.model, self._deadline, self._subset = model, deadline, subset
         self.delivery = Delivery(
-            states.fleet, states.online, states.loading_mw, load_mw, output_range(states.fleet, model)[1]
+            states.fleet, states.online, states.loading_mw, load_mw, most_mw(states.fleet, model, states.loading_mw)
         )
         self._required = np.zeros(len(states.fleet), bool)
 
@@ -62,7 +63,7 @@ class Orders:
         """The units that can start in time."""
         states, in_time = self._states, self.delivery.wait_min <= self._settings.start_window_min(self.model)
         able = states.fleet.responds & ~interruptible(states.fleet) & ~too_depleted(states.fleet, self.model)
-        return ~states.online & ~states.unavailable & able & in_time
+        return ~states.online & ~states.unavailable & able & in_time & ~unknown_supply(states.fleet)
 
     def is_late(self, order: Order) -> bool:
         return bool(order.covered_in_min > self.model.response_time_min + _ROUNDING_MIN)

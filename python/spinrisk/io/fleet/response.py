@@ -10,12 +10,11 @@ import numpy as np
 from spinrisk.base.checks import Flags
 from spinrisk.io.fleet.draft import Draft
 from spinrisk.io.fleet.failure_data import SUPPLY
+from spinrisk.model.wind_and_sun import WEATHER, WEATHER_CODE, words_of
 
 NEEDS_LIMIT = "needs_limit"
 """In a Draft, 1 for a unit that by its format responds only with a ramp, and an available output or a stored energy."""
 
-_WEATHER = re.compile(r"\b((on|off)(shore)?)?wind(farm|park|power)?\b|\b(solar|photovoltaics?|rtpv)\b")
-_WEATHER_CODE = re.compile(r"\b(pv|wt|wnd|sun)\b")
 _STORE = re.compile(r"\b(batter(y|ies)|b?ess|flywheel)\b|^(energy )?storage$")
 _STORE_CODES = {"BA", "CE", "ES", "FW"}
 """MATPOWER's unit types for a battery, compressed air, other storage and a flywheel."""
@@ -35,9 +34,9 @@ def are_stores(draft: Draft) -> Flags:
 def follow_weather(draft: Draft, among: Flags) -> tuple[Flags, Flags]:
     """The units whose class says wind or sun, and those of which a code or the name suggests it."""
     classes = [" ".join(labels) for labels in draft.classes]
-    stated = _matching([_WEATHER], classes, among)
+    stated = _matching([WEATHER], classes, among)
     hints = [labels or name for labels, name in zip(classes, draft.names, strict=True)]
-    return stated, _matching([_WEATHER, _WEATHER_CODE], hints, among & ~stated)
+    return stated, _matching([WEATHER, WEATHER_CODE], hints, among & ~stated)
 
 
 def settle_response(draft: Draft) -> None:
@@ -63,6 +62,6 @@ def settle_response(draft: Draft) -> None:
 
 
 def _matching(patterns: list[re.Pattern[str]], texts: list[str], among: Flags) -> Flags:
-    words = {text: re.sub(r"[\d_]", " ", text.casefold()) for text in set(compress(texts, among))}
+    words = {text: words_of(text) for text in set(compress(texts, among))}
     found = {each for each in set(words.values()) if any(pattern.search(each) for pattern in patterns)}
     return np.array([asked and words[text] in found for text, asked in zip(texts, among, strict=True)], dtype=bool)
