@@ -30,6 +30,7 @@ class Index(enum.Flag):
     SIMULATION = enum.auto()
     MONITOR = enum.auto()
     DECISION = enum.auto()
+    ECONOMIC_DISPATCH = enum.auto()
     COMMITMENT_RISK = enum.auto()
     OUTAGE_TABLE = enum.auto()
     FREQUENCY_AND_DURATION = enum.auto()
@@ -40,8 +41,8 @@ class Index(enum.Flag):
 
 
 _ALL = ~Index(0)
-_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE
-_OF_RESPONSE = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.DECISION | Index.MONITOR
+_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE | Index.DECISION
+_OF_RESPONSE = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.DECISION | Index.MONITOR | Index.ECONOMIC_DISPATCH
 _OF_CAPACITY = Index.COMMITMENT_RISK | Index.OUTAGE_TABLE | Index.N_MINUS_1_RULE | Index.RESERVE
 _WITH_MORE_OUTCOMES = _OF_RESPONSE | _OF_CAPACITY | Index.RESPONSE_WELL_BEING | Index.RELOADING
 """Those that honour groups, weather, and units with more than two outcomes."""

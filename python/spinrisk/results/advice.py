@@ -8,25 +8,9 @@ from typing import Any, Literal
 from spinrisk.base.printing import Table, listed, plain, show_mw
 from spinrisk.results.decision import Decision
 from spinrisk.results.network import Shedding, shedding_table
+from spinrisk.results.power_flow import Island, Overload
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
-
-
-@dataclass(frozen=True)
-class Overload:
-    """A branch above its normal rating. `flow_mw` runs from its `from_bus`."""
-
-    name: str
-    flow_mw: float
-    rating_mw: float
-
-
-@dataclass(frozen=True)
-class Island:
-    """Buses that are cut off from the rest, and what their units and links give beyond their load."""
-
-    buses: tuple[str, ...]
-    surplus_mw: float
 
 
 @dataclass(frozen=True)

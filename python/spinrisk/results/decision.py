@@ -8,9 +8,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Floats
-from spinrisk.base.printing import ROWS_SHOWN, Table, plain, show_mw
+from spinrisk.base.printing import ROWS_SHOWN, Table, listed, plain, show_mw
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.risk_model import RiskModel
+from spinrisk.results.network import Shedding, shedding_table
+from spinrisk.results.power_flow import Island, Overload
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
@@ -46,12 +48,46 @@ class Stage(NamedTuple):
     cost_per_h: float
 
 
+@dataclass(frozen=True)
+class NetworkDecision:
+    """The network at the decision's loadings, with the links set to `link_mw`.
+
+    `one_bus` is the risk without it, and `causes` are the likeliest outages that fail only because of it. The branches
+    `at_rating` carry just their normal rating. There are `overloads`, or `islands` out of balance, only if no dispatch
+    was found without any.
+    """
+
+    one_bus: Risk
+    causes: tuple[Shedding, ...]
+    at_rating: tuple[str, ...]
+    overloads: tuple[Overload, ...]
+    islands: tuple[Island, ...]
+    link_mw: dict[str, float]
+
+    def _tables(self) -> list[Table]:
+        rows = [(f"link {name}", f"set to {show_mw(mw)} MW") for name, mw in self.link_mw.items()]
+        rows += [(listed(self.at_rating), "at the normal rating")] * bool(self.at_rating)
+        rows += [
+            (line.name, f"OVERLOADED: {show_mw(abs(line.flow_mw))} MW against {show_mw(line.rating_mw)}")
+            for line in self.overloads
+        ]
+        rows += [
+            (f"island of {listed(island.buses)}", f"OUT OF BALANCE by {show_mw(island.surplus_mw)} MW")
+            for island in self.islands
+        ]
+        tables = [Table("The network after the decision", (), rows, text_columns=(0, 1)), shedding_table(self.causes)]
+        return [table for table in tables if table.rows]
+
+
 @dataclass(frozen=True, repr=False)
 class Decision(Result):
     """The recommended `dispatch` or, if `meets_criterion` is false, the attempt of the least risk.
 
     `cost_per_h` is the running cost plus `start_cost` spread over the run time. No dispatch that meets the
     criterion costs less than `cost_lower_bound`, which is None for the transfer method and where none exists.
+
+    On a network, the criterion also asks for intact flows within their normal ratings. `unavoidable_risk` is the part
+    of `risk` that no dispatch can remove; with `avoidable_only`, `max_risk` is for the rest.
     """
 
     dispatch: Dispatch
@@ -70,6 +106,9 @@ class Decision(Result):
     stages: tuple[Stage, ...]
     response_time_min: float
     assumptions: tuple[str, ...]
+    unavoidable_risk: Risk | None = None
+    avoidable_only: bool = False
+    network: NetworkDecision | None = None
 
     @property
     def gap(self) -> float | None:
@@ -82,7 +121,10 @@ class Decision(Result):
     def to_dict(self) -> dict[str, Any]:
         records = {name: [plain(row._asdict()) for row in getattr(self, name)] for name in ("steps", "stages")}
         on_call = {} if self.dispatch.offline is None else {"on_call": list(self.dispatch.offline.names)}
-        return super().to_dict() | records | {"gap": self.gap} | on_call
+        fields = super().to_dict()
+        for name in ("unavoidable_risk", "avoidable_only", "network") if self.network is None else ():
+            del fields[name]
+        return fields | records | {"gap": self.gap} | on_call
 
     @property
     def _model(self) -> RiskModel:
@@ -99,6 +141,8 @@ class Decision(Result):
 
     def _tables(self, units_shown: int = ROWS_SHOWN) -> list[Table]:
         tables = [self._summary(), self._units(units_shown)]
+        if self.network is not None:
+            tables += self.network._tables()
         if self.stages:
             tables.append(self._stages())
         if self.assumptions:
@@ -114,6 +158,11 @@ class Decision(Result):
             ("risk, upper bound", f"{self.risk_before.upper:.7g}", f"{self.risk.upper:.7g}"),
             ("cost an hour", f"{self.before.cost_per_h:,.2f}", f"{self.cost_per_h:,.2f}"),
         ]
+        if self.network is not None and self.unavoidable_risk is not None:
+            rows[4:4] = [
+                ("of which on one bus", "", f"{self.network.one_bus.upper:.7g}"),
+                ("of which unavoidable, at least", "", f"{self.unavoidable_risk.lower:.7g}"),
+            ]
         if self.before.offline or self.dispatch.offline:
             rows.insert(1, ("units on call", *(f"{len(side.offline or ()):,}" for side in pair)))
         if self.start_cost:
@@ -124,7 +173,8 @@ class Decision(Result):
             rows.append(("gap", "", f"{self.gap:.4%}"))
         if self.method == "transfer":
             rows.append(("steps", "", f"{len(self.steps):,}"))
-        title = f"Criterion {self.max_risk:g}, {self.method} method: {VERDICTS[self.status]}"
+        part = " on the avoidable risk" * self.avoidable_only
+        title = f"Criterion {self.max_risk:g}{part}, {self.method} method: {VERDICTS[self.status]}"
         return Table(title, ("", "before", "after"), rows)
 
     def _units(self, most: int) -> Table:

@@ -13,6 +13,23 @@ from spinrisk.results.result import Result
 _SHOWN = 15
 
 
+@dataclass(frozen=True)
+class Overload:
+    """A branch above its normal rating. `flow_mw` runs from its `from_bus`."""
+
+    name: str
+    flow_mw: float
+    rating_mw: float
+
+
+@dataclass(frozen=True)
+class Island:
+    """Buses that are cut off from the rest, and what their units and links give beyond their load."""
+
+    buses: tuple[str, ...]
+    surplus_mw: float
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class PowerFlow(Result):
     """`flow_mw` runs from each branch's `from_bus`, and `share_of_rating` is of its normal rating.

@@ -85,6 +85,11 @@ class Moment:
     def at(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None = None) -> Trial:
         return Trial(self, np.where(online, loading_mw, 0.0), online, ramp_left)
 
+    def amounts(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None = None) -> Amounts:
+        stakes = self.outages.stakes(loading_mw, online, ramp_left)
+        ceiling_mw, margin_mw = stakes.ceiling_mw * online, stakes.margin_mw * online
+        return Amounts(ceiling_mw, ceiling_mw - margin_mw, output_mw(-loading_mw) * online, online.astype(np.float64))
+
     def unavoidable(self, most_mw: Floats, may_run: Flags, rtol: float = RTOL, effort: float | None = None) -> Risk:
         """The chance of a state that one bus would survive and the network does not, even if every unit that may run
         stands at its greatest loading, `most_mw`. No dispatch survives such a state.
@@ -163,9 +168,7 @@ class Trial:
             bus_load_mw=moment._given_mw,
             in_service=moment.in_service,
         )
-        stakes = moment.outages.stakes(loading_mw, online, ramp_left)
-        ceiling_mw, margin_mw = stakes.ceiling_mw * online, stakes.margin_mw * online
-        self.amounts = Amounts(ceiling_mw, ceiling_mw - margin_mw, output_mw(-loading_mw), online.astype(np.float64))
+        self.amounts = moment.amounts(loading_mw, online, ramp_left)
         self._found: NetworkRisk | None = None
 
     def risk(self, rtol: float = RTOL, effort: float | None = None) -> NetworkRisk:
@@ -183,7 +186,7 @@ class Trial:
         Without `one_bus`, states that fail on one bus are not looked for.
         """
         moment, found = self.moment, self._found or self.risk()
-        listed = [State(), *found.failures, *(self._on_one_bus(count) if one_bus else ())]
+        listed = [State(), *found.failures[: 2 * count], *(self._on_one_bus(count) if one_bus else ())]
         first, events = moment.states.first, self.snapshot.events
         seen = (tuple(sorted(first[e.cause[0]] + e.cause[1] for e in events.of(state))) for state in listed)
         states = [*dict.fromkeys([*also, *seen])]

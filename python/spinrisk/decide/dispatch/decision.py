@@ -9,13 +9,22 @@ from collections.abc import Callable
 import numpy as np
 
 from spinrisk.base.checks import TIE_MW
-from spinrisk.decide.dispatch.problem import DispatchProblem
+from spinrisk.decide.dispatch.problem import DispatchProblem, Point
 from spinrisk.decide.dispatch.transfer_rule import Walk
 from spinrisk.model.capability import ramp_mw_per_min
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.results.decision import Decision, Status
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.refine import reported
+
+
+def decision_of(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch | None) -> Decision:
+    """On the model's network, if it has one."""
+    if problem.outages.model.network is None:
+        return decide(problem, rule, before)[0]
+    from spinrisk.decide.dispatch.on_network.decision import decide_on_network
+
+    return decide_on_network(problem, rule, before)
 
 
 def decide(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch | None) -> tuple[Decision, bool]:
@@ -42,9 +51,25 @@ def decide(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch
         online = problem.committed if problem.serves(problem.committed) else point.online
         before = problem.dispatch(problem.economic(online), online)
 
-    dispatch = problem.dispatch(point.loading_mw, point.online)
-    risk = _checked(problem, dispatch, point.risk)
+    risk = _checked(problem, problem.dispatch(point.loading_mw, point.online), point.risk)
     meets_criterion = risk.upper <= settings.max_risk
+    status = met if meets_criterion else unmet
+    decision = stated(problem, point, risk, status, bound, walk, before, _checked(problem, before, 1.0))
+    return decision._under(problem.outages.model), meets_criterion and point.risk <= settings.max_risk
+
+
+def stated(
+    problem: DispatchProblem,
+    point: Point,
+    risk: Risk,
+    status: Status,
+    bound: float | None,
+    walk: Walk,
+    before: Dispatch,
+    risk_before: Risk,
+) -> Decision:
+    """With all that was assumed."""
+    settings, meets_criterion = problem.settings, status in ("optimal", "feasible")
     if bound is not None and meets_criterion:
         bound = min(bound, point.cost_per_h)
     if problem.present_mw is not None and settings.interval_min is None and not settings.real_time:
@@ -55,25 +80,24 @@ def decide(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch
         unsure = point.online & ~problem.committed & (chance < 1)
         problem.assumptions.about(unsure, "The risk is that once the started units run; they may fail to start")
     by_rule = settings.method == "transfer"
-    decision = Decision(
-        dispatch=dispatch,
+    return Decision(
+        dispatch=problem.dispatch(point.loading_mw, point.online),
         risk=risk,
         cost_per_h=point.cost_per_h,
         meets_criterion=meets_criterion,
-        status=met if meets_criterion else unmet,
+        status=status,
         method=settings.method,
         max_risk=settings.max_risk,
         cost_lower_bound=bound if bound is not None and math.isfinite(bound) else None,
         started=problem.fleet._names_of(point.online & ~problem.committed),
         start_cost=float(problem.start_cost[point.online].sum()),
         before=before,
-        risk_before=_checked(problem, before, 1.0),
+        risk_before=risk_before,
         steps=tuple(walk.steps) if by_rule else (),
         stages=tuple(walk.stages) if by_rule else (),
         response_time_min=problem.outages.model.response_time_min,
         assumptions=tuple(problem.assumptions),
     )
-    return decision._under(problem.outages.model), meets_criterion and point.risk <= settings.max_risk
 
 
 def _checked(problem: DispatchProblem, dispatch: Dispatch, known_upper: float) -> Risk:

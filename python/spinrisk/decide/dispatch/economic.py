@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-@takes_model(Index.DECISION)
+@takes_model(Index.ECONOMIC_DISPATCH)
 def economic_dispatch(
     fleet: Fleet, *, load_mw: float, model: RiskModel = DEFAULT_MODEL, **_: Unpack[LeadTimeKeywords]
 ) -> Dispatch:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, OutOfTimeError, bad
 from spinrisk.decide.dispatch.economic import cheapest_loading
 from spinrisk.decide.dispatch.settings import Settings
+from spinrisk.decide.dispatch.transfer import transfers
 from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits, priced, startable
 from spinrisk.model.capability import offline_mw, start_min
 from spinrisk.model.dispatch import Dispatch
@@ -48,6 +50,9 @@ class DispatchProblem:
     Units that are on call stay in the fleet even if they may not run, as those that are `barred` may not.
     `outages` are those that a dispatch must withstand, the cushion among them.
     """
+
+    is_slow = False
+    """A risk takes too long to be worked out after each transfer."""
 
     def __init__(
         self,
@@ -110,6 +115,15 @@ class DispatchProblem:
         """Whether these units can carry the load within their limits."""
         least, most = self.low_mw[online].sum(), self.high_mw[online].sum()
         return bool(online.any() and least - TIE_MW <= self.load_mw <= most + TIE_MW)
+
+    def allows(self, loading_mw: Floats) -> bool:
+        """Whether transfers may start from these loadings."""
+        return not (loading_mw > self.high_mw + TIE_MW).any()
+
+    def transfers(
+        self, loading_mw: Floats, knee_mw: Floats, low_mw: Floats, high_mw: Floats
+    ) -> Iterator[tuple[int, int, float]]:
+        return transfers(self.priced, loading_mw, knee_mw, self.settings.step_mw, low_mw, high_mw)
 
     def economic(self, online: Flags) -> Floats:
         if self._economic is None or not (self._economic[0] == online).all():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinrisk.base import checks
-from spinrisk.decide.dispatch.decision import decide
+from spinrisk.decide.dispatch.decision import decision_of
 from spinrisk.decide.dispatch.problem import DispatchProblem
 from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings
 from spinrisk.decide.dispatch.transfer_rule import transfer_present
@@ -33,6 +33,7 @@ def redispatch(
     safety_mw: float = SAFETY_MW,
     time_limit_s: float | None = TIME_LIMIT_S,
     rtol: float = RTOL,
+    avoidable_only: bool = False,
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> Decision:
@@ -42,9 +43,14 @@ def redispatch(
     than `"transfer"`, Nepal and Karki's rule, which moves `step_mw` at a time. At `time_limit_s` the best so far
     is returned. With `interval_min`, no unit moves further than it can ramp in that time. Units that do not respond
     are not moved, and offline ones are not started. The other options are those of `cgrr`.
+
+    With a network in the model, the risk is the network's, and the intact flows stay within their normal ratings.
+    `avoidable_only` then sets the criterion on the risk less the part that no dispatch can remove.
     """
-    settings = Settings(max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol)
+    settings = Settings(
+        max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol, avoidable_only=avoidable_only
+    ).under(model, rtol)
     fleet, loading, online = checks.instance("dispatch", dispatch, Dispatch)._whole
     running = np.ones(len(fleet), bool) if online is None else online
     problem = DispatchProblem(Outages(fleet, model), running, loading, dispatch.load_mw, settings, barred=~running)
-    return decide(problem, transfer_present, problem.present() if fleet._features else dispatch)[0]
+    return decision_of(problem, transfer_present, problem.present() if fleet._features else dispatch)

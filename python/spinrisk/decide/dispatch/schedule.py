@@ -9,7 +9,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.errors import Problems, bad
 from spinrisk.decide.commitment.n_minus_1 import commit_n_minus_1
-from spinrisk.decide.dispatch.decision import decide
+from spinrisk.decide.dispatch.decision import decision_of
 from spinrisk.decide.dispatch.problem import DispatchProblem
 from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
@@ -40,6 +40,7 @@ def schedule(
     safety_mw: float = SAFETY_MW,
     time_limit_s: float | None = TIME_LIMIT_S,
     rtol: float = RTOL,
+    avoidable_only: bool = False,
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> Decision:
@@ -53,7 +54,9 @@ def schedule(
     `"optimal"` finds the cheapest mix of starts and loadings. `"transfer"` is Nepal and Karki's loop: economic
     dispatch, transfers, then the next unit in priority order. The other options are those of `redispatch`.
     """
-    settings = Settings(max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol, run_time_h)
+    settings = Settings(
+        max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol, run_time_h, avoidable_only
+    ).under(model, rtol)
     checks.instance("fleet", fleet, Fleet)
     before = committed if isinstance(committed, Dispatch) else None
     if load_mw is not None:
@@ -79,4 +82,4 @@ def schedule(
         problems.raise_any()
     barred = np.arange(len(fleet)) >= given
     problem = DispatchProblem(Outages(fleet, model), running, present, load, settings, barred=barred)
-    return decide(problem, commit_in_order, problem.present())[0]
+    return decision_of(problem, commit_in_order, problem.present())

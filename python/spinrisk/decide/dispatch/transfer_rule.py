@@ -9,7 +9,6 @@ import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.decide.dispatch.problem import DispatchProblem, Point
-from spinrisk.decide.dispatch.transfer import transfers
 from spinrisk.results.decision import Stage, Step
 
 _EVERY_STEP_UNITS = 200
@@ -30,7 +29,7 @@ def transfer_present(problem: DispatchProblem, *, record: bool) -> Walk:
     """Transfers from the present loadings, or from the economic ones if those are out of their limits."""
     loading = problem.present_mw
     assert loading is not None
-    if (loading > problem.high_mw + TIE_MW).any():
+    if not problem.allows(loading):
         loading = problem.economic(problem.committed)
     return _transfer(problem, problem.point(loading, problem.committed), record)
 
@@ -72,23 +71,24 @@ def _figures(problem: DispatchProblem, point: Point) -> tuple[float, float, floa
 def _transfer(problem: DispatchProblem, start: Point, record: bool) -> Walk:
     """Where the risk is not wanted at every step, the stopping step is found by halving.
 
-    With trips alone no transfer raises the risk. With richer outages one may, so a walk that fails goes back to the
-    safest loadings that it judged.
+    With trips alone no transfer raises the risk. With richer outages or a network one may, so a walk that fails goes
+    back to the safest loadings that it judged.
     """
     names, online, max_risk = problem.fleet.names, start.online, problem.settings.max_risk
     loading, risk = start.loading_mw.copy(), start.risk
     # Limits that cross keep a unit that is not running out of both classes.
     low, high = np.where(online, problem.low_mw, np.inf), np.where(online, problem.high_mw, -np.inf)
     knee = problem.outages.capability.knee_mw * (1 if problem.outages.model.direction == "up" else -1)
-    moves = transfers(problem.priced, loading, knee, problem.settings.step_mw, low, high)
+    moves = problem.transfers(loading, knee, low, high)
     walk, safest = Walk(), (risk, 0, start.loading_mw)
+    may_rise = not problem.outages.is_plain or problem.outages.model.network is not None
 
     def note() -> None:
         nonlocal safest
-        if not problem.outages.is_plain and risk < safest[0]:
+        if may_rise and risk < safest[0]:
             safest = risk, len(walk.steps), loading.copy()
 
-    if risk > max_risk and record and online.sum() <= _EVERY_STEP_UNITS:
+    if risk > max_risk and record and online.sum() <= _EVERY_STEP_UNITS and not problem.is_slow:
         for source, sink, amount in moves:
             risk = problem.risk(loading, online)
             walk.steps.append(Step(names[source], names[sink], amount, risk))
@@ -110,7 +110,7 @@ def _transfer(problem: DispatchProblem, start: Point, record: bool) -> Walk:
             walk.steps[-1] = walk.steps[-1]._replace(risk=risk)
             note()
             stride = min((4 if problem.outages.is_plain else 2) * stride, _LONGEST_STRIDE)
-    if not problem.outages.is_plain and safest[0] * (1 + problem.settings.rtol) < risk:
+    if may_rise and safest[0] * (1 + problem.settings.rtol) < risk:
         risk, count, loading = safest
         del walk.steps[count:]
     walk.point = Point(loading, online, risk, problem.cost_per_h(loading, online))

@@ -11,7 +11,7 @@ import numpy as np
 from spinrisk.base.checks import Flags, Floats, Indices
 from spinrisk.decide.realtime.network_states import NetworkStates
 from spinrisk.model.capability import output_mw
-from spinrisk.results.advice import Island, Overload
+from spinrisk.results.power_flow import Island, Overload
 from spinrisk.risk.network.flow import switched_flow
 from spinrisk.risk.network.grid import components
 from spinrisk.risk.network.response import bus_loads

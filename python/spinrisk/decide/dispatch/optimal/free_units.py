@@ -192,7 +192,9 @@ class FreeUnits:
 
     def _find_twins(self, traits: list[Floats]) -> Indices:
         """A row for each set of like units, padded with its last."""
-        groups = defaultdict(list)
+        groups, outages = defaultdict(list), self.problem.outages
+        if outages.model.network is not None:
+            traits = [*traits, outages.model.network._buses_of(outages.fleet)[self.units].astype(np.float64)]
         for place, row in enumerate(np.column_stack([*traits, self.root.must, self.point_mw, self.point_cost])):
             groups[row.tobytes()].append(place)
         alike = [group for group in groups.values() if len(group) > 1] or [[0]]

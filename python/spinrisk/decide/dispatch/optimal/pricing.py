@@ -35,6 +35,12 @@ class Pricing:
             weight_price += price * cut.shares
             base += price * (cut.base_mw - free.fixed_margin_mw)
         self._margin, self._lost, charge, if_off = free.priced(mw, weight_price, self.margin_price)
+        if solution.credit is not None:
+            (per_running, per_loading, per_margin), constant = (
+                solution.credit.prices[..., np.newaxis],
+                solution.credit.constant,
+            )
+            self._net, base = self._net - per_running - per_loading * mw - per_margin * self._margin, base + constant
         self._value = self._net + charge - self.margin_price * self._margin
         self._least = self._best(self._value)
         constant = free.fixed_cost - free.sag + solution.energy_price * free.load_mw

@@ -9,13 +9,15 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import highspy
 import numpy as np
 
 from spinrisk.base.checks import Floats
 from spinrisk.decide.dispatch.optimal.free_units import Box, FreeUnits
+
+Columns: TypeAlias = "np.typing.NDArray[np.int32]"
 
 WHOLE = 1e-7
 """A unit this near to running, or to being off, is taken to be so."""
@@ -46,6 +48,13 @@ class Cut:
     base_mw: float
 
 
+class Credit(NamedTuple):
+    """What any other rows pay for each unit's running, loading and margin; and what they add to the dual value."""
+
+    prices: Floats
+    constant: float
+
+
 class Solution(NamedTuple):
     """`running` may be a fraction, which scales the unit's loading, margin and weight."""
 
@@ -56,6 +65,7 @@ class Solution(NamedTuple):
     cost: float
     energy_price: float
     cut_prices: Floats
+    credit: Credit | None = None
 
 
 class UnsolvedError(Exception):
@@ -99,6 +109,8 @@ class Relaxation:
         self._bounded = np.append(np.arange(2 * count), sums).astype(np.int32)
         self._in_cut = np.append(np.add.outer(np.array(free.in_cuts) * count, np.arange(count)), sums).astype(np.int32)
         self._active: set[Cut] = set()
+        self._read = sums
+        """How many columns' values are wanted."""
 
     def enter(self, box: Box, clearance_mw: float) -> None:
         low, high = box.low_mw * box.may, box.high_mw * box.may
@@ -122,7 +134,8 @@ class Relaxation:
         if status != highspy.HighsModelStatus.kOptimal:
             raise UnsolvedError
         found = highs.getSolution()
-        values, duals = np.array(found.col_value[: self._balance]).reshape(-1, count), found.row_dual
+        self._values, duals = np.array(found.col_value[: self._read]), found.row_dual
+        values = self._values[: self._balance].reshape(-1, count)
         prices = dict(zip(self._rows, duals[first:], strict=True))
         weight_mw, margin_mw = self._free.solved(values[1], values[0], values[2:])
         solution = Solution(
@@ -159,15 +172,15 @@ class Relaxation:
         wanted = set(cuts)
         for row, cut in enumerate(self._rows, self._balance + 1):
             if (cut in wanted) != (cut in self._active):
-                self._highs.changeRowBounds(row, self._row(cut)[1] if cut in wanted else -math.inf, math.inf)
+                self._highs.changeRowBounds(row, self._row(cut)[2] if cut in wanted else -math.inf, math.inf)
         held = set(self._rows)
         for cut in cuts:
             if cut not in held:
-                values, least = self._row(cut)
-                self._highs.addRow(least, math.inf, len(values), self._in_cut, values)
+                columns, values, least = self._row(cut)
+                self._highs.addRow(least, math.inf, len(values), columns, values)
                 self._rows.append(cut)
         self._active = wanted
 
-    def _row(self, cut: Cut) -> tuple[Floats, float]:
+    def _row(self, cut: Cut) -> tuple[Columns, Floats, float]:
         factors, constant = self._free.row(cut.shares)
-        return np.append(factors, -1.0), cut.base_mw - self._free.fixed_margin_mw - constant
+        return self._in_cut, np.append(factors, -1.0), cut.base_mw - self._free.fixed_margin_mw - constant

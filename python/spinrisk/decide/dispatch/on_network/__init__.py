@@ -1,0 +1,1 @@
+"""One step's decision on a network. `search` says how the parts fit together."""

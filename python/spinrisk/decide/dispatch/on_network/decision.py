@@ -1,0 +1,106 @@
+"""Runs the chosen method on a network, and says what the network has to do with its answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from spinrisk.base.printing import listed
+from spinrisk.decide.dispatch.decision import stated
+from spinrisk.decide.dispatch.on_network.problem import Judged, NetworkProblem, Situation
+from spinrisk.decide.dispatch.on_network.search import Outcome, search
+from spinrisk.decide.dispatch.on_network.transfer import TransfersOnNetwork
+from spinrisk.decide.dispatch.problem import DispatchProblem
+from spinrisk.decide.dispatch.transfer_rule import Walk
+from spinrisk.model.dispatch import Dispatch
+from spinrisk.results.decision import Decision, NetworkDecision, Status
+from spinrisk.results.risk import Risk
+from spinrisk.risk.network.explain import likeliest_failures
+from spinrisk.risk.network.response import NetworkResponse
+
+_CAUSES = 3
+
+
+def decide_on_network(one_bus: DispatchProblem, rule: Callable[..., Walk], before: Dispatch | None) -> Decision:
+    """For `redispatch` and `schedule`."""
+    response = NetworkResponse(one_bus.real_outages)
+    response.prepare()
+    problem = NetworkProblem(one_bus, Situation())
+    problem.cheapest, problem.unavoidable  # noqa: B018
+    if before is None or one_bus.present_mw is None:
+        online = one_bus.committed if one_bus.serves(one_bus.committed) else problem.cheapest.online
+        loading = problem.economic(online)
+        loading = one_bus.economic(online) if loading is None else loading
+        before, earlier = one_bus.dispatch(loading, online), problem.judge(loading, online).found
+    elif abs(before.load_mw - one_bus.load_mw) < 1e-9:
+        earlier = problem.judge(one_bus.present_mw, one_bus.committed).found
+    else:
+        earlier = response.at(one_bus.present_mw, one_bus.committed).risk(problem.rtol, effort=problem.effort)
+    decision, judged, _ = decided(problem, rule, before, earlier.risk)
+    judged.found.reported(problem.rtol)
+    return decision
+
+
+def decided(
+    problem: NetworkProblem, rule: Callable[..., Walk], before: Dispatch, risk_before: Risk
+) -> tuple[Decision, Judged, bool]:
+    """The decision, its risk with no cushion, and whether it keeps the cushion."""
+    one_bus, settings, ratings, first = problem.one_bus, problem.settings, problem.ratings, problem.cheapest
+    walk = Walk()
+    unmet: Status = "not_found"
+    if settings.method == "optimal":
+        outcome = search(problem)
+    else:
+        walk = rule(TransfersOnNetwork(problem), record=True)
+        outcome = Outcome(walk.point or problem.judge(first.loading_mw, first.online).point, -math.inf, False)
+        unmet = "not_found" if walk.timed_out else "stalled"
+    point, bound = outcome.point, outcome.bound
+    judged = problem.judge(point.loading_mw, point.online, real=True)
+    risk, tie_mw = judged.found.risk, ratings.tie_mw(point.loading_mw)
+    if point.risk <= problem.max_risk < judged.point.risk and point.risk >= risk.lower:
+        # Less margin is never safer, so the bound with the cushion holds too.
+        risk = Risk(min(risk.value, point.risk), risk.lower, point.risk)
+        judged = judged._replace(point=point, found=judged.found._replace(risk=risk))
+    links = problem.moment.network.links
+    network = NetworkDecision(
+        one_bus=judged.found.one_bus,
+        causes=() if judged.found.intact_shed_mw else likeliest_failures(judged.trial.snapshot, judged.found, _CAUSES),
+        at_rating=ratings.at_rating(point.loading_mw, tie_mw),
+        overloads=ratings.overloads(point.loading_mw, tie_mw),
+        islands=ratings.islands(point.loading_mw, tie_mw),
+        link_mw=dict(zip(links.names, (tie_mw + 0.0).tolist(), strict=False)),
+    )
+    is_strained = bool(network.overloads or network.islands)
+    meets = judged.point.risk <= problem.max_risk and not is_strained
+    notes = one_bus.assumptions
+    if is_strained:
+        bound = first.bound
+        notes.append(
+            "No dispatch was found that keeps every branch and island within its limits; this passes them least."
+        )
+    elif meets and not outcome.is_clear:
+        notes.append(f"A contingency is cleared by less than safety_mw ({settings.safety_mw:g} MW).")
+    if moved := tuple(np.array(links.names)[np.abs(tie_mw - ratings.scheduled_mw)[: len(links)] > 0.005].tolist()):
+        notes.append(f"These links must be set to network.link_mw, and not to their flow_mw: {listed(moved)}.")
+    if not meets and not settings.avoidable_only and problem.unavoidable.lower > settings.max_risk:
+        notes.append(
+            "No dispatch can remove enough of the risk. avoidable_only (--avoidable-only) sets the criterion on the rest."
+        )
+    elif not meets and risk.value <= problem.max_risk and not judged.found.converged:
+        way_out = "raise time_limit_s (--time-limit)" + ", or give a confidence (--confidence)" * bool(risk.std_error)
+        notes.append(f"The risk is about {risk.value:.3g}, but that is not proven: {way_out}.")
+    status: Status = (
+        ("optimal" if outcome.is_cheapest else "feasible") if meets else "impossible" if bound == math.inf else unmet
+    )
+    decision = stated(one_bus, point, risk, status, bound, walk, before, risk_before)
+    decision = replace(
+        decision, unavoidable_risk=problem.unavoidable, avoidable_only=settings.avoidable_only, network=network
+    )
+    return (
+        decision._under(one_bus.outages.model),
+        judged,
+        meets and point.risk <= problem.max_risk and not ratings.is_eased,
+    )

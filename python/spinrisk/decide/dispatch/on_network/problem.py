@@ -1,0 +1,133 @@
+"""A dispatch problem with its network: the limits on flows, and the test that an answer must pass there."""
+
+from __future__ import annotations
+
+import copy
+import math
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from spinrisk.base.checks import Flags, Floats
+from spinrisk.decide.deliverability import Moment, Trial
+from spinrisk.decide.dispatch.on_network.program import Choices, Found, Program, cheapest
+from spinrisk.decide.dispatch.on_network.ratings import Ratings
+from spinrisk.decide.dispatch.problem import DispatchProblem, Point
+from spinrisk.decide.dispatch.settings import Settings
+from spinrisk.results.risk import Risk
+from spinrisk.risk.network.snapshot import SAMPLE_S, SCREEN_S, WALK_S, NetworkRisk
+
+_FIRST_EFFORT, _MORE_EFFORT = 0.002, 6
+_LEAST_SHARE_S = 0.25
+
+
+@dataclass(frozen=True)
+class Situation:
+    """The bus loads, and what is in service, are the network's own unless given. So is the `effort` on each risk."""
+
+    bus_load_mw: Floats | None = None
+    in_service: Flags | None = None
+    effort: float | None = None
+    longest_s: float = 0.0
+    """That a risk is known to take."""
+
+
+class Judged(NamedTuple):
+    point: Point
+    trial: Trial
+    found: NetworkRisk
+
+
+class NetworkProblem:
+    """`max_risk` is for the whole risk: with `avoidable_only`, the criterion plus what is sure to be unavoidable."""
+
+    def __init__(self, one_bus: DispatchProblem, situation: Situation, unavoidable: Risk | None = None) -> None:
+        self.one_bus, self.settings, self.situation = one_bus, one_bus.settings, situation
+        settings, given = self.settings, (one_bus.load_mw, situation.bus_load_mw, situation.in_service)
+        self.real_moment = self.moment = Moment(one_bus.real_outages, *given)
+        if settings.cushion_mw:
+            self.moment = Moment(one_bus.outages, *given)
+        self.ratings = Ratings(self.moment, settings.cushion_mw, holds_links=settings.real_time)
+        limit_s, self.longest_s = settings.time_limit_s or math.inf, situation.longest_s
+        share = max(min(limit_s / 5, _LEAST_SHARE_S), limit_s / 10) / (WALK_S + SCREEN_S + SAMPLE_S)
+        self.effort = situation.effort or (share if share < 1 else None)
+        self._judged: dict[tuple[bytes, bytes, bool], Judged] = {}
+        self.max_risk, self.rtol, self._unavoidable = settings.max_risk, settings.rtol, unavoidable
+        if settings.avoidable_only:
+            self.max_risk = min(settings.max_risk + self.unavoidable.lower, 1.0)
+            self.rtol *= settings.max_risk / self.max_risk if settings.max_risk else 1.0
+
+    @property
+    def unavoidable(self) -> Risk:
+        """To within `rtol` of the criterion, as far as the work goes."""
+        if self._unavoidable is None:
+            one_bus, settings = self.one_bus, self.settings
+            self._unavoidable = unavoidable_risk(
+                self.real_moment, one_bus.high_mw, one_bus.may_run, settings, self.effort
+            )
+        return self._unavoidable
+
+    @cached_property
+    def choices(self) -> Choices:
+        return Choices(self.one_bus, self.moment)
+
+    @cached_property
+    def cheapest(self) -> Found:
+        """With no regard to risk. Raises UnservedError if the units cannot carry the load."""
+        one_bus = self.one_bus
+        one_bus.costs.require_convex()
+        if (one_bus.committed == one_bus.may_run).all():
+            if not one_bus.serves(one_bus.committed):
+                raise one_bus.unserved()
+            if self.ratings.allows(loading := one_bus.economic(one_bus.committed)):
+                return Found(loading, loading, one_bus.committed, one_bus.cost_per_h(loading, one_bus.committed), True)
+        found = cheapest(self.choices, self.ratings, lambda: max(one_bus.deadline, time.perf_counter() + 1))
+        if found.values is None:
+            raise one_bus.unserved()
+        return found
+
+    def economic(self, online: Flags) -> Floats | None:
+        """Of these units, within the ratings. None if there is no such dispatch."""
+        if not self.one_bus.serves(online):
+            return None
+        if self.ratings.allows(loading := self.one_bus.economic(online)):
+            return loading
+        found = Program(self.choices, self.ratings, online).solve()
+        return None if found.values is None else found.loading_mw
+
+    def judge(self, loading_mw: Floats, online: Flags, *, real: bool = False) -> Judged:
+        """With the cushion, unless it is to be `real`."""
+        moment = self.real_moment if real else self.moment
+        if (
+            key := ((loading_mw * online + 0.0).tobytes(), online.tobytes(), moment is self.moment)
+        ) not in self._judged:
+            began, trial = time.perf_counter(), moment.at(loading_mw, online)
+            found = trial.risk(self.rtol, self.effort)
+            upper = found.risk.upper_at(moment.outages.model.confidence)
+            point = Point(trial.loading_mw, online, upper, self.one_bus.cost_per_h(loading_mw, online))
+            self._judged[key], self.longest_s = (
+                Judged(point, trial, found),
+                max(self.longest_s, time.perf_counter() - began),
+            )
+        return self._judged[key]
+
+    def has_time(self, risks: float = 1.0) -> bool:
+        return time.perf_counter() + risks * self.longest_s < self.one_bus.deadline
+
+    def on_one_bus(self, max_risk: float) -> DispatchProblem:
+        """A copy with another criterion."""
+        other = copy.copy(self.one_bus)
+        other.settings = replace(self.settings, max_risk=max_risk)
+        return other
+
+
+def unavoidable_risk(moment: Moment, most_mw: Floats, may_run: Flags, settings: Settings, effort: float | None) -> Risk:
+    """It may be far below the criterion, and then a rough figure will do. So the work rises by steps."""
+    most, own = effort or 1.0, _FIRST_EFFORT
+    while True:
+        found = moment.unavoidable(most_mw, may_run, settings.rtol, min(own, most))
+        scale = settings.max_risk if settings.avoidable_only else max(settings.max_risk, found.lower)
+        if own >= most or found.upper - found.lower <= settings.rtol * scale:
+            return found
+        own *= _MORE_EFFORT
