@@ -52,12 +52,17 @@ def direct(fleet, committed, load_mw, model, max_risk, clearance_mw):
                 flow = highs.addVariable(limits.least[line], limits.most[line])
                 net[start], net[end] = net[start] - flow, net[end] + flow
                 if line < len(branches) and start != end:
-                    highs.addConstr(branches.reactance_pu[line] * flow - angle[start] + angle[end] == limits.shift[line])
+                    highs.addConstr(
+                        branches.reactance_pu[line] * flow - angle[start] + angle[end] == limits.shift[line]
+                    )
         for balance in net.values():
             highs.addConstr(balance == 0)
 
     carries(loading, {bus: load_mw * own for bus, own in share.items()}, (), "normal")
-    rates = [fleet.failure_rate_per_year, *(p.failure_rate_per_year * p.in_service for p in (branches, links) if len(p))]
+    rates = [
+        fleet.failure_rate_per_year,
+        *(p.failure_rate_per_year * p.in_service for p in (branches, links) if len(p)),
+    ]
     chances, risk, error = np.concatenate(rates) / 8760, [], model.forecast_error
     events, levels = np.flatnonzero(chances).tolist(), [(0, 1)] if error is None else [*zip(*error.sources[0])]
     for happened, (error_mw, weight) in itertools.product(itertools.product((0, 1), repeat=len(events)), levels):

@@ -19,7 +19,7 @@ import numpy as np
 
 from spinrisk.base.checks import Flags, Floats, Indices
 from spinrisk.base.errors import OutOfTimeError
-from spinrisk.decide.dispatch.on_network.record import Record
+from spinrisk.decide.dispatch.on_network.record import OPTIMAL_GAP, Record
 from spinrisk.decide.dispatch.on_network.relaxation import NetworkRelaxation
 from spinrisk.decide.dispatch.on_network.solver import apart
 from spinrisk.decide.dispatch.optimal.branch_and_bound import Node, _Search, _Trial
@@ -29,7 +29,7 @@ from spinrisk.decide.dispatch.optimal.repair import repair
 from spinrisk.risk.kernel.quantile import Quantiles
 from spinrisk.risk.kernel.runtime import until
 
-_GAP = 5e-4
+_GAP = 0.9 * OPTIMAL_GAP
 _WORTH_A_CHOICE, _NOT_WORTH_A_ROW = 0.01, 0.005
 """Shares of the criterion."""
 _FITS = 3
@@ -54,12 +54,13 @@ class Boxes(_Search):
         self._all_quantiles = self.quantiles
 
     def fit(self, loading_mw: Floats, online: Flags) -> None:
-        """Seeks an answer that survives on the network what this dispatch does."""
+        """Seeks an answer that has the starts of this dispatch, and survives on the network what it does."""
         amounts = self._record.amounts(loading_mw, online)
-        self._run(lambda: self._fit(amounts, self.free.root, [], 0.02, insists=True))
+        box = self.free.root._replace(must=online[self.free.units])
+        self._run(lambda: self._fit(amounts, box, [], 0.02, insists=True))
 
-    def explore(self, deadline: Callable[[], float]) -> None:
-        """Raises the record's bound. It can be called again, to go on."""
+    def explore(self, deadline: float) -> None:
+        """Raises the record's bound. It stops at the `deadline` only if it has no answer, and can be called again."""
         self._run(lambda: self._explore_until(deadline))
         self._record.prove(min([self.floor, *(node.bound for node in self._heap[:1])]))
 
@@ -73,9 +74,9 @@ class Boxes(_Search):
 
         apart(guarded, stop)
 
-    def _explore_until(self, deadline: Callable[[], float]) -> None:
-        heap = self._heap
-        while heap and time.perf_counter() < min(deadline(), self.problem.deadline):
+    def _explore_until(self, deadline: float) -> None:
+        heap, record = self._heap, self._record
+        while heap and not self.problem.out_of_time() and (record.best or time.perf_counter() < deadline):
             node = heapq.heappop(heap)
             try:
                 children = self._expand(node)
@@ -145,9 +146,6 @@ class Boxes(_Search):
         self._solved_amounts = self._relaxed.amounts
         return super()._judge(*given)  # type: ignore[arg-type]
 
-    def _add_safety(self, *_: object) -> None:
-        """`fit` always keeps it."""
-
     def _repair(self, node: Node, precision_mw: float) -> None:
         self.repairs += 1
         kept = self._relaxed.kept()
@@ -179,8 +177,8 @@ class Boxes(_Search):
             amounts = record.amounts(point.loading_mw, point.online)
             now = listed.added_risk(amounts)
             if point.risk + now + record.unlisted <= most or now <= added:
-                if (judged := record.weigh(point.loading_mw, point.online)).point.risk <= most:
+                if record.weigh(point.loading_mw, point.online).point.risk <= most:
                     return
-                record.learn(judged, one_bus=False)
+                record.learn(one_bus=False)
                 now = listed.added_risk(amounts)
             added = now

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
-from spinrisk.base.checks import Flags, Floats, Indices
+from spinrisk.base.checks import TIE_MW, Flags, Floats, Indices
 from spinrisk.decide.deliverability import Amounts, Cut, Failure, Moment, Outage
-from spinrisk.decide.dispatch.on_network.program import Choices, Program
+from spinrisk.decide.dispatch.on_network.program import Choices
 
 _TAILS = np.array([1, 0.9, 0.7, 0.5, 0.35, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8])
 _ROUNDING_MW = 1e-7
-_NEGLIGIBLE = 1e-7
-"""Of the criterion."""
 
 
 class Contingencies:
@@ -40,25 +37,32 @@ class Contingencies:
     def __len__(self) -> int:
         return len(self._cuts)
 
-    def add(self, failures: Iterable[Failure], at: Amounts) -> bool:
-        """Whether anything was new."""
+    def add(self, failures: Iterable[Failure], at: Amounts) -> None:
         before, moment = len(self), self._moment
         for state, _, _, cut in failures:
-            if (place := self.places.setdefault(state, len(self.places))) == len(self._alone):
+            if self.places.setdefault(state, len(self.places)) == len(self._alone):
                 self._alone.append(float(moment.states.masses([state])[0]))
-                self._add_cut(place, moment.cut(moment.one_bus, state, at))
-            self._add_cut(place, cut)
+                self._add_cut(state, moment.cut(moment.one_bus, state, at))
+            self._add_cut(state, cut)
         if len(self) > before:
             for name in ("masses", "table"):
                 self.__dict__.pop(name, None)
-        return len(self) > before
 
-    def _add_cut(self, place: int, cut: Cut) -> None:
+    def _add_cut(self, state: Outage, cut: Cut) -> None:
+        place = self.places[state]
         if (key := (place, cut.terms.tobytes(), cut.need_mw)) not in self._seen:
             self._seen.add(key)
             need = np.maximum.accumulate([cut.needed_mw(mw) for mw in self._error_mw.tolist()])
             need -= np.vdot(cut.terms, self._choices.fixed_amounts)
+            if cut.prices.on_one_bus and self._fails_on_a_tie(state):
+                need += 3 * TIE_MW * (self._error_mw >= 0)
             self._cuts.append((place, cut.terms[:, self._choices.free.units], need, cut.prices.on_one_bus))
+
+    def _fails_on_a_tie(self, state: Outage) -> bool:
+        """A cut allows ties, since to lose margin alone is no failure."""
+        problem, befalls = self._choices.free.problem, self._moment.states.befalls(state)
+        lost = [unit for unit, causes in befalls.items() if causes & {"trip", "group"}]
+        return problem.outages.tie_mw < 0 and bool((problem.must_run & (problem.low_mw > 2 * TIE_MW))[lost].any())
 
     @property
     def alone(self) -> Floats:
@@ -104,42 +108,7 @@ class Contingencies:
         state, _, _, on_one_bus = self.table
         return np.bincount(state[~on_one_bus], minlength=len(self.places)) > 0
 
-    def put(
-        self, program: Program, max_risk: float, optional: Flags, *, safety_mw: float, whole: int | None = None
-    ) -> tuple[Indices, Floats, Indices]:
-        """Asks the program to survive what the criterion leaves no choice about, and to survive or give up the
-        `optional` states. If only so many of those are to be `whole`, the lighter ones may be given up in part.
-
-        Returns the columns that give something up, their risks, and the column of the clearance, which starts at 0.
-        """
-        solver, needed, (state, terms, need, _) = program.solver, self.needed(max_risk), self.table
-        clearance, tail = solver.columns(0.0, 0.0), self.tail
-        counted = (np.outer(self.masses, tail) > _NEGLIGIBLE * max_risk).sum(axis=1)
-        top = np.where(optional, np.maximum(counted, needed), needed)
-        is_open = (np.arange(self.rungs) >= needed[:, np.newaxis]) & (np.arange(self.rungs) < top[:, np.newaxis])
-        risks, gives_up = np.outer(self.masses, tail[:-1] - tail[1:]), np.full(is_open.shape, -1)
-        is_whole = is_open.copy()
-        if whole is not None:
-            is_whole[np.argsort(-self.masses * is_open.any(axis=1), kind="stable")[whole:]] = False
-            is_whole[:, 1:] &= self.is_exact
-        gives_up[is_whole] = solver.columns(0.0, np.ones(is_whole.sum()), whole=True)
-        gives_up[is_open & ~is_whole] = solver.columns(0.0, np.ones((is_open & ~is_whole).sum()))
-        for cut in np.flatnonzero(top[state]).tolist():
-            own, least = state[cut], self._choices.least(terms[cut]) - safety_mw
-            if (most := need[cut, top[own] - 1]) > least:
-                steps = np.diff(need[cut].clip(least), prepend=least)[is_open[own]]
-                program.demand(terms[cut], most, (gives_up[own, is_open[own]], steps), (clearance, -np.ones(1)))
-        lesser, greater = self._nested()
-        pairs = np.vstack(
-            [
-                np.stack([gives_up[:, :-1], gives_up[:, 1:]], axis=-1).reshape(-1, 2),
-                np.stack([gives_up[lesser], gives_up[greater]], axis=-1).reshape(-1, 2),
-            ]
-        )
-        solver.rows(-math.inf, 0, pairs[(pairs >= 0).all(axis=1)], [1.0, -1.0])
-        return gives_up[is_open], risks[is_open], clearance
-
-    def _nested(self) -> tuple[Indices, Indices]:
+    def nested(self) -> tuple[Indices, Indices]:
         """Pairs of states of which the second has one more event, and so fails whenever the first does."""
         is_fault, places = self._moment.states.is_fault, self.places
         pairs = [

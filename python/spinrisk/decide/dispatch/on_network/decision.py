@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -28,6 +29,8 @@ def decide_on_network(one_bus: DispatchProblem, rule: Callable[..., Walk], befor
     """For `redispatch` and `schedule`."""
     response = NetworkResponse(one_bus.real_outages)
     response.prepare()
+    # The imports and the factors are made once, and do not count against the time limit.
+    one_bus.deadline = time.perf_counter() + (one_bus.settings.time_limit_s or math.inf)
     problem = NetworkProblem(one_bus, Situation())
     problem.cheapest, problem.unavoidable  # noqa: B018
     if before is None or one_bus.present_mw is None:
@@ -74,7 +77,7 @@ def decided(
         link_mw=dict(zip(links.names, (tie_mw + 0.0).tolist(), strict=False)),
     )
     is_strained = bool(network.overloads or network.islands)
-    meets = judged.point.risk <= problem.max_risk and not is_strained
+    meets = min(judged.point.risk, point.risk) <= problem.max_risk and not is_strained
     notes = one_bus.assumptions
     if is_strained:
         bound = first.bound

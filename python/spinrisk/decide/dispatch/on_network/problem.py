@@ -16,6 +16,7 @@ from spinrisk.decide.dispatch.on_network.ratings import Ratings
 from spinrisk.decide.dispatch.problem import DispatchProblem, Point
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.results.risk import Risk
+from spinrisk.risk.network.response import NetworkResponse
 from spinrisk.risk.network.snapshot import SAMPLE_S, SCREEN_S, WALK_S, NetworkRisk
 
 _FIRST_EFFORT, _MORE_EFFORT = 0.002, 6
@@ -85,6 +86,9 @@ class NetworkProblem:
         found = cheapest(self.choices, self.ratings, lambda: max(one_bus.deadline, time.perf_counter() + 1))
         if found.values is None:
             raise one_bus.unserved()
+        # The program's costs are sampled, and these are exact.
+        if one_bus.serves(found.online) and self.ratings.allows(exact := one_bus.economic(found.online)):
+            return found._replace(loading_mw=exact)
         return found
 
     def economic(self, online: Flags) -> Floats | None:
@@ -99,18 +103,30 @@ class NetworkProblem:
     def judge(self, loading_mw: Floats, online: Flags, *, real: bool = False) -> Judged:
         """With the cushion, unless it is to be `real`."""
         moment = self.real_moment if real else self.moment
-        if (
-            key := ((loading_mw * online + 0.0).tobytes(), online.tobytes(), moment is self.moment)
-        ) not in self._judged:
+        key = (loading_mw * online + 0.0).tobytes(), online.tobytes(), moment is self.moment
+        if key not in self._judged:
             began, trial = time.perf_counter(), moment.at(loading_mw, online)
             found = trial.risk(self.rtol, self.effort)
+            self.longest_s = max(self.longest_s, time.perf_counter() - began)
             upper = found.risk.upper_at(moment.outages.model.confidence)
+            if upper <= self.max_risk < upper * (1 + self.rtol) and found.converged and not online.all():
+                upper = max(upper, self._as_a_dispatch(loading_mw, online))
             point = Point(trial.loading_mw, online, upper, self.one_bus.cost_per_h(loading_mw, online))
-            self._judged[key], self.longest_s = (
-                Judged(point, trial, found),
-                max(self.longest_s, time.perf_counter() - began),
-            )
+            self._judged[key] = Judged(point, trial, found)
         return self._judged[key]
+
+    def _as_a_dispatch(self, loading_mw: Floats, online: Flags) -> float:
+        """Without the idle units the walk may stop elsewhere, and `cgrr` must not find the criterion missed."""
+        if self.settings.real_time:
+            return 0.0
+        fleet, loading, running = self.one_bus.dispatch(loading_mw, online)._whole
+        response = NetworkResponse(self.one_bus.real_outages.for_part(fleet), warns=False)
+        return response.at(loading, running).risk(self.rtol, effort=self.effort).risk.upper
+
+    def deadline(self, share: float) -> float:
+        """When that share has gone of the time that is left, less that for one more risk."""
+        now = time.perf_counter()
+        return now + share * (self.one_bus.deadline - self.longest_s - now)
 
     def has_time(self, risks: float = 1.0) -> bool:
         return time.perf_counter() + risks * self.longest_s < self.one_bus.deadline
