@@ -75,12 +75,20 @@ def test_the_cheapest_order_is_given_where_the_network_allows_it():
     assert loadings(advice) == pytest.approx({"W": 190, "N": 0})
 
 
-def test_a_smaller_move_is_preferred_to_an_overload():
+def test_the_cheapest_order_stops_at_the_ratings():
     advice = corridor(rating=(80, 80)).update(load_mw=210)
     assert (advice.action, advice.network.overloads_after) == ("redispatch", ())
-    assert 105 < loadings(advice)["W"] <= 160
-    assert (advice.decision.status, advice.decision.cost_lower_bound) == ("feasible", None)
-    assert advice.decision.cost_per_h == pytest.approx(advice.decision.dispatch.cost_per_h)
+    assert loadings(advice) == pytest.approx({"W": 160, "N": 50})
+    assert (advice.decision.status, advice.decision.cost_lower_bound) == ("optimal", pytest.approx(3100))
+
+
+def test_a_cushion_keeps_noise_from_overloading_a_branch():
+    monitor = corridor(rating=(80, 80), cushion_mw=6)
+    advice = monitor.update(load_mw=210)
+    assert (advice.cushion_mw, advice.decision.cost_lower_bound) == (6, pytest.approx(3100))
+    assert advice.cushion_cost_per_h == pytest.approx(20 * (160 - loadings(advice)["W"]))
+    noisy = {"W": loadings(advice)["W"] + 3, "N": loadings(advice)["N"] - 3}
+    assert monitor.update(loading_mw=noisy).action == "hold"
 
 
 def test_an_overload_that_cannot_be_helped_is_an_alarm():
@@ -94,19 +102,35 @@ def test_an_overload_that_cannot_be_helped_is_an_alarm():
 
 def test_a_present_overload_is_an_alarm_though_the_risk_is_low():
     advice = corridor(rating=(80, 80), max_risk=0.01).update(trip_branch="M")
-    assert (advice.action, advice.meets_criterion, advice.decision) == ("alarm", True, None)
+    assert (advice.action, advice.meets_criterion, advice.network.overloads_after) == ("alarm", True, ())
     assert "N carries 100 MW against a normal rating of 80" in advice.message
-    assert "the best transfer to relieve N is from W to N: 1 MW for each MW" in advice.message
+    assert "the move relieves the network" in advice.message
+    assert loadings(advice) == pytest.approx({"W": 80, "N": 120})
     assert advice.to_dict()["network"]["overloads"] == [{"name": "N", "flow_mw": pytest.approx(100), "rating_mw": 80}]
 
 
-def test_a_radial_load_is_named_and_no_move_is_advised():
+def test_a_unit_is_started_for_where_it_is():
     advice = corridor(spur_rate=RATE).update()
+    assert (advice.action, advice.decision.started, advice.network.unavoidable_risk.upper) == ("start", ("S",), 0)
+
+
+def test_a_radial_load_is_named_and_no_move_is_advised():
+    advice = corridor(spur_rate=RATE).update(trip="S")
+    assert advice.network.unavoidable_risk.value == pytest.approx(1e-3, rel=0.01)
     assert (advice.action, advice.decision, advice.network.one_bus.upper) == ("alarm", None, 0)
     assert advice.risk.value == pytest.approx(1e-3, rel=0.01)
-    for words in ("the network alone", "loss of tap (0.001) sheds 20 MW at bus spur", "min_shed_mw", "is shed: S"):
+    for words in ("the network alone", "loss of tap (0.001) sheds 20 MW at bus spur", "min_shed_mw", "avoidable_only"):
         assert words in advice.message
     assert corridor(spur_rate=RATE, min_shed_mw=21).update().action == "hold"
+
+
+def test_the_criterion_may_leave_out_a_radial_load():
+    monitor = corridor(spur_rate=RATE, avoidable_only=True)
+    advice = monitor.update(trip="S")
+    assert (advice.action, advice.meets_criterion, advice.risk.lower > 9e-4) == ("hold", True, True)
+    advice = monitor.update(load_mw=210)
+    assert (advice.action, advice.met_in_min, advice.decision.status) == ("redispatch", 0, "optimal")
+    assert monitor.update(restore="S").decision.started == ("S",)
 
 
 def test_an_island_is_served_by_its_own_standby_unit():
@@ -249,19 +273,19 @@ def test_advice_claims_only_what_holds_on_the_network(seed):
         assert (decision.dispatch.load_mw, decision.risk_before) == (pytest.approx(advice.load_mw), advice.risk)
         assert risk_after <= max_risk or not (decision.meets_criterion or decision.status in ("optimal", "feasible"))
         assert advice.action == "alarm" or decision.meets_criterion
-        assert risk_after <= 1.03 * risk or "raises the risk" in advice.message
+        assert risk_after <= max(1.03 * risk, max_risk) or "raises the risk" in advice.message
         assert (flow_after <= np.maximum(rating, flow) + 0.01).all() or "strains the network" in advice.message
 
 
-def test_a_move_that_raises_the_risk_gives_way():
+@pytest.mark.parametrize(("max_risk", "east_mw"), [(0.01, 0), (1e-4, 70.1)])
+def test_reserve_is_put_where_it_can_be_delivered(max_risk, east_mw):
     """At its cheapest the east runs so low that it could not make up for a lost line in time."""
-    monitor = corridor(rating=(110, 110), max_risk=0.01)
-    slow = monitor.fleet.replace(ramp_mw_per_min=[20, 3, 20])
-    monitor = sr.Monitor(slow, dispatch=sr.Dispatch(slow[:2], [100, 100]), max_risk=0.01, model=monitor.model)
+    monitor = corridor(rating=(110, 110))
+    slow = monitor.fleet.replace(ramp_mw_per_min=[20, 3, 20])[:2]
+    present = sr.Dispatch(slow, [100, 100])
+    monitor = sr.Monitor(slow, dispatch=present, max_risk=max_risk, model=monitor.model, cushion_mw=0)
     advice = monitor.update(load_mw=210)
-    cheapest = sr.cgrr(sr.Dispatch(slow[:2], [210, 0]), model=monitor.model)
-    assert advice.risk.upper * 100 < cheapest.lower < 0.01
-    assert (advice.action, advice.decision.risk.upper) == ("redispatch", pytest.approx(advice.risk.upper, rel=0.01))
+    assert (advice.action, loadings(advice)["N"]) == ("redispatch", pytest.approx(east_mw, abs=1e-3))
 
 
 def test_the_work_on_each_risk_follows_the_time_limit(monkeypatch):

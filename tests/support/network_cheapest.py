@@ -1,4 +1,4 @@
-"""The cheapest dispatch on a network the slow way: one MILP, with a corrective power flow and a binary for every state."""
+"""The cheapest dispatch on a network the slow way: one MILP, with a power flow and a binary for every state."""
 
 import itertools
 import math
@@ -40,6 +40,7 @@ def direct(fleet, committed, load_mw, model, max_risk, clearance_mw):
         highs.addConstr(ceiling[j] <= loading[j] + model.response_time_min * fleet.ramp_mw_per_min[j])
     share = dict(zip(network.buses.names, network.buses.load_mw / network.buses.load_mw.sum(), strict=True))
     branches, links = network.branches, network.links
+    ends = list(zip(branches.from_bus + links.from_bus, branches.to_bus + links.to_bus, strict=True))
 
     def carries(output, demand, out, rating):
         limits, nothing = LeastShed(network.replace(rating=rating), fleet.bus), highs.addVariable(ub=0)
@@ -47,7 +48,7 @@ def direct(fleet, committed, load_mw, model, max_risk, clearance_mw):
         net = {bus: nothing - demand[bus] for bus in share}
         for bus, mw in zip(fleet.bus, output, strict=True):
             net[bus] = net[bus] + mw
-        for line, (start, end) in enumerate(zip(branches.from_bus + links.from_bus, branches.to_bus + links.to_bus)):
+        for line, (start, end) in enumerate(ends):
             if line not in out and line not in limits.idle:
                 flow = highs.addVariable(limits.least[line], limits.most[line])
                 net[start], net[end] = net[start] - flow, net[end] + flow
@@ -64,7 +65,10 @@ def direct(fleet, committed, load_mw, model, max_risk, clearance_mw):
         *(p.failure_rate_per_year * p.in_service for p in (branches, links) if len(p)),
     ]
     chances, risk, error = np.concatenate(rates) / 8760, [], model.forecast_error
-    events, levels = np.flatnonzero(chances).tolist(), [(0, 1)] if error is None else [*zip(*error.sources[0])]
+    events, levels = (
+        np.flatnonzero(chances).tolist(),
+        [(0, 1)] if error is None else [*zip(*error.sources[0], strict=True)],
+    )
     for happened, (error_mw, weight) in itertools.product(itertools.product((0, 1), repeat=len(events)), levels):
         out, fails, mw = {*itertools.compress(events, happened)}, highs.addBinary(), load_mw + error_mw
         chance = weight * math.prod(chances[e] if e in out else 1 - chances[e] for e in events)

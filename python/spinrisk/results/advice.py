@@ -20,6 +20,7 @@ class NetworkAdvice:
     `one_bus` is the risk without the network, and `out` the branches and links that are out of service. `intact` is
     None unless load is shed with nothing more out. `causes` are the likeliest outages that fail only because of the
     network, if that adds a tenth of the risk or of the criterion. `islands` are those that are out of balance.
+    `unavoidable_risk` is the part that no dispatch can remove. A plain hold does not need it, and has None.
     """
 
     one_bus: Risk
@@ -31,6 +32,7 @@ class NetworkAdvice:
     one_bus_after: Risk | None = None
     overloads_after: tuple[Overload, ...] | None = None
     islands_after: tuple[Island, ...] | None = None
+    unavoidable_risk: Risk | None = None
 
     def _tables(self) -> list[Table]:
         flows = [
@@ -59,8 +61,8 @@ class Advice(Result):
     `cushion_mw` less margin, which adds `cushion_cost_per_h` to its cost.
 
     On a network, every risk is the network's, and `network` says more. It is then also an alarm if a branch is above
-    its normal rating or an island out of balance, now or after the decision, or if the decision raises the risk. An
-    alarm has no decision where it is best to hold.
+    its normal rating or an island out of balance, now or after the decision, or if the decision raises the risk
+    above the criterion. An alarm has no decision where it is best to hold.
     """
 
     risk: Risk
@@ -108,6 +110,8 @@ class Advice(Result):
         ]
         if self.network is not None:
             rows.insert(4, ("of which on one bus", f"{self.network.one_bus.upper:.7g}"))
+            if (unavoidable := self.network.unavoidable_risk) is not None:
+                rows.insert(5, ("of which unavoidable, at least", f"{unavoidable.lower:.7g}"))
             rows += [("out of service", listed(self.network.out))] if self.network.out else []
         if self.met_in_min and self.risk_until_met is not None:
             rows += [

@@ -122,9 +122,14 @@ class Decision(Result):
         records = {name: [plain(row._asdict()) for row in getattr(self, name)] for name in ("steps", "stages")}
         on_call = {} if self.dispatch.offline is None else {"on_call": list(self.dispatch.offline.names)}
         fields = super().to_dict()
-        for name in ("unavoidable_risk", "avoidable_only", "network") if self.network is None else ():
+        for name in ("unavoidable_risk", "avoidable_only", "network") if self.unavoidable_risk is None else ():
             del fields[name]
         return fields | records | {"gap": self.gap} | on_call
+
+    @property
+    def _most_risk(self) -> float:
+        """The criterion, as a limit on the whole risk."""
+        return self.max_risk + (self.unavoidable_risk.lower if self.avoidable_only and self.unavoidable_risk else 0.0)
 
     @property
     def _model(self) -> RiskModel:
@@ -158,11 +163,13 @@ class Decision(Result):
             ("risk, upper bound", f"{self.risk_before.upper:.7g}", f"{self.risk.upper:.7g}"),
             ("cost an hour", f"{self.before.cost_per_h:,.2f}", f"{self.cost_per_h:,.2f}"),
         ]
-        if self.network is not None and self.unavoidable_risk is not None:
-            rows[4:4] = [
-                ("of which on one bus", "", f"{self.network.one_bus.upper:.7g}"),
-                ("of which unavoidable, at least", "", f"{self.unavoidable_risk.lower:.7g}"),
-            ]
+        if (level := self._model.confidence) is not None and (self.risk.std_error or self.risk_before.std_error):
+            limits = (f"{risk.upper_at(level):.7g}" for risk in (self.risk_before, self.risk))
+            rows.insert(4, (f"at {100 * level:.10g}% confidence", *limits))
+        if self.unavoidable_risk is not None:
+            rows.insert(4, ("of which unavoidable, at least", "", f"{self.unavoidable_risk.lower:.7g}"))
+        if self.network is not None:
+            rows.insert(4, ("of which on one bus", "", f"{self.network.one_bus.upper:.7g}"))
         if self.before.offline or self.dispatch.offline:
             rows.insert(1, ("units on call", *(f"{len(side.offline or ()):,}" for side in pair)))
         if self.start_cost:

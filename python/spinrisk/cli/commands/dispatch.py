@@ -11,7 +11,7 @@ import typer
 from spinrisk.base.errors import bad, warn
 from spinrisk.base.printing import Table, show_mw, some_of
 from spinrisk.cli.options.common import Json, Plot
-from spinrisk.cli.options.decision import DecisionOptions, RunTime, TimeLimit
+from spinrisk.cli.options.decision import NetworkDecisionOptions, RunTime, TimeLimit
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.operating_point import OperatingPoint, firm
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
@@ -29,7 +29,7 @@ from spinrisk.results.decision import Decision
 def command(
     source: FleetSource,
     point: OperatingPoint,
-    choices: DecisionOptions,
+    choices: NetworkDecisionOptions,
     start: Annotated[bool, typer.Option("--start/--no-start", help="Whether standby units may start.")] = True,
     run_time_h: RunTime = 1.0,
     time_limit_s: TimeLimit = TIME_LIMIT_S,
@@ -41,6 +41,7 @@ def command(
 
     The units running at the outset are those of `assess`: for --load, those that N-1 needs (or the first --units);
     else the file's, at its loadings. With both --load and --interval, the file's loadings are moved to the new load.
+    With --network the risk includes it, and flows stay within their normal ratings.
     Exit status is 3 if the criterion is not met.
 
     \b

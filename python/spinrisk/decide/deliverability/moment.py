@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +21,6 @@ from spinrisk.model.capability import offline_mw, output_mw
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.loss_model import Levels, LossModel
 from spinrisk.risk.kernel.outages import Outages, allowed_shed_mw
-from spinrisk.risk.kernel.refine import between
 from spinrisk.risk.network.response import NetworkResponse, bus_loads
 from spinrisk.risk.network.snapshot import NetworkRisk, State
 
@@ -106,7 +106,9 @@ class Moment:
         )
         found = snapshot.risk(rtol, effort=effort)
         lower = max(found.risk.lower - found.one_bus.upper, 0.0)
-        return between(lower, max(found.risk.upper - found.one_bus.lower, lower))
+        upper = max(found.risk.upper - found.one_bus.lower, lower)
+        value = min(max(found.risk.value - found.one_bus.value, lower), upper)
+        return replace(found.risk, value=value, lower=lower, upper=upper)
 
     def cut(self, prices: Prices, state: Outage, at: Amounts) -> Cut:
         """The cut of any state from prices that hold for its topology, as `one_bus` does for all."""

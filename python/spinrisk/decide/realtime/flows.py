@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinrisk.base.checks import Flags, Floats, Indices
+from spinrisk.base.checks import Floats, Indices
 from spinrisk.decide.realtime.network_states import NetworkStates
 from spinrisk.model.capability import output_mw
 from spinrisk.results.power_flow import Island, Overload
@@ -85,11 +85,6 @@ class Flows:
             for i in astray[np.argsort(-np.abs(strain.surplus_mw[astray]), kind="stable")]
         )
 
-    def units_astray(self, strain: Strain) -> list[tuple[Flags, float]]:
-        """The units of each island that is out of balance, with its surplus."""
-        island = self._island[self._bus]
-        return [(island == i, float(strain.surplus_mw[i])) for i in np.flatnonzero(strain.surplus_mw)]
-
     def _link_mw(self, surplus_mw: Floats) -> Floats:
         network, count = self._network, len(self._network.branches)
         working, (least, most) = self._states.in_service[count:], network._link_range_mw
@@ -102,17 +97,6 @@ class Flows:
             room = least[joins] - carried[joins], most[joins] - carried[joins]
             carried[joins] += lsq_linear(sends, surplus_mw - sends @ carried[joins], room, method="bvls").x
         return carried
-
-    def loading_factors(self, strain: Strain, name: str, units: Flags) -> Floats:
-        """What a MW from each of these units adds to the size of a branch's flow, but for a constant; else NaN."""
-        index, buses = self._network._positions[name], np.arange(len(self._island))
-        start, factors = self._network._ends[0, index], np.full(len(self._bus), np.nan)
-        shifted = self._flow_mw(np.zeros(len(buses)))[index]
-        for bus in np.unique(self._bus[units & (self._island[self._bus] == self._island[start])]):
-            factors[units & (self._bus == bus)] = (
-                self._flow_mw(1.0 * (buses == bus) - (buses == start))[index] - shifted
-            )
-        return np.asarray(factors * np.sign(strain.flow_mw[index]))
 
     @cached_property
     def _flow_mw(self) -> Callable[[Floats], Floats]:

@@ -32,7 +32,7 @@ from spinrisk.results.advice import Advice
 from spinrisk.results.decision import Method
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.outages import Outages
-from spinrisk.risk.kernel.refine import RTOL, reported, rtol_under
+from spinrisk.risk.kernel.refine import RTOL, reported
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -47,7 +47,7 @@ _NETWORK_EVENTS = ("trip_branch", "restore_branch", "bus_load_mw", "area_load_mw
 
 
 class Moment(NamedTuple):
-    """What an update leaves, before any risk or advice. `steady_mw` is the load to stand at, if the advice is to hold."""
+    """What an update leaves, before any risk or advice. `steady_mw` is the load to stand at, if it is to hold."""
 
     states: UnitStates
     switched: NetworkStates | None
@@ -66,8 +66,8 @@ class Monitor:
     from it by that much. By default the cushion allows for each unit straying by 0.5% of its capacity.
     It is not for sharing between threads.
 
-    With a network in the model, every risk is the network's. Decisions are still found on one bus, and then judged on
-    the network. One that raises the risk or overloads a branch gives way to a smaller move, or comes with an alarm.
+    With a network in the model, every risk is the network's. Decisions keep the intact flows within their normal
+    ratings, and `avoidable_only` sets the criterion on the risk less the part that no dispatch can remove.
     """
 
     _network: NetworkAdviser | None = None
@@ -89,12 +89,22 @@ class Monitor:
         safety_mw: float = SAFETY_MW,
         time_limit_s: float | None = 1.0,
         rtol: float = RTOL,
+        avoidable_only: bool = False,
         model: RiskModel = DEFAULT_MODEL,
         **_: Unpack[ResponseKeywords],
     ) -> None:
         self._settings = Settings(
-            max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol, run_time_h, real_time=True
-        )
+            max_risk,
+            method,
+            interval_min,
+            step_mw,
+            safety_mw,
+            time_limit_s,
+            rtol,
+            run_time_h,
+            avoidable_only,
+            real_time=True,
+        ).under(model, rtol)
         self._deadband_mw = checks.megawatts("deadband_mw", deadband_mw)
         self._cushion_mw = None if cushion_mw is None else checks.megawatts("cushion_mw", cushion_mw)
         # What the fleet lacks must show now, and the solver must load now: not in the first emergency.
@@ -106,7 +116,7 @@ class Monitor:
         if model.network is not None:
             from spinrisk.decide.realtime import network_advice
 
-            self._network = network_advice.NetworkAdviser.of(self._outages, rtol_under(model, rtol))
+            self._network = network_advice.NetworkAdviser.of(self._outages, self._settings.rtol)
         none = np.zeros(len(fleet), bool)
         self._states = UnitStates(
             fleet, fleet, none, none, np.zeros(len(fleet)), 0.0, False, none, downward=model.direction == "down"

@@ -1,8 +1,7 @@
-"""Moves that no search on one bus finds: the least that covers the load, and a part of an order."""
+"""Moves that need no search: the least that covers the load, and an earlier order again."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +15,6 @@ from spinrisk.model.capability import ramp_mw_per_min
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.results.decision import Decision
 
-_PARTS = (0.5, 0.25, 0.0)
-_PART = "This is a smaller move than the cheapest on one bus, which is worse for the network."
-_ISLANDS = "Islands are balanced by their own units."
 _LEAST = "This is the least move that covers the load: the running units share it by their ramp rates."
 
 
@@ -26,7 +22,7 @@ class Moves:
     """Each is an `Order` whose decision has yet to be judged."""
 
     def __init__(self, states: UnitStates, load_mw: float, settings: Settings, orders: Orders) -> None:
-        self._standby, self._model = orders.standby, orders.model
+        self._model = orders.model
         self._states, self._load_mw, self._settings, self._delivery = states, load_mw, settings, orders.delivery
 
     def present(self) -> Dispatch | None:
@@ -39,35 +35,6 @@ class Moves:
         target = self._covering(states.loading_mw, states.online)
         return None if target is None else self._order(like, target, states.online, (_LEAST,))
 
-    def parts(self, order: Order) -> Iterator[Order]:
-        """With the same starts, and ever less of the rest."""
-        if (least := self._covering(self._states.loading_mw, order.units)) is not None:
-            for part in _PARTS if np.abs(order.target_mw - least).max() > TIE_MW else ():
-                notes = (*order.decision.assumptions, _PART)
-                yield self._order(order.decision, least + part * (order.target_mw - least), order.units, notes)
-
-    def balanced(self, order: Order, islands: list[tuple[Flags, float]]) -> Order | None:
-        """Each of these islands loses its surplus, by starts if need be, and the other units make up for that."""
-        target, units, rest = order.target_mw.copy(), order.units.copy(), order.units.copy()
-        for inside, surplus_mw in islands:
-            needed_mw, standby = (
-                float(target[inside].sum()) - surplus_mw,
-                np.flatnonzero(inside & self._standby & ~units),
-            )
-            for count in range(len(standby) + 1):
-                units[standby[:count]] = True
-                if (own := self._covering(target, units & inside, needed_mw)) is not None:
-                    target[inside], rest = own[inside], rest & ~inside
-                    break
-            else:
-                units[standby] = order.units[standby]
-        if (rest == order.units).all() and (units == order.units).all():
-            return None
-        if (others := self._covering(target, rest, self._load_mw - float(target[~rest].sum()))) is None:
-            return None
-        notes = (*order.decision.assumptions, _ISLANDS)
-        return self._order(order.decision, np.where(rest, others, target), units, notes)
-
     def again(self, order: Order) -> Order | None:
         """An earlier order, fitted to the present load and to what the units can reach now."""
         states = self._states
@@ -78,9 +45,9 @@ class Moves:
         fitted = self._order(order.decision, target, order.units, order.decision.assumptions)
         return replace(fitted, cushion_mw=order.cushion_mw, cushion_cost_per_h=order.cushion_cost_per_h)
 
-    def _covering(self, from_mw: Floats, units: Flags, load_mw: float | None = None) -> Floats | None:
+    def _covering(self, from_mw: Floats, units: Flags) -> Floats | None:
         """The units share what is missing or spare by their ramp rates, each up to its limit."""
-        states, fleet, load_mw = self._states, self._states.fleet, self._load_mw if load_mw is None else load_mw
+        states, fleet, load_mw = self._states, self._states.fleet, self._load_mw
         if not units.any():
             return None
         part, target = fleet[units], np.zeros(len(fleet))

@@ -15,8 +15,9 @@ from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.realtime import network_alarms as alarms
 from spinrisk.decide.realtime.network_judge import NetworkJudge
 from spinrisk.decide.realtime.network_orders import Choice, NetworkOrders
+from spinrisk.decide.realtime.network_search import OrdersOnNetwork
 from spinrisk.decide.realtime.network_states import NetworkStates
-from spinrisk.decide.realtime.orders import Order, Orders
+from spinrisk.decide.realtime.orders import Order
 from spinrisk.decide.realtime.timing import UNMET, timed
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.results.advice import Advice, NetworkAdvice
@@ -61,19 +62,18 @@ class NetworkAdviser:
     ) -> tuple[Advice, NetworkAdviser]:
         """`may_hold` says that the loadings are near enough to the load."""
         deadline = time.perf_counter() + (settings.time_limit_s or math.inf)
-        judge = NetworkJudge(self.response, self.states, load_mw, self.rtol, settings.time_limit_s, self.pace)
-        now, model = self._present(judge, units, load_mw, settings.max_risk), self.response.outages.model
-        if may_hold and now.meets_criterion and not now.message:
-            return replace(now, action="hold", covered_in_min=0.0, met_in_min=0.0), self._next(judge, None)
+        (now, judge), standing = self.present(units, load_mw, settings, may_hold=may_hold), self.standing
+        if now.action == "hold":
+            return now, self._next(judge, None)
+        orders = OrdersOnNetwork(units, load_mw, settings, deadline, subset, judge)
+        assert now.network is not None
+        now = replace(now, network=replace(now.network, unavoidable_risk=orders.unavoidable()))
 
         def chosen(limits: Settings) -> tuple[Choice, NetworkOrders]:
-            def search(max_risk: float, end: float) -> Order:
-                return Orders(units, load_mw, model, replace(limits, max_risk=max_risk), end, subset).best(cushion_mw)
+            own = OrdersOnNetwork(units, load_mw, limits, deadline, subset, judge)
+            choices = NetworkOrders(units, load_mw, limits, judge, own, deadline)
+            return choices.best(cushion_mw, may_hold=may_hold, standing=standing), choices
 
-            choices = NetworkOrders(units, load_mw, limits, judge, orders, search, deadline)
-            return choices.best(may_hold=may_hold, standing=standing), choices
-
-        orders, standing = Orders(units, load_mw, model, settings, deadline, subset), self.standing
         if standing is not None and abs(float(standing.target_mw.sum()) - load_mw) > cushion_mw + TIE_MW:
             standing = None
         try:
@@ -87,11 +87,28 @@ class NetworkAdviser:
             choice, choices = found
         return self._explained(now, judge, orders, choices, choice, units), self._next(judge, choice.order)
 
+    def present(
+        self, units: UnitStates, load_mw: float, settings: Settings, *, may_hold: bool
+    ) -> tuple[Advice, NetworkJudge]:
+        """With no decision: it is an alarm unless it is to hold."""
+        judge, outages = NetworkJudge(self.response, self.states, load_mw, settings, self.pace), self.response.outages
+
+        def subset(some: Flags) -> Outages:
+            return outages.for_part(outages.fleet[some])
+
+        if settings.avoidable_only:
+            OrdersOnNetwork(units, load_mw, settings, math.inf, subset, judge).unavoidable()
+            judge.aim_at(settings)
+        now = self._present(judge, units, load_mw)
+        if may_hold and now.meets_criterion and not now.message:
+            now = replace(now, action="hold", covered_in_min=0.0, met_in_min=0.0)
+        return now, judge
+
     def _next(self, judge: NetworkJudge, standing: Order | None) -> NetworkAdviser:
         return replace(self, standing=standing, pace=judge.next_pace())
 
-    def _present(self, judge: NetworkJudge, units: UnitStates, load_mw: float, max_risk: float) -> Advice:
-        loading, flows = units.loading_mw, judge.flows
+    def _present(self, judge: NetworkJudge, units: UnitStates, load_mw: float) -> Advice:
+        loading, flows, max_risk = units.loading_mw, judge.flows, judge.max_risk
         verdict, strain = judge(loading, units.online), flows.of(loading)
         risk, uncovered = verdict.risk, load_mw - float(loading.sum())
         if not verdict.found.converged:
@@ -104,6 +121,7 @@ class NetworkAdviser:
             causes=verdict.causes if matters else (),
             overloads=flows.overloads(strain),
             islands=flows.islands(strain),
+            unavoidable_risk=judge.unavoidable,
         )
         margin = margin_mw(self.response.outages, loading, units.online)
         shortfall, met = uncovered if uncovered > TIE_MW else 0.0, verdict.upper <= max_risk
@@ -114,7 +132,7 @@ class NetworkAdviser:
         self,
         now: Advice,
         judge: NetworkJudge,
-        orders: Orders,
+        orders: OrdersOnNetwork,
         choices: NetworkOrders,
         choice: Choice,
         units: UnitStates,
@@ -144,25 +162,12 @@ class NetworkAdviser:
             elif not before.is_clear:
                 said.append("the move relieves the network")
             worst = choice.verdict.risk if faults.raises_risk else now.risk_until_met or now.risk
-            if judge.is_above(worst, now.risk):
+            if worst.upper_at(confidence) > judge.max_risk and judge.is_above(worst, now.risk):
                 when = "" if faults.raises_risk else ", until the started units join"
                 said.append(f"the move raises the risk from {now.risk.value:.3g} to {worst.value:.3g}{when}")
-        if choice.strain.excess_mw.any():
-            at = (
-                (units.loading_mw, units.online)
-                if choice.order is None
-                else (choice.order.target_mw, choice.order.units)
-            )
-            said += alarms.of_relief(
-                choice.strain, flows, units.fleet, self.response.outages.capability.capacity_mw, *at
-            )
         if faults.unmet:
-            said += alarms.of_the_risk(choice.verdict, choices.max_risk, moved=choice.order is not None)
-            idle = orders.standby if choice.order is None else orders.standby & ~choice.order.units
-            said += alarms.of_standby(choice.verdict, units.fleet[idle]) if idle.any() else []
-            if (other := choices.passed_over) is not None:
-                worse = alarms.strained(other.strain.worse_than(before), flows)
-                said.append(f"a move that meets the criterion is not advised, since after it {worse}")
+            unavoidable = orders.unavoidable().lower
+            said += alarms.of_the_risk(choice.verdict, choices.max_risk, unavoidable, moved=choice.order is not None)
         return _with(now, said)
 
 

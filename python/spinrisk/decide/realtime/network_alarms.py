@@ -2,20 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from spinrisk.base.checks import Flags, Floats
 from spinrisk.base.printing import listed, show_mw
 from spinrisk.decide.realtime.flows import Flows, Strain
 from spinrisk.decide.realtime.network_judge import Verdict
-from spinrisk.model.capability import ramp_mw_per_min
-from spinrisk.model.fleet import Fleet
 from spinrisk.results.network import Shedding
 
 _NAMED = 3
-_LEAST_ROOM_MW = 1.0
-_LEAST_RELIEF = 0.05
-"""MW for each MW that is moved."""
 
 
 def of_the_present(now: Verdict, strain: Strain, flows: Flows) -> list[str]:
@@ -23,7 +15,7 @@ def of_the_present(now: Verdict, strain: Strain, flows: Flows) -> list[str]:
     return alarms if strain.is_clear else [*alarms, f"now, {strained(strain, flows)}"]
 
 
-def of_the_risk(verdict: Verdict, max_risk: float, *, moved: bool) -> list[str]:
+def of_the_risk(verdict: Verdict, max_risk: float, unavoidable: float, *, moved: bool) -> list[str]:
     """Why the criterion is not met, where the network has a part in that."""
     risk, when = verdict.risk, "after the move, " * moved
     if verdict.intact is not None:
@@ -39,32 +31,10 @@ def of_the_risk(verdict: Verdict, max_risk: float, *, moved: bool) -> list[str]:
     if added <= max_risk:
         return [f"{when}the network adds {added:.3g} to the risk{why}"]
     way_out = "to count only larger sheds, raise min_shed_mw (--min-shed)"
+    if unavoidable > max_risk:
+        rest = "to set the criterion on the rest, give avoidable_only (--avoidable-only)"
+        way_out = f"no dispatch can remove {unavoidable:.3g} of it: {rest}, or {way_out}"
     return [f"{when}the network alone adds a risk of {added:.3g}, which is above the criterion{why}", way_out]
-
-
-def of_standby(verdict: Verdict, standby: Fleet) -> list[str]:
-    """No search on one bus would think of starting a unit for where it is."""
-    sheds = verdict.causes if verdict.intact is None else (verdict.intact,)
-    buses = {bus for state in sheds for bus in state.shed_by_bus_mw}
-    near = tuple(name for name, bus in zip(standby.names, standby.bus or (), strict=True) if bus in buses)
-    return [f"on standby where load is shed: {listed(near)}"] if near else []
-
-
-def of_relief(
-    strain: Strain, flows: Flows, fleet: Fleet, most_mw: Floats, loading_mw: Floats, online: Flags
-) -> list[str]:
-    """The pair of running units that does most for the worst overload. It is a lead, which has not been judged."""
-    name = flows.overloads(strain)[0].name
-    factors = flows.loading_factors(strain, name, online & (ramp_mw_per_min(fleet) > 0))
-    known = ~np.isnan(factors)
-    down = np.where(known & (loading_mw > fleet.min_mw + _LEAST_ROOM_MW), factors, -np.inf)
-    up = np.where(known & (loading_mw < most_mw - _LEAST_ROOM_MW), factors, np.inf)
-    if (relief := down.max() - up.min()) < _LEAST_RELIEF:
-        return [f"no transfer between running units that can ramp relieves {name}"]
-    source, sink = fleet.names[down.argmax()], fleet.names[up.argmin()]
-    return [
-        f"the best transfer to relieve {name} is from {source} to {sink}: {relief:.2g} MW for each MW, risk not judged"
-    ]
 
 
 def strained(strain: Strain, flows: Flows) -> str:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.decide.dispatch.on_network.problem import Situation, whole_criterion
+from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.realtime.flows import Flows
 from spinrisk.decide.realtime.network_states import NetworkStates
 from spinrisk.results.network import Shedding
@@ -34,11 +36,6 @@ class Verdict:
     def risk(self) -> Risk:
         return self.found.risk
 
-    @property
-    def added(self) -> float:
-        """The most that the network adds."""
-        return max(self.upper - self.found.one_bus.upper, 0.0)
-
     @cached_property
     def intact(self) -> Shedding | None:
         shed = self.snapshot.failing([State()]).get(0) if self.found.intact_shed_mw else None
@@ -50,6 +47,10 @@ class Verdict:
         return () if self.found.intact_shed_mw else likeliest_failures(self.snapshot, self.found, _CAUSES)
 
 
+def _key(loading_mw: Floats, online: Flags, spent_mw: float) -> tuple[bytes, bytes, float]:
+    return (loading_mw + 0.0).tobytes(), online.tobytes(), spent_mw
+
+
 class NetworkJudge:
     """Each risk gets the same work, so that they can be compared. `pace` scales it to the machine's speed."""
 
@@ -58,30 +59,46 @@ class NetworkJudge:
         response: NetworkResponse,
         states: NetworkStates,
         load_mw: float,
-        rtol: float,
-        time_limit_s: float | None,
+        settings: Settings,
         pace: float,
     ) -> None:
-        self._response, self._states, self._load_mw, self._rtol = response, states, load_mw, rtol
-        self._pace, self._share_s = pace, _TIME_SHARE * (time_limit_s or math.inf)
+        self._response, self._states, self._load_mw = response, states, load_mw
+        self.max_risk, self._rtol = settings.max_risk, settings.rtol
+        self._pace, self._share_s = pace, _TIME_SHARE * (settings.time_limit_s or math.inf)
         self._effort = min(pace * self._share_s / (WALK_S + SCREEN_S + SAMPLE_S), 1.0)
         self._known: dict[tuple[bytes, bytes, float], Verdict] = {}
+        self.model = response.outages.model
+        self.unavoidable: Risk | None = None
+        """Once it is needed."""
         self.flows = Flows(states, response.bus)
         self.longest_s = 0.0
         """That any risk has taken."""
 
+    @property
+    def situation(self) -> Situation:
+        return Situation(self._states.load_mw, self._states.in_service, self._effort, self.longest_s)
+
+    def aim_at(self, settings: Settings) -> None:
+        """Sets `max_risk`, which is for the whole risk, and the tolerance that goes with it."""
+        self.max_risk, self._rtol = whole_criterion(settings, self.unavoidable)
+
     def __call__(self, loading_mw: Floats, online: Flags, spent_mw: float = 0.0) -> Verdict:
         """The load that is not covered is taken from the margin, and so is `spent_mw`."""
-        if (key := ((loading_mw + 0.0).tobytes(), online.tobytes(), spent_mw)) not in self._known:
+        if (key := _key(loading_mw, online, spent_mw)) not in self._known:
             began, states, uncovered = time.perf_counter(), self._states, self._load_mw - float(loading_mw.sum())
             shortfall = spent_mw + (uncovered if uncovered > TIE_MW else 0.0)
             snapshot = self._response.at(
                 loading_mw, online, shortfall_mw=shortfall, bus_load_mw=states.load_mw, in_service=states.in_service
             )
             found = snapshot.risk(self._rtol, effort=self._effort, listed=True)
-            self._known[key] = Verdict(snapshot, found, found.risk.upper_at(self._response.outages.model.confidence))
+            self._known[key] = Verdict(snapshot, found, found.risk.upper_at(self.model.confidence))
             self.longest_s = max(self.longest_s, time.perf_counter() - began)
         return self._known[key]
+
+    def keep(self, loading_mw: Floats, online: Flags, snapshot: Snapshot, found: NetworkRisk) -> None:
+        """A risk that a search has worked out."""
+        verdict = Verdict(snapshot, found, found.risk.upper_at(self.model.confidence))
+        self._known.setdefault(_key(loading_mw, online, 0.0), verdict)
 
     def next_pace(self) -> float:
         """Less work where the limit on it was reached too late, and more again where there was time to spare."""

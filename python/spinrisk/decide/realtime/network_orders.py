@@ -1,9 +1,8 @@
-"""The decision for one update on a network: orders are found on one bus, and then judged on the network."""
+"""The decision for one update on a network: to hold, the order that stands, or a new one."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,15 +13,11 @@ from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.realtime.flows import Strain
 from spinrisk.decide.realtime.moves import Moves
 from spinrisk.decide.realtime.network_judge import NetworkJudge, Verdict
-from spinrisk.decide.realtime.orders import SAFE_AT_CHEAPEST, Order, Orders
+from spinrisk.decide.realtime.network_search import OrdersOnNetwork
+from spinrisk.decide.realtime.orders import Order
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.results.decision import Status
 
-_ROUNDS = 3
-_SEARCH_SHARE = 0.4
-"""Of the time that is left, for each search on one bus."""
-_HEADROOM = 1.1
-"""What the network adds may grow by this factor before an order stops meeting the criterion."""
 _WORTH_A_CHANGE = 0.9
 """Among choices with the same faults, a later one must cut the risk or the overloads to this share."""
 
@@ -50,111 +45,75 @@ class Choice:
     def beats(self, other: Choice) -> bool:
         if self.faults != other.faults:
             return self.faults < other.faults
-        if self.faults.strains:
-            return self.strain.total_mw < _WORTH_A_CHANGE * other.strain.total_mw
+        if self.faults.strains or self.faults.overloaded:
+            if self.strain.total_mw < _WORTH_A_CHANGE * other.strain.total_mw:
+                return True
+            if self.strain.total_mw * _WORTH_A_CHANGE > other.strain.total_mw:
+                return False
         return self.faults.unmet and self.verdict.risk.value < _WORTH_A_CHANGE * other.verdict.risk.value
 
 
 class NetworkOrders:
-    """`search(max_risk, deadline)` gives the best order on one bus. It raises UnservedError if there is none."""
-
     def __init__(
         self,
         states: UnitStates,
         load_mw: float,
         settings: Settings,
         judge: NetworkJudge,
-        orders: Orders,
-        search: Callable[[float, float], Order],
+        orders: OrdersOnNetwork,
         deadline: float,
     ) -> None:
-        self._states, self.max_risk, self._judge, self._orders = states, settings.max_risk, judge, orders
-        self._search, self._deadline = search, deadline
+        self._states, self.max_risk, self._judge, self._orders = states, judge.max_risk, judge, orders
+        self._deadline = deadline
+        self._searched: Order | None = None
         self._moves = Moves(states, load_mw, settings, orders)
         self._now, self._strain = judge(states.loading_mw, states.online), judge.flows.of(states.loading_mw)
         self._best: Choice | None = None
         self._tried: list[Order] = []
-        self.passed_over: Choice | None = None
-        """The first that met the criterion, but strained the network."""
 
-    def best(self, *, may_hold: bool, standing: Order | None) -> Choice:
-        """To hold comes first, and then the order that stands. Another must be clearly better."""
+    def best(self, cushion_mw: float, *, may_hold: bool, standing: Order | None) -> Choice:
+        """To hold comes first, and then the order that stands. Another must be clearly better.
+
+        Raises UnservedError if the units cannot carry the load.
+        """
         if may_hold:
             self._best = Choice(None, self._now, self._strain, self._faults(self._now, self._strain, late=False))
         if standing is not None and (again := self._moves.again(standing)) is not None:
             self._weigh(again)
         if self._best is None or any(self._best.faults):
-            for order in self._candidates():
-                self._weigh(order)
-                if self._best is not None and not (any(self._best.faults) and self._has_time()):
-                    break
+            self._searched = self._orders.best(cushion_mw)
+            self._weigh(self._searched)
+            # An order that falls short may be no better than one that moves less.
+            falls_short = self._best is not None and self._best.order is self._searched and any(self._best.faults)
+            if falls_short and self._has_time() and (least := self._moves.least(self._searched.decision)):
+                self._weigh(least)
         assert self._best is not None
         return self._best
 
     def settled(self, choice: Choice) -> Order:
-        """Its order, with the network's figures and no claim that holds only on one bus."""
+        """Its order, with the figures of this update."""
         assert choice.order is not None
         order, met = choice.order, not choice.faults.unmet
-        decision = order.decision
-        # The network only adds to a risk, so what is proven against the whole criterion on one bus holds on it.
-        is_proven = decision.max_risk == self.max_risk
-        status: Status = "feasible" if met else "not_found"
-        if is_proven and decision.status == ("optimal" if met else "impossible"):
-            status = decision.status
-        notes = [note for note in decision.assumptions if met or note != SAFE_AT_CHEAPEST]
-        if order.cushion_mw and not (met and self._keeps_cushion(order)):
-            notes += ["No cushion is proven on the network."] if met else []
+        decision, notes = order.decision, order.decision.assumptions
+        unmet: Status = "impossible" if self._orders.unavoidable().lower > self.max_risk else "not_found"
+        is_fresh = order is self._searched
+        status: Status = (
+            decision.status if is_fresh and decision.meets_criterion == met else "feasible" if met else unmet
+        )
+        if order.cushion_mw and not (met and (is_fresh or self._keeps_cushion(order))):
+            notes += ("No cushion is proven on the network.",) * met
             order = replace(order, cushion_mw=0.0, cushion_cost_per_h=0.0)
-            status = "feasible" if met else status
         decision = replace(
             decision,
             risk=choice.verdict.risk,
             meets_criterion=met,
             status=status,
-            max_risk=self.max_risk,
-            cost_lower_bound=decision.cost_lower_bound if is_proven and met else None,
             before=self._moves.present() or decision.before,
             risk_before=self._now.risk,
-            steps=(),
-            stages=(),
             assumptions=tuple(dict.fromkeys(notes)),
+            unavoidable_risk=self._orders.unavoidable(),
         )
         return replace(order, decision=decision)
-
-    def _candidates(self) -> Iterator[Order]:
-        """Each search leaves room for what the network added to the order before it."""
-        allowed, least = self._left_by(self._now), None
-        others: list[Order] = []
-        for _ in range(_ROUNDS):
-            now = time.perf_counter()
-            order = self._search(allowed, now + _SEARCH_SHARE * max(self._deadline - now, 0.0))
-            least = least or self._moves.least(order.decision)
-            moves = [order, *self._moves.parts(order), *filter(None, [least])]
-            moves = [*filter(None, map(self._balanced, moves)), *moves]
-            clear = [move for move in moves if self._is_clear(move)]
-            yield from clear[:1]
-            left = self._left_by(self._judge(clear[0].target_mw, clear[0].units)) if clear else allowed
-            # The least move comes before the middling ones, in case the time runs out.
-            others += [*clear[:0:-1], *(move for move in (order,) if not self._is_clear(move))]
-            if left >= allowed or not order.decision.meets_criterion:
-                break
-            allowed = left
-        yield from others
-        # With no clear way to cover the load, the smaller moves may at least strain the network less.
-        if self._best is not None and self._best.faults.strains:
-            yield from reversed(moves)
-
-    def _left_by(self, verdict: Verdict) -> float:
-        """The criterion for one bus. It is the whole, if the network leaves nothing of that."""
-        most, added = self.max_risk, verdict.added
-        return most if added >= most else max(most - _HEADROOM * added, (most - added) / 2)
-
-    def _balanced(self, order: Order) -> Order | None:
-        flows = self._judge.flows
-        return self._moves.balanced(order, flows.units_astray(flows.of(order.target_mw)))
-
-    def _is_clear(self, order: Order) -> bool:
-        return self._judge.flows.of(order.target_mw).worse_than(self._strain).is_clear
 
     def _weigh(self, order: Order) -> None:
         if any(_are_alike(order, other) for other in self._tried):
@@ -162,8 +121,6 @@ class NetworkOrders:
         self._tried.append(order)
         verdict, strain = self._judge(order.target_mw, order.units), self._judge.flows.of(order.target_mw)
         choice = Choice(order, verdict, strain, self._faults(verdict, strain, late=self._orders.is_late(order)))
-        if self.passed_over is None and choice.faults.strains and not choice.faults.unmet:
-            self.passed_over = choice
         if self._best is None or choice.beats(self._best):
             self._best = choice
 
@@ -171,7 +128,7 @@ class NetworkOrders:
         return Faults(
             late,
             not strain.worse_than(self._strain).is_clear,
-            self._judge.is_above(verdict.risk, self._now.risk),
+            verdict.upper > self.max_risk and self._judge.is_above(verdict.risk, self._now.risk),
             verdict.upper > self.max_risk,
             verdict.found.one_bus.upper > self.max_risk,
             not strain.is_clear,

@@ -100,9 +100,12 @@ class Orders:
         return None if self.is_late(order) else order
 
     def _searched(self, cushion_mw: float, time_share: float) -> Order:
+        return self._order(self._whole_problem(cushion_mw, time_share))
+
+    def _whole_problem(self, cushion_mw: float, time_share: float) -> DispatchProblem:
         if self._states.unavailable.all():
             raise UnservedError("every unit has tripped")
-        return self._order(self._problem(~self._states.unavailable, cushion_mw, time_share))
+        return self._problem(~self._states.unavailable, cushion_mw, time_share)
 
     def _hastened(self, late: Order) -> Order:
         """The cheapest starts are too slow. Where others cover the load sooner, those are required."""
@@ -134,8 +137,11 @@ class Orders:
 
     def _order(self, problem: DispatchProblem) -> Order:
         decision, kept = decide(problem, commit_in_order, problem.present())
+        return self._over_the_fleet(decision, problem.settings.cushion_mw * kept)
+
+    def _over_the_fleet(self, decision: Decision, cushion_mw: float) -> Order:
         fleet, chosen = self._states.fleet, decision.dispatch
         places = [fleet._positions[name] for name in chosen.fleet.names]
         target, units = np.zeros(len(fleet)), np.zeros(len(fleet), bool)
         target[places], units[places] = chosen.loading_mw, True
-        return Order(decision, target, units, self.delivery.covered_in_min(units), problem.settings.cushion_mw * kept)
+        return Order(decision, target, units, self.delivery.covered_in_min(units), cushion_mw)

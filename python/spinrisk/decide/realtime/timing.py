@@ -33,7 +33,7 @@ def timed(
         )
     met_in_min, most = None, worst.upper_at(confidence)
     if decision.meets_criterion:
-        late = most > decision.max_risk
+        late = most > decision._most_risk
         met_in_min = delivery.reached_in_min(order.target_mw, order.units) if late else 0.0
         if alarms and late:
             alarms.append(f"the criterion is met in {met_in_min:.3g} minutes, at a risk of {most:.3g} till then")

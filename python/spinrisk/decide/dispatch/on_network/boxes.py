@@ -24,7 +24,8 @@ from spinrisk.decide.dispatch.on_network.relaxation import NetworkRelaxation
 from spinrisk.decide.dispatch.on_network.solver import apart
 from spinrisk.decide.dispatch.optimal.branch_and_bound import Node, _Search, _Trial
 from spinrisk.decide.dispatch.optimal.free_units import Box
-from spinrisk.decide.dispatch.optimal.relaxation import Cut, UnsolvedError
+from spinrisk.decide.dispatch.optimal.pricing import Pricing
+from spinrisk.decide.dispatch.optimal.relaxation import Cut, Solution, UnsolvedError
 from spinrisk.decide.dispatch.optimal.repair import repair
 from spinrisk.risk.kernel.quantile import Quantiles
 from spinrisk.risk.kernel.runtime import until
@@ -51,7 +52,7 @@ class Boxes(_Search):
         super().__init__(record.problem.on_one_bus(record.problem.max_risk), record.safest)
         self.relaxation = self._relaxed = NetworkRelaxation(self.free, record)
         self._heap = [_Node(record.bound, record.bound, self.free.root, [], bare=True)]
-        self._all_quantiles = self.quantiles
+        self._all_quantiles, self._solved_amounts, self._known = self.quantiles, self._relaxed.amounts, 0
 
     def fit(self, loading_mw: Floats, online: Flags) -> None:
         """Seeks an answer that has the starts of this dispatch, and survives on the network what it does."""
@@ -142,9 +143,10 @@ class Boxes(_Search):
         own = int(rung[place])
         return [replace(node, kept=node.kept | {place: own + 1}), replace(node, paid=node.paid | {place: own})]
 
-    def _judge(self, *given: object) -> _Trial:  # type: ignore[override]
+    def _bound(self, node: Node, clearance: float, least: float) -> tuple[Solution, Pricing] | None:
+        relaxed = super()._bound(node, clearance, least)
         self._solved_amounts = self._relaxed.amounts
-        return super()._judge(*given)  # type: ignore[arg-type]
+        return relaxed
 
     def _repair(self, node: Node, precision_mw: float) -> None:
         self.repairs += 1

@@ -76,7 +76,7 @@ class Contingencies:
 
     @cached_property
     def table(self) -> tuple[Indices, Floats, Floats, Flags]:
-        """Of each cut: its state, its terms over the free units, its need at each rung, and if it is that of one bus."""
+        """Of each cut: its state, its terms over the free units, its need at each rung, and if it is one bus's."""
         shapes = (-1,), (-1, 4, len(self._choices.free.units)), (-1, self.rungs), (-1,)
         kinds = zip(shapes, (np.intp, float, float, bool), strict=True)
         state, terms, need, on_one_bus = (

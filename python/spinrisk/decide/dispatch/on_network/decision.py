@@ -90,7 +90,7 @@ def decided(
         notes.append(f"These links must be set to network.link_mw, and not to their flow_mw: {listed(moved)}.")
     if not meets and not settings.avoidable_only and problem.unavoidable.lower > settings.max_risk:
         notes.append(
-            "No dispatch can remove enough of the risk. avoidable_only (--avoidable-only) sets the criterion on the rest."
+            "Too much of the risk is unavoidable. avoidable_only (--avoidable-only) sets the criterion on the rest."
         )
     elif not meets and risk.value <= problem.max_risk and not judged.found.converged:
         way_out = "raise time_limit_s (--time-limit)" + ", or give a confidence (--confidence)" * bool(risk.std_error)

@@ -19,7 +19,7 @@ from spinrisk.results.risk import Risk
 from spinrisk.risk.network.response import NetworkResponse
 from spinrisk.risk.network.snapshot import SAMPLE_S, SCREEN_S, WALK_S, NetworkRisk
 
-_FIRST_EFFORT, _MORE_EFFORT = 0.002, 6
+_LEAST_EFFORT, _FIRST_EFFORT_PER_BRANCH, _MORE_EFFORT = 0.002, 2e-5, 3
 _LEAST_SHARE_S = 0.25
 
 
@@ -54,10 +54,8 @@ class NetworkProblem:
         share = max(min(limit_s / 5, _LEAST_SHARE_S), limit_s / 10) / (WALK_S + SCREEN_S + SAMPLE_S)
         self.effort = situation.effort or (share if share < 1 else None)
         self._judged: dict[tuple[bytes, bytes, bool], Judged] = {}
-        self.max_risk, self.rtol, self._unavoidable = settings.max_risk, settings.rtol, unavoidable
-        if settings.avoidable_only:
-            self.max_risk = min(settings.max_risk + self.unavoidable.lower, 1.0)
-            self.rtol *= settings.max_risk / self.max_risk if settings.max_risk else 1.0
+        self._unavoidable = unavoidable
+        self.max_risk, self.rtol = whole_criterion(settings, self.unavoidable if settings.avoidable_only else None)
 
     @property
     def unavoidable(self) -> Risk:
@@ -109,16 +107,18 @@ class NetworkProblem:
             found = trial.risk(self.rtol, self.effort)
             self.longest_s = max(self.longest_s, time.perf_counter() - began)
             upper = found.risk.upper_at(moment.outages.model.confidence)
-            if upper <= self.max_risk < upper * (1 + self.rtol) and found.converged and not online.all():
-                upper = max(upper, self._as_a_dispatch(loading_mw, online))
+            if upper <= self.max_risk < upper * (1 + self.rtol) and found.converged:
+                upper = max(upper, self._judged_later(loading_mw, online, found.risk))
             point = Point(trial.loading_mw, online, upper, self.one_bus.cost_per_h(loading_mw, online))
             self._judged[key] = Judged(point, trial, found)
         return self._judged[key]
 
-    def _as_a_dispatch(self, loading_mw: Floats, online: Flags) -> float:
-        """Without the idle units the walk may stop elsewhere, and `cgrr` must not find the criterion missed."""
+    def _judged_later(self, loading_mw: Floats, online: Flags, risk: Risk) -> float:
+        """With other idle units the walk may stop elsewhere. `cgrr` and the monitor must still find the criterion met."""
         if self.settings.real_time:
-            return 0.0
+            return 2 * risk.upper - risk.lower
+        if online.all():
+            return risk.upper
         fleet, loading, running = self.one_bus.dispatch(loading_mw, online)._whole
         response = NetworkResponse(self.one_bus.real_outages.for_part(fleet), warns=False)
         return response.at(loading, running).risk(self.rtol, effort=self.effort).risk.upper
@@ -138,12 +138,21 @@ class NetworkProblem:
         return other
 
 
+def whole_criterion(settings: Settings, unavoidable: Risk | None) -> tuple[float, float]:
+    """The most that the whole risk may be, and the tolerance on it that makes `rtol` a share of the criterion."""
+    if unavoidable is None or not settings.avoidable_only or not unavoidable.lower:
+        return settings.max_risk, settings.rtol
+    most = min(settings.max_risk + unavoidable.lower, 1.0)
+    return most, settings.rtol * settings.max_risk / most
+
+
 def unavoidable_risk(moment: Moment, most_mw: Floats, may_run: Flags, settings: Settings, effort: float | None) -> Risk:
-    """It may be far below the criterion, and then a rough figure will do. So the work rises by steps."""
-    most, own = effort or 1.0, _FIRST_EFFORT
+    """It may be far below the criterion, and then a rough figure will do. So the work rises while that pays."""
+    most, own = effort or 1.0, max(_FIRST_EFFORT_PER_BRANCH * len(moment.network.branches), _LEAST_EFFORT)
+    rtol, known = settings.rtol, -math.inf
     while True:
-        found = moment.unavoidable(most_mw, may_run, settings.rtol, min(own, most))
-        scale = settings.max_risk if settings.avoidable_only else max(settings.max_risk, found.lower)
-        if own >= most or found.upper - found.lower <= settings.rtol * scale:
+        found = moment.unavoidable(most_mw, may_run, rtol, min(own, most))
+        allowed = settings.rtol * max(settings.max_risk, 0.0 if settings.avoidable_only else found.lower)
+        if own >= most or min(found.upper - found.lower, found.lower - known) <= allowed:
             return found
-        own *= _MORE_EFFORT
+        own, rtol, known = own * _MORE_EFFORT, min(rtol, allowed / found.upper), found.lower

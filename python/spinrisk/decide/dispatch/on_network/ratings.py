@@ -79,7 +79,7 @@ class Ratings:
 
     def tie_mw(self, loading_mw: Floats) -> Floats:
         """The flows nearest to the scheduled ones, of those that leave the least beyond the limits."""
-        tie_mw = self.scheduled_mw
+        tie_mw: Floats = self.scheduled_mw
         if (self.least_mw == self.most_mw).all() or (self.excess_mw(loading_mw, tie_mw) <= _ROUNDING_MW).all():
             return tie_mw
         while True:

@@ -59,7 +59,7 @@ class Record:
         return judged
 
     def learn(self, *, one_bus: bool = True, widely: bool = False) -> list[Failure]:
-        """Lists the likeliest states that the `last` dispatch fails. `widely`, it tries those next to the listed too."""
+        """Lists the likeliest states that the `last` dispatch fails. `widely`, it tries those near the listed too."""
         listed, trial = self.listed, self.last.trial
         rung, on_one_bus = listed.failing(self.amounts(trial.loading_mw, trial.online))
         count = _NEW_STATES + len(listed.places) // 2

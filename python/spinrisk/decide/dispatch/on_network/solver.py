@@ -6,16 +6,14 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import highspy
 import numpy as np
 
-from spinrisk.base.checks import Floats, Indices
+from spinrisk.base.checks import Flags, Floats, Indices
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
+Values: TypeAlias = "Floats | Flags | float"
 _T = TypeVar("_T")
 # These programs are small, and the heuristics and restarts cost more than they save.
 _OPTIONS = {
@@ -66,16 +64,16 @@ class Solver:
         stopped = self._stopped
         self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stopped.is_set()))
 
-    def columns(self, least: ArrayLike, most: ArrayLike, cost: ArrayLike = 0.0, *, whole: bool = False) -> Indices:
+    def columns(self, least: Values, most: Values, cost: Values = 0.0, *, whole: bool = False) -> Indices:
         least, most, cost = (np.ravel(each).astype(np.float64) for each in np.broadcast_arrays(least, most, cost))
         places, none = self._highs.getNumCol() + np.arange(len(cost)), np.empty(0, np.int32)
         self._highs.addCols(len(cost), cost, least, most, 0, none, none, np.empty(0))
         if whole:
             self._whole = np.append(self._whole, places).astype(np.int32)
             self._highs.changeColsIntegrality(len(places), places.astype(np.int32), np.ones(len(places), np.uint8))
-        return places
+        return np.asarray(places)
 
-    def row(self, least: float, most: float, *terms: tuple[ArrayLike, ArrayLike]) -> None:
+    def row(self, least: float, most: float, *terms: tuple[Indices, Values]) -> None:
         """Each term is some columns and their factors."""
         columns = np.concatenate([np.ravel(own) for own, _ in terms]).astype(np.int32)
         factors = np.concatenate([np.ravel(np.zeros(np.shape(own)) + factor) for own, factor in terms])
@@ -90,11 +88,11 @@ class Solver:
         sides = np.full(count, least), np.full(count, most)
         self._highs.addRows(count, *sides, used.sum(), starts, columns[used].astype(np.int32), factors[used])
 
-    def limit(self, columns: Indices, least: ArrayLike, most: ArrayLike) -> None:
+    def limit(self, columns: Indices, least: Values, most: Values) -> None:
         sides = (np.zeros(len(columns)) + side for side in (least, most))
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *sides)
 
-    def minimise(self, columns: Indices, cost: ArrayLike, constant: float = 0.0) -> None:
+    def minimise(self, columns: Indices, cost: Values, constant: float = 0.0) -> None:
         """In place of any earlier aim."""
         every = np.zeros(self._highs.getNumCol())
         every[columns] = cost

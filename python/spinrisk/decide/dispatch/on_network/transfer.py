@@ -66,9 +66,9 @@ class TransfersOnNetwork(DispatchProblem):
             now, below, above = (self.costs.per_unit(loading_mw + mw) for mw in (0, -10 * TIE_MW, 10 * TIE_MW))
             price = np.where(amount >= least, (above - now)[sinks] - (now - below)[sources, np.newaxis], np.inf)
             pair = np.unravel_index(price.argmin(), price.shape)
-            source, sink, mw = int(sources[pair[0]]), int(sinks[pair[1]]), float(amount[pair])
+            source, sink, step = int(sources[pair[0]]), int(sinks[pair[1]]), float(amount[pair])
             moved = loading_mw.copy()
-            moved[[source, sink]] += -mw, mw
+            moved[[source, sink]] += -step, step
             if not ratings.note(moved, tie_mw):
                 loading_mw[:] = moved
-                yield source, sink, mw
+                yield source, sink, step
