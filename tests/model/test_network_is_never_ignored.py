@@ -44,6 +44,9 @@ HONOUR = {
     "Evaluator": lambda model: sr.Evaluator(FLEET, model=model).cgrr(DISPATCH.loading_mw),
     "Monitor": monitored,
     "study": studied,
+    "redispatch": lambda model: sr.redispatch(DISPATCH, max_risk=0.5, model=model).risk.value,
+    "schedule": lambda model: sr.schedule(FLEET, committed=DISPATCH, max_risk=0.5, model=model).risk.value,
+    "frontier": lambda model: sr.frontier(DISPATCH, max_risk=[0.5], model=model).risk[0],
     "risk_across_load": lambda model: sr.risk_across_load(FLEET, load_mw=[150], model=model).risk[0],
     "network_contingencies": lambda model: sr.network_contingencies(DISPATCH, model=model).probability[4],
     "reserve_risk": lambda model: sr.reserve_risk(DISPATCH, reserve_mw=500, prices=PRICES, model=model).loss_of_load,
@@ -91,7 +94,7 @@ COMMANDS = {
     "study": (("--generation", "steps.csv"), lambda answer: answer["mean_cgrr"]),
     "watch": (("--max-risk", 0.5), lambda answer: answer["risk"]["value"]),
     "reserve": (("--reserve", 500), lambda answer: answer["rules"][0]["loss_of_load"]["value"]),
-    "dispatch": (("--max-risk", 0.5), None),
+    "dispatch": (("--max-risk", 0.5), lambda answer: answer["risk"]["value"]),
     "commit": (("--load", 150, "--max-risk", 0.5), None),
     "copt": ((), None),
 }

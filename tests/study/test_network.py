@@ -129,7 +129,7 @@ def test_a_confidence_judges_sampled_steps(monkeypatch):
     assert "99% confidence" in likely._verdict()
 
 
-@pytest.mark.parametrize("option", [{"repair": "redispatch"}, {"commitment_risk": True}, {"well_being": True}])
+@pytest.mark.parametrize("option", [{"commitment_risk": True}, {"well_being": True}])
 def test_what_cannot_honour_a_network_refuses_it(option):
     with pytest.raises(sr.InputError, match=f"^{next(iter(option))}: cannot honour a network"):
         sr.study(hours([100, 100]), model=MODEL, max_risk=0.1, **option)

@@ -41,7 +41,7 @@ def write_study(
             _margin(study, fleet, model),
             _worst(study, with_error=model.forecast_error is not None),
             _units(study, is_plain=not (model.groups or set(fleet._features) - {"available_mw", "energy_mwh"})),
-            *([_repairs(study, repair)] if model.network is None else []),
+            _repairs(study, repair),
             _well_being(study),
         ]
     more = [("length of a step", "unknown or uneven" if study.step_h is None else f"{study.step_h * 60:g} min")]
@@ -142,9 +142,13 @@ def _repairs(study: Study, repair: str | None) -> Section:
             else "on the same units. "
         )
         + "Units that hold no margin keep their loadings. The cost is that of the new dispatch less that of the "
-        "schedule. It is below zero where the schedule was not the cheapest on these costs, as when it had to "
-        "respect a network."
+        "schedule. It is below zero where the schedule was not the cheapest on these costs"
+        + (", as when it had to respect a network." if study.network is None else ".")
     )
+    if study.network is not None:
+        words += " The new dispatch keeps every branch within its normal rating."
+    if study.repairs.avoidable_only:
+        words += " Its criterion is on the risk less the part that no dispatch can remove."
     if study.repairs.unproven_count:
         words += " Where the search stopped early, a longer time limit may find a better answer."
     picture = Picture("The cost of repair over time", partial(repair_over_time, study))

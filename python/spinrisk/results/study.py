@@ -94,6 +94,7 @@ class Repairs:
     mean_cost_per_h: float | None
     highest_cost_per_h: float | None
     total_cost: float | None
+    avoidable_only: bool = False
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -219,7 +220,10 @@ class Study(Result):
             "cost of all repairs": self.repairs.total_cost,
         }
         return [
-            ("steps repaired", f"{self.repairs.repaired_count:,}"),
+            (
+                "steps repaired" + ", but for the unavoidable risk" * self.repairs.avoidable_only,
+                f"{self.repairs.repaired_count:,}",
+            ),
             ("steps not repaired", f"{self.repairs.unrepaired_count:,}"),
             ("steps at which the search stopped early", f"{self.repairs.unproven_count:,}"),
             *((label, f"{cost:,.2f}") for label, cost in costs.items() if cost is not None),

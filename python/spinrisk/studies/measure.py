@@ -89,8 +89,8 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
     if settings.well_being:
         columns |= well_being_columns(settings, outages, loading, online, assessed)
     if settings.repair and settings.max_risk is not None:
-        violating = columns["cgrr_upper"] > settings.max_risk
-        columns |= repair_columns(settings, outages, loading, online, chunk.ramp_left, violating, problems)
+        violating = columns[settings.judged] > settings.max_risk
+        columns |= repair_columns(settings, outages, loading, online, chunk, violating, problems)
     columns["problem"] = np.full(len(loading), "", dtype=object)
     for step, causes in problems.items():
         columns["problem"][step] = reason(tuple(causes))

@@ -51,6 +51,7 @@ def study(
     well_being: bool = False,
     repair: Repair | None = None,
     time_limit_s: float | None = TIME_LIMIT_S,
+    avoidable_only: bool = False,
     output: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
     keep_steps: bool = True,
@@ -67,7 +68,8 @@ def study(
     "schedule" may start others. `time_limit_s` bounds the search at each step.
 
     With a network in the model the risk includes it, and `rtol` is 0.01 unless it is given. A `demand` says where
-    the load is at each step; without one, the buses keep the shares that they have in the network.
+    the load is at each step; without one, the buses keep the shares that they have in the network. With
+    `avoidable_only`, a repair need only bring the risk less its unavoidable part down to `max_risk`.
 
     `conditions` change the available output, the stored energy, the failure rates and the forecast error from step to
     step. A store that they give no energy for starts with the fleet's `energy_mwh`, and follows the schedule.
@@ -102,7 +104,7 @@ def study(
     with keeping_warnings():
         inputs = Inputs(conditions, schedule.fleet, model)
         asked = commitment_risk, well_being, repair, time_limit_s
-        settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary)
+        settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary, avoidable_only)
         if repair in ("redispatch", "schedule"):
             warn_of_wind_and_sun(inputs.fleet)
         tally = Tally(settings, keep_steps=keep_steps)

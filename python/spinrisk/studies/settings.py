@@ -41,19 +41,22 @@ class StudySettings:
     time_limit_s: float | None
     varies: bool = False
     """Steps have inputs besides their loadings."""
+    avoidable_only: bool = False
     version: str = __version__
 
     def __post_init__(self) -> None:
         self.outages.prepared_response(check_rtol(self.rtol))
-        for name in ("commitment_risk", "well_being"):
+        for name in ("commitment_risk", "well_being", "avoidable_only"):
             checks.instance(name, getattr(self, name), bool)
         if self.model.network is not None:
-            if asked := [name for name in ("commitment_risk", "well_being", "repair") if getattr(self, name)]:
+            if asked := [name for name in ("commitment_risk", "well_being") if getattr(self, name)]:
                 cause = "cannot honour a network; ask for it in a study without one"
                 raise InputError(Problem(cause, field=name) for name in asked)
             self.on_network.prepare()
         if self.commitment_risk or self.well_being:
             self.model._require(Index.COMMITMENT_RISK, self.fleet)
+        if self.avoidable_only and (self.repair is None or self.model.network is None):
+            raise bad("avoidable_only", "sets the criterion of a repair on a network, and needs both")
         if self.repair is not None:
             self.model._require(Index.DECISION, self.fleet)
             checks.choice("repair", self.repair, get_args(Repair))

@@ -38,15 +38,25 @@ def model_for(outages: Outages, fleet: Fleet) -> RiskModel:
     model, hazards = outages.model, outages.hazards
     if not (model.groups or model.weather):
         return model
-    groups = [changed(own, members=tuple(filter(fleet._positions.__contains__, own.members))) for own in model.groups]
-    kept = {*fleet.names, *(group.name for group in groups if group.members)}
-    names = [*(group.name for group in groups), *outages.fleet.names]
+    connections = () if model.network is None else model.network._names
+    kept = {*fleet.names, *connections}
+    groups = [changed(own, members=tuple(filter(kept.__contains__, own.members))) for own in model.groups]
+    kept |= {group.name for group in groups if group.members}
+    names = [*(group.name for group in groups), *outages.fleet.names, *connections]
     weather = list(model.weather)
-    for place, row in enumerate(np.hstack([hazards._group_factors, hazards.unit_factors]).tolist() if weather else ()):
+    parts = [hazards._group_factors, hazards.unit_factors, *([hazards._connection_factors] if connections else [])]
+    for place, row in enumerate(np.hstack(parts).tolist() if weather else ()):
         if isinstance(weather[place].rate_factor, dict):
             factors = {name: factor for name, factor in zip(names, row, strict=True) if name in kept}
             weather[place] = changed(weather[place], rate_factor=factors)
     return model.replace(groups=[group for group in groups if group.members], weather=weather)
+
+
+def with_bus_loads(model: RiskModel, load_mw: Floats) -> RiskModel:
+    assert model.network is not None
+    return model.replace(
+        network=_on_its_factors(model.network, buses=changed(model.network.buses, load_mw=load_mw.copy()))
+    )
 
 
 def _scaled(part: Immutable, factors: Floats, *fields: str) -> dict[str, Floats]:
@@ -54,12 +64,16 @@ def _scaled(part: Immutable, factors: Floats, *fields: str) -> dict[str, Floats]
 
 
 def _scaled_network(network: Network, factors: Floats) -> Network:
-    """Rates have no bearing on its flows, so it shares the distribution factors."""
     parts = zip(("branches", "links"), np.split(factors, [len(network.branches)]), strict=True)
     each = ((name, getattr(network, name), own) for name, own in parts)
-    scaled = changed(network, **{n: changed(p, **_scaled(p, own, "failure_rate_per_year")) for n, p, own in each})
-    scaled.__dict__.update({key: kept for key, kept in vars(network).copy().items() if key in ("_grid", "_own_grid")})
-    return scaled
+    return _on_its_factors(network, **{n: changed(p, **_scaled(p, own, "failure_rate_per_year")) for n, p, own in each})
+
+
+def _on_its_factors(network: Network, **changes: Any) -> Network:
+    """Rates and loads have no bearing on the distribution factors, so the copy shares them."""
+    other = changed(network, **changes)
+    other.__dict__.update({key: kept for key, kept in vars(network).copy().items() if key in ("_grid", "_own_grid")})
+    return other
 
 
 def _error(own: ForecastError | None, sd_mw: float, mean_mw: float, scale: float) -> ForecastError:

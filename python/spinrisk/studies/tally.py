@@ -136,4 +136,5 @@ class Tally:
             mean_cost_per_h=self._cost_sum / self._repaired if self._repaired else None,
             highest_cost_per_h=None if highest is None else highest.value,
             total_cost=None if step_h is None else self._cost_sum * step_h,
+            avoidable_only=self._settings.avoidable_only,
         )

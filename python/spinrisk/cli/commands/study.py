@@ -17,6 +17,7 @@ from spinrisk.base.errors import bad
 from spinrisk.base.printing import counted
 from spinrisk.cli.options.common import Json, MaxRisk, Plot, Report, Rtol
 from spinrisk.cli.options.conditions import ConditionOptions
+from spinrisk.cli.options.decision import AvoidableOnly
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
 from spinrisk.cli.options.model import NetworkModelOptions
 from spinrisk.cli.options.overwrite import Writes
@@ -89,6 +90,7 @@ def command(
     time_limit_s: Annotated[
         float, typer.Option("--time-limit", metavar="S", help="Seconds for the repair of one step.")
     ] = TIME_LIMIT_S,
+    avoidable_only: AvoidableOnly = False,
     output: Annotated[
         Path | None, typer.Option("--output", metavar="CSV", help="Write every step here."), Writes
     ] = None,
@@ -140,6 +142,7 @@ def command(
             commitment_risk=commitment_risk,
             well_being=well_being,
             time_limit_s=time_limit_s,
+            avoidable_only=avoidable_only,
             output=output,
             report=report,
             keep_steps=False,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 
 _DECADES = 4
+_NETWORK_ROOM = 1.01
 _HAIR = 1 + 1e-9
 """Keeps a criterion off the very edge of a step of the risk, where rounding would decide."""
 
@@ -36,8 +37,8 @@ def frontier(
     """The decision of `redispatch` (for a Dispatch) or `schedule` (for a Fleet) at each criterion in `max_risk`.
 
     By default there are `points` criteria, evenly spaced on a log scale, from the risk of the cheapest dispatch down
-    to the least that transfers and starts can reach, but over no more than four powers of ten. `time_limit_s` is for
-    each of them. The other options go to `redispatch` or `schedule`.
+    to the least that transfers and starts can reach, or on a network the chosen method, but over no more than four
+    powers of ten. `time_limit_s` is for each of them. The other options go to `redispatch` or `schedule`.
     """
     if not isinstance(system, (Dispatch, Fleet)):
         raise bad("system", f"must be a Dispatch or a Fleet, not a {type(system).__name__}")
@@ -48,9 +49,11 @@ def frontier(
         return redispatch(system, **keywords) if isinstance(system, Dispatch) else schedule(system, **keywords)
 
     if max_risk is None:
-        loosest = solve(1.0).risk.upper
+        loosest = _judged(cheapest := solve(1.0))
         strictest = loosest * 10.0**-_DECADES
-        strictest = min(max(solve(strictest, method="transfer").risk.upper * _HAIR, strictest), loosest)
+        # Transfers take no heed of where the margin is.
+        safest = solve(strictest, method="transfer") if cheapest.network is None else solve(strictest)
+        strictest = min(max(_judged(safest) * _HAIR, strictest), loosest)
         criteria = np.geomspace(loosest, strictest, count).clip(strictest, loosest) if strictest > 0 else [loosest]
     else:
         criteria = checks.series("max_risk", max_risk, at_least=0, at_most=1)
@@ -62,6 +65,14 @@ def frontier(
             decision = _no_dearer(decision, decisions[-1])
         decisions.append(decision)
     return Frontier(tuple(reversed(decisions)))._under(decisions[0]._model)
+
+
+def _judged(decision: Decision) -> float:
+    """The strictest criterion that it meets. On a network the bounds depend on the criterion, and so get some room."""
+    if decision.network is None:
+        return decision.risk.upper
+    upper = decision.risk.upper_at(decision._model.confidence)
+    return min(max(upper - (decision._most_risk - decision.max_risk), 0.0) * _NETWORK_ROOM, 1.0)
 
 
 def _no_dearer(decision: Decision, stricter: Decision) -> Decision:

@@ -70,6 +70,11 @@ class OrdersOnNetwork(Orders):
             return None
         problem.one_bus.assumptions.append(SAFE_AT_CHEAPEST)
         order = self._decided(problem)
+        if cushion_mw and problem.ratings.rows:
+            # The cushion also keeps flows from their ratings, which has a cost.
+            bound = self._placed(self._problem(self._states.online, 0.0, 0.2)).cheapest.bound
+            decision = replace(order.decision, cost_lower_bound=min(bound, order.decision.cost_per_h))
+            order = replace(order, decision=decision, cushion_cost_per_h=max(decision.cost_per_h - bound, 0.0))
         return None if self.is_late(order) else order
 
     def _order(self, problem: DispatchProblem) -> Order:

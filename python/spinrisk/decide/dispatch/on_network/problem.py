@@ -114,7 +114,7 @@ class NetworkProblem:
         return self._judged[key]
 
     def _judged_later(self, loading_mw: Floats, online: Flags, risk: Risk) -> float:
-        """With other idle units the walk may stop elsewhere. `cgrr` and the monitor must still find the criterion met."""
+        """With other idle units the walk may stop elsewhere. `cgrr` and the monitor must still agree."""
         if self.settings.real_time:
             return 2 * risk.upper - risk.lower
         if online.all():

@@ -93,7 +93,7 @@ class Ratings:
                 solver.row(row.least_mw - mw, row.most_mw - mw, *terms)
             if (values := solver.run().values) is None:
                 return tie_mw
-            tie_mw = self.scheduled_mw + values[up] - values[down]
+            tie_mw = np.asarray(self.scheduled_mw + values[up] - values[down])
             if not self.note(loading_mw, tie_mw):
                 return tie_mw
 
