@@ -30,6 +30,7 @@ class Index(enum.Flag):
     SIMULATION = enum.auto()
     MONITOR = enum.auto()
     DECISION = enum.auto()
+    ECONOMIC_DISPATCH = enum.auto()
     COMMITMENT_RISK = enum.auto()
     OUTAGE_TABLE = enum.auto()
     FREQUENCY_AND_DURATION = enum.auto()
@@ -41,8 +42,9 @@ class Index(enum.Flag):
 
 
 _ALL = ~Index(0)
-_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.MONITOR | Index.RESERVE | Index.PLAN
-_OF_RESPONSE = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.DECISION | Index.MONITOR
+_DECISIONS = Index.DECISION | Index.MONITOR | Index.PLAN
+_ON_THE_NETWORK = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.RESERVE | _DECISIONS
+_OF_RESPONSE = Index.MARGIN | Index.CGRR | Index.SIMULATION | Index.DECISION | Index.MONITOR | Index.ECONOMIC_DISPATCH
 _OF_CAPACITY = Index.COMMITMENT_RISK | Index.OUTAGE_TABLE | Index.N_MINUS_1_RULE | Index.RESERVE
 _WITH_MORE_OUTCOMES = _OF_RESPONSE | _OF_CAPACITY | Index.RESPONSE_WELL_BEING | Index.RELOADING | Index.PLAN
 """Those that honour groups, weather, and units with more than two outcomes."""

@@ -14,11 +14,12 @@ from spinrisk.decide.dispatch.decision import decide
 from spinrisk.decide.dispatch.problem import DispatchProblem, UnservedError
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
-from spinrisk.decide.dispatch.unit_limits import output_range, too_depleted
+from spinrisk.decide.dispatch.unit_limits import most_mw, too_depleted
 from spinrisk.decide.realtime.delivery import Delivery
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.model.priority import interruptible
 from spinrisk.model.risk_model import RiskModel
+from spinrisk.model.wind_and_sun import unknown_supply
 from spinrisk.results.decision import Decision
 from spinrisk.risk.kernel.outages import Outages
 
@@ -53,7 +54,7 @@ class Orders:
         self._states, self._load_mw, self._settings = states, load_mw, settings
         self.model, self._deadline, self._subset = model, deadline, subset
         self.delivery = Delivery(
-            states.fleet, states.online, states.loading_mw, load_mw, output_range(states.fleet, model)[1]
+            states.fleet, states.online, states.loading_mw, load_mw, most_mw(states.fleet, model, states.loading_mw)
         )
         self._required = np.zeros(len(states.fleet), bool)
 
@@ -62,7 +63,7 @@ class Orders:
         """The units that can start in time."""
         states, in_time = self._states, self.delivery.wait_min <= self._settings.start_window_min(self.model)
         able = states.fleet.responds & ~interruptible(states.fleet) & ~too_depleted(states.fleet, self.model)
-        return ~states.online & ~states.unavailable & able & in_time
+        return ~states.online & ~states.unavailable & able & in_time & ~unknown_supply(states.fleet)
 
     def is_late(self, order: Order) -> bool:
         return bool(order.covered_in_min > self.model.response_time_min + _ROUNDING_MIN)
@@ -99,9 +100,12 @@ class Orders:
         return None if self.is_late(order) else order
 
     def _searched(self, cushion_mw: float, time_share: float) -> Order:
+        return self._order(self._whole_problem(cushion_mw, time_share))
+
+    def _whole_problem(self, cushion_mw: float, time_share: float) -> DispatchProblem:
         if self._states.unavailable.all():
             raise UnservedError("every unit has tripped")
-        return self._order(self._problem(~self._states.unavailable, cushion_mw, time_share))
+        return self._problem(~self._states.unavailable, cushion_mw, time_share)
 
     def _hastened(self, late: Order) -> Order:
         """The cheapest starts are too slow. Where others cover the load sooner, those are required."""
@@ -133,8 +137,11 @@ class Orders:
 
     def _order(self, problem: DispatchProblem) -> Order:
         decision, kept = decide(problem, commit_in_order, problem.present())
+        return self._over_the_fleet(decision, problem.settings.cushion_mw * kept)
+
+    def _over_the_fleet(self, decision: Decision, cushion_mw: float) -> Order:
         fleet, chosen = self._states.fleet, decision.dispatch
         places = [fleet._positions[name] for name in chosen.fleet.names]
         target, units = np.zeros(len(fleet)), np.zeros(len(fleet), bool)
         target[places], units[places] = chosen.loading_mw, True
-        return Order(decision, target, units, self.delivery.covered_in_min(units), problem.settings.cushion_mw * kept)
+        return Order(decision, target, units, self.delivery.covered_in_min(units), cushion_mw)

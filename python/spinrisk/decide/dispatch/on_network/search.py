@@ -1,0 +1,133 @@
+"""The cheapest dispatch within the ratings that meets the criterion on the network.
+
+1. The cheapest dispatch within the ratings may meet it already.
+2. The states that a dispatch fails are listed. A program then survives each or gives it up, within a `budget` of risk.
+   It knows only some states, so its cost is a lower bound, and a solution that passes is the cheapest. This ends it on
+   small networks, and wherever a few outages decide.
+3. Where hundreds of double outages or a continuous forecast error decide, that program is weak. It then chooses only
+   among the network's own failures. The search over `boxes` sees to the rest, and raises the bound.
+4. If nothing meets the criterion, the program seeks the `safest` dispatch instead.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spinrisk.decide.deliverability import Failure
+from spinrisk.decide.dispatch.on_network.boxes import Boxes
+from spinrisk.decide.dispatch.on_network.budget import SOME_CLEARANCE_MW, Budget
+from spinrisk.decide.dispatch.on_network.problem import NetworkProblem
+from spinrisk.decide.dispatch.on_network.program import GAP
+from spinrisk.decide.dispatch.on_network.record import OPTIMAL_GAP, Record
+from spinrisk.decide.dispatch.on_network.safest import seek_safest
+from spinrisk.decide.dispatch.problem import Point
+
+_FEW_CHOICES, _MOST_LISTED = 12, 600
+_LISTING_ROUNDS, _GUIDED_ROUNDS = 40, 8
+
+
+class Outcome(NamedTuple):
+    """The best dispatch or else the safest; a bound on the cost, which is infinite if nothing meets the criterion;
+    whether the dispatch is the cheapest; and whether it keeps `safety_mw` on the listed states."""
+
+    point: Point
+    bound: float
+    is_cheapest: bool
+    is_clear: bool = True
+
+
+def search(problem: NetworkProblem) -> Outcome:
+    first = problem.cheapest
+    judged, bound = (
+        problem.judge(first.loading_mw, first.online),
+        -math.inf if problem.ratings.is_eased else first.bound,
+    )
+    if judged.point.risk <= problem.max_risk:
+        return Outcome(judged.point, bound, first.finished)
+    return _Search(Record(problem, bound, judged)).run()
+
+
+class _Search:
+    def __init__(self, record: Record) -> None:
+        self._record, self._problem, self._listed = record, record.problem, record.listed
+        self._is_settled = False
+
+    def run(self) -> Outcome:
+        problem, record = self._problem, self._record
+        if problem.unavoidable.lower > problem.max_risk:
+            record.prove(math.inf)
+        self._list(gives_way=not record.is_small)
+        self._guide()
+        if self._goes_on():
+            self._boxes.explore(problem.deadline(0.7))
+        if self._goes_on() and self._listed.is_exact and len(self._listed.places) < _MOST_LISTED:
+            self._list(gives_way=False)
+        if record.best is None:
+            seek_safest(record)
+            if self._goes_on():
+                self._boxes.explore(math.inf)
+        point = record.best or record.safest
+        is_cheapest = self._is_settled or record.is_within(OPTIMAL_GAP)
+        return Outcome(point, record.bound, is_cheapest, not any(point is other for other in record.unclear))
+
+    @cached_property
+    def _boxes(self) -> Boxes:
+        return Boxes(self._record)
+
+    def _goes_on(self) -> bool:
+        return not (self._is_settled or self._record.is_within(OPTIMAL_GAP)) and self._problem.has_time()
+
+    def _list(self, *, gives_way: bool) -> None:
+        """Step 2. Once it is stuck on a tie or on the width of the bounds, it asks for more, and proves no more."""
+        problem, record, listed, most = self._problem, self._record, self._listed, self._problem.max_risk
+        risk, clearance_mw, widely, end = most, 0.0, record.is_small, problem.deadline(0.45 if gives_way else 0.8)
+        for done in range(_LISTING_ROUNDS):
+            if not self._goes_on() or time.perf_counter() > end:
+                return
+            states, cuts, needed = len(listed.places), len(listed), np.count_nonzero(listed.needed(most))
+            failures = record.learn(widely=widely)
+            takes_all = listed.is_exact and (not gives_way or self._few_decide(failures, states))
+            if not takes_all and np.count_nonzero(listed.needed(most)) == needed:
+                return
+            if done and len(listed) == cuts:
+                if not widely:
+                    widely = True
+                    continue
+                if clearance_mw or record.last.found.risk.lower <= most:
+                    risk *= min(most / record.last.point.risk, 1 - problem.rtol / 4)
+                clearance_mw = max(problem.settings.safety_mw, SOME_CLEARANCE_MW)
+            program = Budget(record, most, takes_all)
+            program.allow(risk)
+            program.clear_by(clearance_mw)
+            found = program.solve(end, GAP if record.is_small else 0.8 * OPTIMAL_GAP)
+            record.prove(-math.inf if clearance_mw else found.bound)
+            if found.values is None or program.weigh(found).point.risk <= most or not found.finished:
+                self._is_settled = found.finished and record.best is not None and risk == most
+                return
+
+    def _few_decide(self, failures: list[Failure], known: int) -> bool:
+        """Whether to survive a few new states, beside those that leave no choice, would do for the last dispatch."""
+        most, places = self._problem.max_risk, self._listed.places
+        chances = np.array([failure.probability for failure in failures if places[failure.state] >= known])
+        saved = chances[chances > most].sum() + chances[chances <= most][:_FEW_CHOICES].sum()
+        return bool(self._record.last.point.risk - saved <= most)
+
+    def _guide(self) -> None:
+        """Step 3, up to a first answer. Each failure leaves more of the criterion for one bus."""
+        problem, record, listed, most = self._problem, self._record, self._listed, self._problem.max_risk
+        share, tried = 0.9, None
+        for _ in range(_GUIDED_ROUNDS):
+            if record.best is not None or not self._goes_on():
+                return
+            cuts, program = len(listed), Budget(record, most, listed.on_network(), rough=True)
+            program.allow(share * max(most - max(record.unlisted, 0), most / 4))
+            found = program.solve(problem.deadline(0.2), 1e-2)
+            if found.values is None or tried == (tried := (cuts, found.loading_mw.tobytes())):
+                return
+            self._boxes.fit(found.loading_mw, found.online)
+            share *= 0.4 if len(listed) == cuts else 0.9
