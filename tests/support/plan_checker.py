@@ -31,7 +31,7 @@ def flags(given, name, steps):
 
 
 class Checker:
-    """Takes the keywords of `plan`, with the series of its `Conditions` as plain dicts. `kept` units follow a schedule."""
+    """Takes the keywords of `plan`, with its `Conditions` as plain values. `kept` units follow a schedule."""
 
     def __init__(self, plan, *, available=None, size=None, efficiency=1.0, kept=(), **asked):
         self.plan, self.fleet, self.asked, self.model = plan, plan.fleet, asked, plan.model

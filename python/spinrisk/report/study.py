@@ -13,6 +13,7 @@ from spinrisk.model.risk_model import RiskModel
 from spinrisk.report.assumptions import assumptions, definition, risk_name
 from spinrisk.report.network import dc_limits, studied_network, worst_on_network
 from spinrisk.report.page import Bars, Picture, Section, write_page
+from spinrisk.report.plots.plan import plan
 from spinrisk.report.plots.study import healthy_over_time, margin_over_time, repair_over_time, risk_over_time
 from spinrisk.results.study import Study, named
 
@@ -130,6 +131,10 @@ def _well_being(study: Study) -> Section:
 
 def _repairs(study: Study, repair: str | None) -> Section:
     heading = "The cost of repair"
+    if (replanned := study.replanned) is not None:
+        words = "The schedule is planned again as a whole, within the units' limits from one step to the next."
+        picture = Picture("Who runs when, with the margin and the risk", partial(plan, replanned.plan), 2.6)
+        return Section(heading, [f"{words} {replanned.plan._verdict()}", *replanned._tables(), picture])
     if study.violation_count == 0:
         return Section(heading, ["No assessed step needs repair."])
     if study.repairs is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -143,11 +143,13 @@ class PlanRepair:
     added_count: int
     removed_count: int
 
-    def _rows(self) -> list[tuple[str, str]]:
+    def _tables(self) -> list[Table]:
         change = self.plan.cost - self.cost_before
         share = f" ({change / self.cost_before:+.2%})" if self.cost_before else ""
-        return [
+        rows = [
             ("cost of the schedule as given", f"{self.cost_before:,.0f}"),
             ("change in cost", f"{change:+,.0f}{share}"),
             ("unit-steps added, and taken away", f"{self.added_count:,} and {self.removed_count:,}"),
         ]
+        summary, *rest = (table for table in self.plan._tables() if table.title != "Steps")
+        return [replace(summary, title=f"Repaired: {summary.title.lower()}", rows=[*summary.rows, *rows]), *rest]

@@ -12,6 +12,7 @@ from spinrisk.base.printing import Table, counted
 from spinrisk.results.explanation import Contingency
 from spinrisk.results.network import Shedding
 from spinrisk.results.network_study import NetworkStudy
+from spinrisk.results.plan import PlanRepair
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 from spinrisk.results.timeline import Timeline, when
@@ -131,10 +132,12 @@ class Study(Result):
     network: NetworkStudy | None = None
     conditions: dict[str, str] | None = None
     """In words, the inputs over time and what was assumed of the stores."""
+    replanned: PlanRepair | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. `network` and `conditions` may be absent."""
-        return {key: value for key, value in super().to_dict().items() if key not in ("network", "conditions") or value}
+        """Plain numbers, strings, lists and dicts, fit for `json.dumps`. The last three fields may be absent."""
+        optional = "network", "conditions", "replanned"
+        return {key: value for key, value in super().to_dict().items() if key not in optional or value}
 
     @property
     def steps(self) -> dict[str, np.ndarray[Any, Any]]:
@@ -191,6 +194,8 @@ class Study(Result):
         tables.append(Table("Conditions", (), list((self.conditions or {}).items()), text_columns=(0, 1)))
         if self.network is not None:
             tables[2:2] = [self.network._singles(), self.network._carriers(self.mean_cgrr)]
+        if self.replanned is not None:
+            tables += self.replanned._tables()
         return [table for table in tables if table.rows]
 
     def _summary(self) -> Table:
@@ -212,7 +217,7 @@ class Study(Result):
         return Table("Study", (), rows + self._repair_rows())
 
     def _repair_rows(self) -> list[tuple[str, str]]:
-        if self.repairs is None:
+        if self.repairs is None or self.replanned is not None:
             return []
         costs = {
             "mean cost of a repair, per hour": self.repairs.mean_cost_per_h,

@@ -88,7 +88,7 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
         columns["commitment_risk"], converged = commitment_risks(settings, outages, loading, online, assessed)
     if settings.well_being:
         columns |= well_being_columns(settings, outages, loading, online, assessed)
-    if settings.repair and settings.max_risk is not None:
+    if settings.repairs_steps and settings.max_risk is not None:
         violating = columns[settings.judged] > settings.max_risk
         columns |= repair_columns(settings, outages, loading, online, chunk, violating, problems)
     columns["problem"] = np.full(len(loading), "", dtype=object)

@@ -65,7 +65,8 @@ def study(
 
     `deduct_ramping` takes from each unit's ramp what it uses to rise into the step or out of it, whichever is more.
     `repair` finds the cheapest fix of each step above `max_risk`: "redispatch" keeps the step's units, and
-    "schedule" may start others. `time_limit_s` bounds the search at each step.
+    "schedule" may start others. `time_limit_s` bounds the search at each step. "plan" plans the whole schedule
+    again, within every limit between steps, and gives that as `replanned`. The time limit is then for each window.
 
     With a network in the model the risk includes it, and `rtol` is 0.01 unless it is given. A `demand` says where
     the load is at each step; without one, the buses keep the shares that they have in the network. With
@@ -105,7 +106,7 @@ def study(
         inputs = Inputs(conditions, schedule.fleet, model)
         asked = commitment_risk, well_being, repair, time_limit_s
         settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary, avoidable_only)
-        if repair in ("redispatch", "schedule"):
+        if settings.repairs_steps:
             warn_of_wind_and_sun(inputs.fleet)
         tally = Tally(settings, keep_steps=keep_steps)
         chunks = inputs.joined_to(iter(schedule.chunks(settings.chunk_steps)))
@@ -120,6 +121,11 @@ def study(
                 if progress is not None and chunk.share_read is not None:
                     progress(chunk.share_read)
             result = tally.finish(inputs.words())
+        if repair == "plan":
+            from spinrisk.studies.planning.repair import with_plan
+
+            options = {"demand": demand, "conditions": conditions, "avoidable_only": avoidable_only, "rtol": rtol}
+            result = with_plan(result, schedule, model=model, time_limit_s=time_limit_s, progress=progress, **options)
         if report is not None:
             write_study(
                 report,

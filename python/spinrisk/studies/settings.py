@@ -23,7 +23,7 @@ from spinrisk.studies.step_model import with_inputs
 if TYPE_CHECKING:
     from spinrisk.risk.network.response import NetworkResponse
 
-Repair: TypeAlias = Literal["redispatch", "schedule"]
+Repair: TypeAlias = Literal["redispatch", "schedule", "plan"]
 Columns: TypeAlias = "dict[str, np.ndarray[Any, Any]]"
 
 _MOST_CELLS = 200_000
@@ -67,6 +67,11 @@ class StudySettings:
             checks.number("time_limit_s", self.time_limit_s, above=0)
 
     @property
+    def repairs_steps(self) -> bool:
+        """Each step is repaired on its own."""
+        return self.repair not in (None, "plan")
+
+    @property
     def fleet(self) -> Fleet:
         return self.outages.fleet
 
@@ -108,7 +113,7 @@ class StudySettings:
         """Slow steps go in short chunks, so that they spread over the workers and progress shows."""
         if self.model.network is not None:
             return 4 if len(self.model.network.buses) <= _FEW_BUSES else 1
-        most = 4 if self.repair else 1024 if self.is_plain and not self.well_being else 128
+        most = 4 if self.repairs_steps else 1024 if self.is_plain and not self.well_being else 128
         return max(1, min(most, _MOST_CELLS // (len(self.fleet) + len(self.model.groups))))
 
 

@@ -71,7 +71,7 @@ class Tally:
         if self._settings.max_risk is not None:
             violating = upper > self._settings.max_risk
             self._violations += int(violating.sum())
-            if self._settings.repair:
+            if self._settings.repairs_steps:
                 repaired = ~np.isnan(columns["repair_cost_per_h"])
                 self._repaired += int(repaired.sum())
                 self._unproven += sum(status in _UNPROVEN for status in columns["repair_status"].tolist())
@@ -111,7 +111,7 @@ class Tally:
             units=self._sample.unit_shares(settings),
             highest_commitment_risk=self._extreme("commitment_risk"),
             lowest_healthy=self._extreme("healthy"),
-            repairs=self._repairs(step_h) if settings.repair else None,
+            repairs=self._repairs(step_h) if settings.repairs_steps else None,
             bad_step_count=self._bad_count,
             bad_steps=tuple(self._bad),
             _assessed_count=self._assessed,

@@ -21,7 +21,7 @@ from spinrisk.cli.output import CRITERION_NOT_MET, print_json, progress_bar
 from spinrisk.io.fleet.completion import as_dispatch
 from spinrisk.io.formats.pglib_uc_plan import plan_arguments
 from spinrisk.io.schedule.demand import read_demand
-from spinrisk.io.schedule.writer import write_schedule
+from spinrisk.io.schedule.writer import write_plan
 from spinrisk.io.tables.writing import check_table_path, write_table
 from spinrisk.model.conditions import Conditions
 from spinrisk.report.plots import plan as picture
@@ -103,6 +103,7 @@ def command(
     model, state = assumptions.read_with(source)
     reading, count = source.table.keywords(), count and checks.whole("--steps", count, at_least=1)
     conditions = over_time.read(reading)
+    given: dict[str, Any]
     if demand_path is not None:
         demand = read_demand(demand_path, columns=column_meanings("--demand-column", demand_columns), **reading)
         given = {"fleet": state.fleet, "demand": demand, "time": _span(demand.time, start, count), "step_h": step_h}
@@ -120,7 +121,7 @@ def command(
     given = {"conditions": conditions} | given | aim.keywords(given.get("reserve_mw")) | vars(search)
     with progress_bar("Planning") as progress:
         result = plan(**given, rtol=rtol, progress=progress, model=model)
-    write_schedule(output, output_commitment, names, given["time"], result.loading_mw, result.online)
+    write_plan(output, output_commitment, result)
     if output_steps is not None:
         write_table(output_steps, result.steps)
     if plot is not None:

@@ -25,6 +25,8 @@ from spinrisk.cli.output import BAD_INPUT, CRITERION_NOT_MET, print_json, progre
 from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
 from spinrisk.io.schedule.demand import read_demand
 from spinrisk.io.schedule.reader import read_schedule
+from spinrisk.io.schedule.writer import write_plan
+from spinrisk.io.tables.writing import check_table_path
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.report.plots.study import risk_over_time
 from spinrisk.results.study import reason
@@ -84,15 +86,26 @@ def command(
         typer.Option(
             "--repair",
             metavar="HOW",
-            help="Cost the fix of each step above --max-risk: redispatch, or schedule, which may start units.",
+            help="Cost the fix of each step above --max-risk: redispatch, or schedule, which may start units. "
+            "Or plan, which makes a new schedule that can be run.",
         ),
     ] = None,
     time_limit_s: Annotated[
-        float, typer.Option("--time-limit", metavar="S", help="Seconds for the repair of one step.")
+        float, typer.Option("--time-limit", metavar="S", help="Seconds to repair a step, or a window of a plan.")
     ] = TIME_LIMIT_S,
     avoidable_only: AvoidableOnly = False,
     output: Annotated[
         Path | None, typer.Option("--output", metavar="CSV", help="Write every step here."), Writes
+    ] = None,
+    repaired_generation: Annotated[
+        Path | None,
+        typer.Option("--repaired-generation", metavar="CSV", help="With --repair plan: write the new loadings."),
+        Writes,
+    ] = None,
+    repaired_commitment: Annotated[
+        Path | None,
+        typer.Option("--repaired-commitment", metavar="CSV", help="With --repair plan: write the new commitment."),
+        Writes,
     ] = None,
     report: Report = None,
     plot: Plot = None,
@@ -112,6 +125,10 @@ def command(
     if max_risk is not None:
         checks.probability("--max-risk", max_risk)
     check_plot_path(plot)
+    for flag, path in (("--repaired-generation", repaired_generation), ("--repaired-commitment", repaired_commitment)):
+        if path is not None and repair != "plan":
+            raise bad(flag, "needs --repair plan")
+        check_table_path(path)
     columns = column_meanings("--schedule-column", schedule_columns)
     model, state = assumptions.read_with(source)
     if demand_path is not None and model.network is None:
@@ -151,6 +168,8 @@ def command(
             progress=progress,
             **options,
         )
+        if result.replanned is not None:
+            write_plan(repaired_generation, repaired_commitment, result.replanned.plan)
         if plot is not None:
             save_plot(plot, risk_over_time, result)
     if as_json:

@@ -11,6 +11,7 @@ import typer
 from spinrisk.base import checks
 from spinrisk.base.checks import Flags
 from spinrisk.base.errors import bad
+from spinrisk.cli.options.decision import AvoidableOnly
 from spinrisk.decide.dispatch.settings import SAFETY_MW
 from spinrisk.studies.planning.run import GAP, TIME_LIMIT_S
 
@@ -28,9 +29,7 @@ class PlanAim:
     reserve: Annotated[
         str | None, _option("--reserve", "MW", "A least margin: MW, 'largest', or 'case' for that of a pglib-uc case.")
     ] = None
-    avoidable_only: Annotated[
-        bool, typer.Option("--avoidable-only", help="Set the criterion on the risk that a dispatch can change.")
-    ] = False
+    avoidable_only: AvoidableOnly = False
 
     def keywords(self, case_reserve_mw: object) -> dict[str, Any]:
         if self.max_risk is None and self.lost_load_per_mwh is None and self.reserve is None:

@@ -95,6 +95,8 @@ def repair_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
     timeline = checks.instance("study", study, Study)._timeline
     if study.repairs is None:
         raise bad("study", "has no repairs: run it with repair")
+    if study.replanned is not None:
+        raise bad("study", "was repaired as a whole: draw that with plot.plan(study.replanned.plan)")
     ax = axes(ax)
     time = TimeAxis.of(ax, study)
     least, most = np.fmin(timeline.least["repair_cost_per_h"], 0), np.fmax(timeline.most["repair_cost_per_h"], 0)
