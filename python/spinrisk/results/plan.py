@@ -120,7 +120,12 @@ class Plan(Result):
             rows.append(("gap" if self.cost_lower_bound is not None else "widest gap of a window", f"{self.gap:.2%}"))
         rows.append(("highest risk", f"{risk.max():.4g} at {when(self.steps['time'][risk.argmax()])}"))
         rows += [] if self.max_risk is None else [("criterion", f"{self.max_risk:g}")]
-        return Table(f"Plan of {counted(len(risk), 'step')} of {self.step_h:.4g} h", (), rows, text_columns=(0, 1))
+        return Table(
+            f"Plan of {counted(len(risk), 'step')} of {self.step_h:.4g} h, from {when(self.steps['time'][0])}",
+            (),
+            rows,
+            text_columns=(0, 1),
+        )
 
     def _by_step(self) -> Table:
         steps, rows = self.steps, []
@@ -129,9 +134,14 @@ class Plan(Result):
             prices = (steps[name][step] for name in ("energy_price_per_mwh", "reserve_price_per_mwh"))
             moves = (listed(tuple(filter(None, steps[name][step].split(" + "))), 2) for name in ("started", "stopped"))
             figures = f"{steps['cgrr_upper'][step]:.3g}", *("" if np.isnan(own) else f"{own:,.2f}" for own in prices)
-            rows.append((when(steps["time"][step]), *amounts, *figures, *moves))
+            rows.append((_short(steps["time"][step]), *amounts, *figures, *moves))
         headers = "time", "load MW", "margin MW", "largest loss", "risk", "energy /MWh", "reserve /MWh", "start", "stop"
         return Table("Steps", headers, rows, (0, 7, 8), len(self.online) - len(rows))
+
+
+def _short(time: str) -> str:
+    """Without the year, or seconds that are 0."""
+    return time[5:].removesuffix(":00") if len(time) == 19 and time[4] == "-" else time
 
 
 @dataclass(frozen=True)

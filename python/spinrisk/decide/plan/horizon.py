@@ -113,7 +113,7 @@ class Horizon:
             off_for = np.where(may_be_on & ~may[step], move.down_steps, off_for)
             may[step] &= off_for <= 0
             must[step] = (must[step] | (on_for > 0)) & may[step]
-            on_for, off_for = (on_for - 1) * may[step], off_for - 1
+            on_for, off_for = np.where(may[step], on_for - 1, 0), off_for - 1
             may_be_on = must[step] | (may_be_on & may[step])
         return must, may
 

@@ -65,6 +65,11 @@ class Search:
         best = self.best
         return best.cost - self.gap * abs(best.cost) if best is not None and best.is_sound else math.inf
 
+    @property
+    def _patience_s(self) -> float:
+        """How long to wait for any commitment at all."""
+        return math.inf if self.best is None else 0.0 if self.best.is_sound else 0.9 * self.clock.left_s
+
     def _is_done(self) -> bool:
         return self.best is not None and (self.clock.left_s == 0 or self.bound >= self._enough)
 
@@ -176,7 +181,7 @@ class Search:
                 made = ~np.isnan(fixed)
                 solver.limit(choices[made], fixed[made], fixed[made])
             seconds, gap = share * self.clock.left_s, self.gap * (0.5 if fixed is None else 0.2)
-            return solver.solve(seconds, gap=gap, start=self._start(start), insist=self.best is None)
+            return solver.solve(seconds, gap=gap, start=self._start(start), patience_s=self._patience_s)
 
         solved = attempt(fixed, start)
         if solved.bound == math.inf and fixed is not None:
@@ -192,7 +197,7 @@ class Search:
         solver.price(np.arange(program.column_count), 0.0)
         solver.price(give.columns, give.weight)
         solver.limit(give.columns, 0.0, math.inf)
-        solved = solver.solve(0.3 * self.clock.left_s, gap=1e-4, insist=self.best is None)
+        solved = solver.solve(0.3 * self.clock.left_s, gap=1e-4, patience_s=self._patience_s)
         if solved.values is None and self.best is None:
             raise bad("fleet", "no schedule keeps the units' own limits: check the initial state and what must run")
         if solved.values is None:

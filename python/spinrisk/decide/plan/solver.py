@@ -80,15 +80,15 @@ class Solver:
         gap: float = 0.0,
         enough: float = math.inf,
         start: tuple[Indices, Floats] | None = None,
-        insist: bool = False,
+        patience_s: float = 0.0,
     ) -> Solved:
-        """A MILP also stops once its bound is `enough`. To `insist` is to run late until there is a solution."""
+        """A MILP also stops once its bound is `enough`. While it has no solution, it may take `patience_s`."""
         highs = self._highs
         self._take_rows()
         if start is not None:
             highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1].astype(np.float64))
         self._enough, self._stops_at = enough, time.perf_counter() + seconds
-        limit_s = math.inf if insist else seconds + (0.0 if self._whole else highs.getRunTime())
+        limit_s = max(seconds, patience_s) + (0.0 if self._whole else highs.getRunTime())
         self._set({"time_limit": limit_s, "mip_rel_gap": gap})
         status = self._run()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
