@@ -13,6 +13,7 @@ from spinrisk.cli import main
 
 FLEET = sr.Fleet([200] * 3, 4, bus="a", ramp_mw_per_min=20, cost_per_mwh=[1, 2, 3], repair_time_h=20)
 DISPATCH = sr.Dispatch(FLEET, [50] * 3)
+DOUBTED = sr.Dispatch(FLEET.replace(failure_rate_lower_per_year=1, failure_rate_upper_per_year=9), [50] * 3)
 LINE = sr.Branches(["a"], ["b"], 0.1, normal_mw=900, failure_rate_per_year=876)
 MODEL = sr.RiskModel(network=sr.Network(sr.Buses(["a", "b"], [1, 1]), LINE))
 PRICES = sr.ReservePrices(reserve_per_mwh=1, lost_load_per_mwh=1)
@@ -40,10 +41,14 @@ def curved(model):
 HONOUR = {
     "cgrr": lambda model: sr.cgrr(DISPATCH, model=model).value,
     "explain": lambda model: sr.explain(DISPATCH, model=model).risk.value,
+    "rate_range": lambda model: sr.rate_range(DOUBTED, model=model).high.value,
     "simulate": lambda model: sr.simulate(DISPATCH, seed=1, model=model).value,
     "Evaluator": lambda model: sr.Evaluator(FLEET, model=model).cgrr(DISPATCH.loading_mw),
     "Monitor": monitored,
     "study": studied,
+    "redispatch": lambda model: sr.redispatch(DISPATCH, max_risk=0.5, model=model).risk.value,
+    "schedule": lambda model: sr.schedule(FLEET, committed=DISPATCH, max_risk=0.5, model=model).risk.value,
+    "frontier": lambda model: sr.frontier(DISPATCH, max_risk=[0.5], model=model).risk[0],
     "risk_across_load": lambda model: sr.risk_across_load(FLEET, load_mw=[150], model=model).risk[0],
     "network_contingencies": lambda model: sr.network_contingencies(DISPATCH, model=model).probability[4],
     "reserve_risk": lambda model: sr.reserve_risk(DISPATCH, reserve_mw=500, prices=PRICES, model=model).loss_of_load,
@@ -91,7 +96,7 @@ COMMANDS = {
     "study": (("--generation", "steps.csv"), lambda answer: answer["mean_cgrr"]),
     "watch": (("--max-risk", 0.5), lambda answer: answer["risk"]["value"]),
     "reserve": (("--reserve", 500), lambda answer: answer["rules"][0]["loss_of_load"]["value"]),
-    "dispatch": (("--max-risk", 0.5), None),
+    "dispatch": (("--max-risk", 0.5), lambda answer: answer["risk"]["value"]),
     "commit": (("--load", 150, "--max-risk", 0.5), None),
     "copt": ((), None),
 }

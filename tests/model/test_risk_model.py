@@ -17,6 +17,7 @@ from spinrisk.model import risk_model
 
 RTS, RBTS = sr.cases.rts79()[:14], sr.cases.rbts()[:5]
 PAPER = sr.economic_dispatch(RTS[:13], load_mw=1995)
+DOUBTED = PAPER.fleet.replace(failure_rate_lower_per_year=1, failure_rate_upper_per_year=20)
 PRICES = sr.ReservePrices(reserve_per_mwh=10, lost_load_per_mwh=5000)
 FIELDS = {
     "lead_time_h": 3,
@@ -29,6 +30,7 @@ QUICK = {"max_risk": 0.01, "method": "transfer"}
 CALLS = {
     "cgrr": lambda **o: sr.cgrr(PAPER, **o),
     "explain": lambda **o: sr.explain(PAPER, **o),
+    "rate_range": lambda **o: sr.rate_range(sr.Dispatch(DOUBTED, PAPER.loading_mw), **o),
     "simulate": lambda **o: sr.simulate(PAPER, samples=20_000, **o),
     "Evaluator": lambda **o: sr.Evaluator(PAPER.fleet, **o).cgrr(PAPER.loading_mw),
     "copt": lambda **o: sr.copt(RBTS, **o),
@@ -67,6 +69,7 @@ def figures(result):
 def test_every_function_with_an_assumption_is_tried_here():
     functions = [name for name in sr.__all__ if inspect.isfunction(getattr(sr, name))]
     functions.remove("check_ac")  # It is tried where pandapower is installed.
+    functions.remove("estimate_rates")  # It works out no risk, and only measures response over that time.
     functions.remove("read_conditions")  # Its `forecast_error` is a table of errors over time.
     assert {name for name in functions if keywords_of(name)} == CALLS.keys() - {"Evaluator", "Monitor"}
 

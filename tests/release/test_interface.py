@@ -32,6 +32,15 @@ FILES = {
     "lines.toml": 'version = 1\n[network.buses]\nnames = ["G7", "G8"]\nload_mw = [0, 1]\n[network.branches]\n'
     'from_bus = ["G7"]\nto_bus = ["G8"]\nreactance_pu = 0.1\nnormal_mw = 90\nfailure_rate_per_year = 1\n',
     "demand.csv": "time,G8\n0,200\n1,200\n2,110\n",
+    "doubted.csv": "name,kind,capacity_mw,failure_rate_per_year,failure_rate_lower_per_year,ramp_mw_per_min,"
+    "failure_rate_upper_per_year,loading_mw\nG1,coal,100,9,3,2,20,90\nG2,coal,100,9,3,2,20,90\nG3,gas,100,9,3,2,20,50\n",
+    "metered.csv": "time,G1,G2,G3\n"
+    + "".join(
+        f"{step + 1},{90 * (step % 100 < 80)},{90 * (step % 100 < 80)},{95 - 40 * (step % 200 > 120)}\n"
+        for step in range(400)
+    ),
+    "forecasts.csv": "time,forecast_mw,actual_mw\n"
+    + "".join(f"2024-01-{day:02} 12:00,100,{90 + day % 7 * 4}\n" for day in range(1, 29)),
     "standby.toml": 'version = 1\n[[interruptible_load]]\nname = "G9"\nload_mw = 15\nready_min = 30\n',
 }
 UPDATES = '{"id": 1, "load_mw": 1950, "trip": ["G7"]}\n{"trip": ["G99"]}\n'
@@ -39,6 +48,9 @@ PRICES = "--reserve-price 10 --lost-load-price 500"
 RUNS = [
     "assess rts79 --load 1995 --error-sd 10",
     "assess placed.csv --model lines.toml",
+    "assess doubted.csv --rate-range",
+    "backtest doubted.csv --history metered.csv --step 5",
+    "backtest --load-history forecasts.csv",
     "check units.csv",
     "check units.csv --generation generation.csv --error-sd 10",
     "check --model network.toml",
@@ -49,6 +61,8 @@ RUNS = [
     "dispatch rts79 --load 1995 --max-risk 0.002698 --start",
     "dispatch rts79 --load 1995 --max-risk 0.002698 --start --method transfer --steps",
     f"reserve rbts --load 111 --error-sd 5 {PRICES} --coverage 0.99 --reserve 30 --load-percent 5",
+    "rates doubted.csv --history metered.csv --step 5",
+    "study doubted.csv --generation generation.csv --max-risk 1e-4 --rate-range",
     "simulate rts79 --load 1995 --samples 10000",
     "study units.csv --generation generation.csv --max-risk 1e-4 --commitment-risk --well-being --repair schedule "
     "--output steps.csv",

@@ -20,6 +20,7 @@ COMMANDS = (
     "assess",
     "study",
     "dispatch",
+    "plan",
     "watch",
     "simulate",
     "copt",

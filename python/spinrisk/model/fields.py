@@ -43,6 +43,8 @@ FIELDS = {
         Field("derated_mw", "MW", "capacity left after a derate", at_most=MAX_MW),
         Field("available_mw", "MW", "most that wind, sun or water allow now", at_most=MAX_MW),
         Field("energy_mwh", "MWh", "energy that is stored now"),
+        Field("min_up_h", "h", "least time that it runs after a start"),
+        Field("min_down_h", "h", "least time that it stays off after a stop"),
         Field("failure_rate_lower_per_year", "1/year", "low end of the failure rate's interval"),
         Field("failure_rate_upper_per_year", "1/year", "high end of the failure rate's interval"),
         Field("derate_rate_lower_per_year", "1/year", "low end of the derate rate's interval"),

@@ -61,6 +61,8 @@ class Fleet(Immutable, Printable):
     derated_mw: Floats | None
     available_mw: Floats | None
     energy_mwh: Floats | None
+    min_up_h: Floats | None
+    min_down_h: Floats | None
     failure_rate_lower_per_year: Floats | None
     failure_rate_upper_per_year: Floats | None
     derate_rate_lower_per_year: Floats | None
@@ -92,6 +94,8 @@ class Fleet(Immutable, Printable):
         derated_mw: Optional = None,
         available_mw: Optional = None,
         energy_mwh: Optional = None,
+        min_up_h: Optional = None,
+        min_down_h: Optional = None,
         failure_rate_lower_per_year: Optional = None,
         failure_rate_upper_per_year: Optional = None,
         derate_rate_lower_per_year: Optional = None,

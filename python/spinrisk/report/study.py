@@ -13,6 +13,7 @@ from spinrisk.model.risk_model import RiskModel
 from spinrisk.report.assumptions import assumptions, definition, rates_section, risk_name
 from spinrisk.report.network import dc_limits, studied_network, worst_on_network
 from spinrisk.report.page import Bars, Picture, Section, write_page
+from spinrisk.report.plots.plan import plan
 from spinrisk.report.plots.study import healthy_over_time, margin_over_time, repair_over_time, risk_over_time
 from spinrisk.results.study import Study, named
 
@@ -42,7 +43,7 @@ def write_study(
             _margin(study, fleet, model),
             _worst(study, with_error=model.forecast_error is not None),
             _units(study, is_plain=not (model.groups or set(fleet._features) - {"available_mw", "energy_mwh"})),
-            *([_repairs(study, repair)] if model.network is None else []),
+            _repairs(study, repair),
             _well_being(study),
         ]
     more = [("length of a step", "unknown or uneven" if study.step_h is None else f"{study.step_h * 60:g} min")]
@@ -131,6 +132,10 @@ def _well_being(study: Study) -> Section:
 
 def _repairs(study: Study, repair: str | None) -> Section:
     heading = "The cost of repair"
+    if (replanned := study.replanned) is not None:
+        words = "The schedule is planned again as a whole, within the units' limits from one step to the next."
+        picture = Picture("Who runs when, with the margin and the risk", partial(plan, replanned.plan), 2.6)
+        return Section(heading, [f"{words} {replanned.plan._verdict()}", *replanned._tables(), picture])
     if study.violation_count == 0:
         return Section(heading, ["No assessed step needs repair."])
     if study.repairs is None:
@@ -143,9 +148,13 @@ def _repairs(study: Study, repair: str | None) -> Section:
             else "on the same units. "
         )
         + "Units that hold no margin keep their loadings. The cost is that of the new dispatch less that of the "
-        "schedule. It is below zero where the schedule was not the cheapest on these costs, as when it had to "
-        "respect a network."
+        "schedule. It is below zero where the schedule was not the cheapest on these costs"
+        + (", as when it had to respect a network." if study.network is None else ".")
     )
+    if study.network is not None:
+        words += " The new dispatch keeps every branch within its normal rating."
+    if study.repairs.avoidable_only:
+        words += " Its criterion is on the risk less the part that no dispatch can remove."
     if study.repairs.unproven_count:
         words += " Where the search stopped early, a longer time limit may find a better answer."
     picture = Picture("The cost of repair over time", partial(repair_over_time, study))

@@ -13,9 +13,10 @@ from spinrisk.results.explanation import Contingency
 from spinrisk.results.history.rate_range import StudyRateRange
 from spinrisk.results.network import Shedding
 from spinrisk.results.network_study import NetworkStudy
+from spinrisk.results.plan import PlanRepair
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
-from spinrisk.results.timeline import Timeline
+from spinrisk.results.timeline import Timeline, when
 
 _ROWS_SHOWN = 10
 _PROBLEMS_SHOWN = 3
@@ -95,6 +96,7 @@ class Repairs:
     mean_cost_per_h: float | None
     highest_cost_per_h: float | None
     total_cost: float | None
+    avoidable_only: bool = False
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -131,11 +133,12 @@ class Study(Result):
     network: NetworkStudy | None = None
     conditions: dict[str, str] | None = None
     """In words, the inputs over time and what was assumed of the stores."""
+    replanned: PlanRepair | None = None
     rate_range: StudyRateRange | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain numbers, strings, lists and dicts, fit for `json.dumps`. Parts that were not asked for are absent."""
-        optional = ("network", "conditions", "rate_range")
+        optional = ("network", "conditions", "replanned", "rate_range")
         return {key: value for key, value in super().to_dict().items() if key not in optional or value}
 
     @property
@@ -194,6 +197,8 @@ class Study(Result):
         tables.append(Table("Conditions", (), list((self.conditions or {}).items()), text_columns=(0, 1)))
         if self.network is not None:
             tables[2:2] = [self.network._singles(), self.network._carriers(self.mean_cgrr)]
+        if self.replanned is not None:
+            tables += self.replanned._tables()
         return [table for table in tables if table.rows]
 
     def _summary(self) -> Table:
@@ -215,7 +220,7 @@ class Study(Result):
         return Table("Study", (), rows + self._repair_rows())
 
     def _repair_rows(self) -> list[tuple[str, str]]:
-        if self.repairs is None:
+        if self.repairs is None or self.replanned is not None:
             return []
         costs = {
             "mean cost of a repair, per hour": self.repairs.mean_cost_per_h,
@@ -223,7 +228,10 @@ class Study(Result):
             "cost of all repairs": self.repairs.total_cost,
         }
         return [
-            ("steps repaired", f"{self.repairs.repaired_count:,}"),
+            (
+                "steps repaired" + ", but for the unavoidable risk" * self.repairs.avoidable_only,
+                f"{self.repairs.repaired_count:,}",
+            ),
             ("steps not repaired", f"{self.repairs.unrepaired_count:,}"),
             ("steps at which the search stopped early", f"{self.repairs.unproven_count:,}"),
             *((label, f"{cost:,.2f}") for label, cost in costs.items() if cost is not None),
@@ -277,8 +285,3 @@ def apart(risk: float, max_risk: float | None) -> str:
 
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
-
-
-def when(time: str) -> str:
-    """A step's label within a sentence."""
-    return f"step {time}" if time.isdecimal() else time

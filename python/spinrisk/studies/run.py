@@ -28,6 +28,7 @@ from spinrisk.studies.executors import measure_here, measure_on
 from spinrisk.studies.inputs import Inputs
 from spinrisk.studies.ramping import with_ramping
 from spinrisk.studies.rate_range import with_rate_ends
+from spinrisk.studies.repair import warn_of_wind_and_sun
 from spinrisk.studies.settings import Repair, StudySettings
 from spinrisk.studies.tally import Tally
 
@@ -52,6 +53,7 @@ def study(
     rate_range: bool = False,
     repair: Repair | None = None,
     time_limit_s: float | None = TIME_LIMIT_S,
+    avoidable_only: bool = False,
     output: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
     keep_steps: bool = True,
@@ -65,10 +67,12 @@ def study(
 
     `deduct_ramping` takes from each unit's ramp what it uses to rise into the step or out of it, whichever is more.
     `repair` finds the cheapest fix of each step above `max_risk`: "redispatch" keeps the step's units, and
-    "schedule" may start others. `time_limit_s` bounds the search at each step.
+    "schedule" may start others. `time_limit_s` bounds the search at each step. "plan" plans the whole schedule
+    again, within every limit between steps, and gives that as `replanned`. The time limit is then for each window.
 
     With a network in the model the risk includes it, and `rtol` is 0.01 unless it is given. A `demand` says where
-    the load is at each step; without one, the buses keep the shares that they have in the network.
+    the load is at each step; without one, the buses keep the shares that they have in the network. With
+    `avoidable_only`, a repair need only bring the risk less its unavoidable part down to `max_risk`.
 
     `conditions` change the available output, the stored energy, the failure rates and the forecast error from step to
     step. A store that they give no energy for starts with the fleet's `energy_mwh`, and follows the schedule.
@@ -106,8 +110,10 @@ def study(
     with keeping_warnings():
         inputs = Inputs(conditions, schedule.fleet, model)
         asked = commitment_risk, well_being, repair, time_limit_s
-        settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary)
+        settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary, avoidable_only)
         settings = with_rate_ends(settings) if rate_range else settings
+        if settings.repairs_steps:
+            warn_of_wind_and_sun(inputs.fleet)
         tally = Tally(settings, keep_steps=keep_steps)
         chunks = inputs.joined_to(iter(schedule.chunks(settings.chunk_steps)))
         chunks = with_ramping(settings, chunks, deduct=deduct_ramping)
@@ -121,6 +127,11 @@ def study(
                 if progress is not None and chunk.share_read is not None:
                     progress(chunk.share_read)
             result = tally.finish(inputs.words())
+        if repair == "plan":
+            from spinrisk.studies.planning.repair import with_plan
+
+            options = {"demand": demand, "conditions": conditions, "avoidable_only": avoidable_only, "rtol": rtol}
+            result = with_plan(result, schedule, model=model, time_limit_s=time_limit_s, progress=progress, **options)
         if report is not None:
             write_study(
                 report,

@@ -24,7 +24,7 @@ from spinrisk.studies.step_model import with_inputs
 if TYPE_CHECKING:
     from spinrisk.risk.network.response import NetworkResponse
 
-Repair: TypeAlias = Literal["redispatch", "schedule"]
+Repair: TypeAlias = Literal["redispatch", "schedule", "plan"]
 Columns: TypeAlias = "dict[str, np.ndarray[Any, Any]]"
 
 _MOST_CELLS = 200_000
@@ -42,21 +42,24 @@ class StudySettings:
     time_limit_s: float | None
     varies: bool = False
     """Steps have inputs besides their loadings."""
+    avoidable_only: bool = False
     version: str = __version__
     rate_ends: tuple[StudySettings, ...] = ()
     """For the risk alone, with the rates at the low end of their intervals and at the high end."""
 
     def __post_init__(self) -> None:
         self.outages.prepared_response(check_rtol(self.rtol))
-        for name in ("commitment_risk", "well_being"):
+        for name in ("commitment_risk", "well_being", "avoidable_only"):
             checks.instance(name, getattr(self, name), bool)
         if self.model.network is not None:
-            if asked := [name for name in ("commitment_risk", "well_being", "repair") if getattr(self, name)]:
+            if asked := [name for name in ("commitment_risk", "well_being") if getattr(self, name)]:
                 cause = "cannot honour a network; ask for it in a study without one"
                 raise InputError(Problem(cause, field=name) for name in asked)
             self.on_network.prepare()
         if self.commitment_risk or self.well_being:
             self.model._require(Index.COMMITMENT_RISK, self.fleet)
+        if self.avoidable_only and (self.repair is None or self.model.network is None):
+            raise bad("avoidable_only", "sets the criterion of a repair on a network, and needs both")
         if self.repair is not None:
             self.model._require(Index.DECISION, self.fleet)
             checks.choice("repair", self.repair, get_args(Repair))
@@ -65,6 +68,11 @@ class StudySettings:
             self.fleet._costs.require_convex()
         if self.time_limit_s is not None:
             checks.number("time_limit_s", self.time_limit_s, above=0)
+
+    @property
+    def repairs_steps(self) -> bool:
+        """Each step is repaired on its own."""
+        return self.repair not in (None, "plan")
 
     @property
     def fleet(self) -> Fleet:
@@ -108,7 +116,7 @@ class StudySettings:
         """Slow steps go in short chunks, so that they spread over the workers and progress shows."""
         if self.model.network is not None:
             return 4 if len(self.model.network.buses) <= _FEW_BUSES else 1
-        most = 4 if self.repair else 1024 if self.is_plain and not self.well_being else 128
+        most = 4 if self.repairs_steps else 1024 if self.is_plain and not self.well_being else 128
         return max(1, min(most, _MOST_CELLS // (len(self.fleet) + len(self.model.groups))))
 
 

@@ -73,7 +73,7 @@ class Tally:
         if self._settings.max_risk is not None:
             violating = upper > self._settings.max_risk
             self._violations += int(violating.sum())
-            if self._settings.repair:
+            if self._settings.repairs_steps:
                 repaired = ~np.isnan(columns["repair_cost_per_h"])
                 self._repaired += int(repaired.sum())
                 self._unproven += sum(status in _UNPROVEN for status in columns["repair_status"].tolist())
@@ -116,7 +116,7 @@ class Tally:
             units=units,
             highest_commitment_risk=self._extreme("commitment_risk"),
             lowest_healthy=self._extreme("healthy"),
-            repairs=self._repairs(step_h) if settings.repair else None,
+            repairs=self._repairs(step_h) if settings.repairs_steps else None,
             bad_step_count=self._bad_count,
             bad_steps=tuple(self._bad),
             _assessed_count=self._assessed,
@@ -142,4 +142,5 @@ class Tally:
             mean_cost_per_h=self._cost_sum / self._repaired if self._repaired else None,
             highest_cost_per_h=None if highest is None else highest.value,
             total_cost=None if step_h is None else self._cost_sum * step_h,
+            avoidable_only=self._settings.avoidable_only,
         )

@@ -48,7 +48,7 @@ def reserve_held(result: Backtest, *, ax: Axes | None = None) -> Axes:
     if not isinstance(result, ErrorBacktest):
         raise bad("result", f"must come from backtest_forecast_error, not be a {type(result).__name__}")
     ax, least, most = axes(ax), result._timeline.least, result._timeline.most
-    time = TimeAxis(ax, result)
+    time = TimeAxis(ax, result._timeline, result.step_count, result.last_time)
     time.band(np.zeros(len(most["error_mw"])), np.maximum(most["error_mw"], 0), color=GREY, alpha=0.5, label="error")
     if result._timeline.width > 1:
         time.band(least["reserve_mw"], most["reserve_mw"], color=SKY, alpha=0.35)
