@@ -104,3 +104,34 @@ def made_history(fleet, days, step_s, *, means=False, trips=10.0, derates=0.0, s
         share[everyone], share[one, random.integers(len(fleet))] = 0, 0
         share[gap : gap + random.integers(1, 6), random.random(len(fleet)) < 0.3] = np.nan
     return Made(fleet, step_s, share * fleet.capacity_mw, events)
+
+
+def scores(step_s, means, trip_count, seed=0):
+    """Precision and recall of all trips, of the sure ones and of derates, with about so many trips among 20 units."""
+    days = min(365, step_s / 3)
+    rate = trip_count * 365 / days / 20
+    made = made_history(
+        fleet_of(20), days, step_s, means=means, trips=rate, derates=rate, stops=2 * rate, faults=10, seed=seed
+    )
+    rates, figures = sr.estimate_rates(made.history), []
+    sure = [trip for trip in rates.trips if not trip.doubtful]
+    for kind, found in (("trip", rates.trips), ("trip", sure), ("derate", rates.derates)):
+        real = made.matched(kind, found)
+        figures.append((real / len(found) if found else np.nan, real / len(made.events[kind])))
+    return figures
+
+
+def coverage(step_s, means, spread, histories, seed=0):
+    """How often the 90% intervals hold the true rates of units and of classes, in histories of 60 days.
+
+    Each has two classes of ten units. A class's mean is from 2 to 40 a year, and its units differ by `spread` of it.
+    """
+    random, fleet, units, classes = np.random.default_rng(seed), fleet_of(20, kinds=("a", "b")), [], []
+    for _ in range(histories):
+        mean = np.exp(random.uniform(np.log(2), np.log(40), 2))
+        truth = np.tile(mean, 10) * (random.gamma(spread**-2, spread**2, 20) if spread else 1)
+        made = made_history(fleet, 60, step_s, means=means, trips=truth, faults=3, seed=random.integers(1 << 30))
+        rates = sr.estimate_rates(made.history)
+        for held, found, true in ((units, rates.units, truth), (classes, rates.classes, mean)):
+            held += [own.trips.lower <= rate <= own.trips.upper for own, rate in zip(found, true, strict=True)]
+    return np.mean(units), np.mean(classes)

@@ -41,8 +41,8 @@ class _Class(NamedTuple):
 
     def picked(self, levels: Floats) -> tuple[Floats, Floats]:
         """The mean and the shape at each of these levels of the cumulative weight."""
-        cells = np.minimum(np.searchsorted(self.weight.ravel().cumsum(), levels), self.weight.size - 1)
-        return self.mean[cells // len(_SHAPES), 0], _SHAPES[cells % len(_SHAPES)]
+        cells = np.minimum(np.searchsorted(self.weight.T.ravel().cumsum(), levels), self.weight.size - 1)
+        return self.mean[cells % _POINTS, 0], _SHAPES[cells // _POINTS]
 
 
 class Pooled:

@@ -20,10 +20,8 @@ _SAMPLED_STEPS = 30
 
 
 def with_rate_ends(settings: StudySettings) -> StudySettings:
-    given, alone = (
-        RateIntervals(settings.fleet),
-        replace(settings, commitment_risk=False, well_being=False, repair=None),
-    )
+    given = RateIntervals(settings.fleet)
+    alone = replace(settings, commitment_risk=False, well_being=False, repair=None, avoidable_only=False)
     ends = (replace(alone, outages=settings.outages.of(fleet)) for fleet in (given.low(), given.high()))
     return replace(settings, rate_ends=tuple(ends))
 
