@@ -21,5 +21,5 @@ def bench_precision_and_recall(score, step_s, means):
 
 @pytest.mark.parametrize(("step_s", "spread"), [(300, 0), (300, 0.5), (300, 1), (1800, 0.5), (3600, 0.5)])
 def bench_coverage(score, step_s, spread):
-    cells = [f"{share:.1%}" for share in coverage(step_s, True, spread, 100)]
+    cells = [f"{share:.1%}" for share in coverage(step_s, True, spread, 80)]
     score.grid(("step", "units differ by", "units", "classes"), (STEPS[step_s], f"{spread:.0%}", *cells))

@@ -60,6 +60,10 @@ def test_a_trip_has_its_size_and_the_first_time_at_zero():
     assert sr.estimate_rates(history([0.9, 0.6, 0])).trips[0].lost_mw == 90
 
 
+def test_a_steady_run_down_below_the_minimum_is_planned():
+    assert verdicts([0.8, 0.6, 0.4, 0.2, 0], min_mw=10) == ["stop"]
+
+
 def test_an_instant_shows_a_run_down_that_a_mean_hides():
     assert verdicts([0.9, 0.5, 0], values="means") == ["trip"]
     assert verdicts([0.9, 0.5, 0], values="instants") == ["stop"]

@@ -46,11 +46,13 @@ def test_classes_differ_and_no_unit_gets_zero(rates):
     assert (rates.fleet.derated_mw / rates.fleet.capacity_mw).tolist() == pytest.approx([0.48] * 12, abs=0.1)
 
 
-def test_doubt_widens_the_interval_downward_alone(made, rates):
+def test_doubt_widens_the_interval(made, rates):
     doubted = sr.estimate_rates(made.history, events=[replace(event, doubtful=True) for event in rates.events])
     before, after = rates.classes[0].trips, doubted.classes[0].trips
     assert (after.per_year, after.upper) == (before.per_year, before.upper)
     assert after.lower < before.lower / 20
+    before, after = rates.classes[0].derates, doubted.classes[0].derates
+    assert (after.per_year, after.upper) == (0, before.upper)
 
 
 def test_outages_that_were_seen_cannot_be_postponed(made):

@@ -14,11 +14,11 @@ from scipy.special import gammainc, gammaln
 
 from spinrisk.base.checks import Floats, Indices
 
-_SHAPES = np.geomspace(0.15, 1.2, 9) ** -2
-"""The rates within a class differ by 15% to 120% of their mean."""
+_SHAPES = np.geomspace(0.2, 1.5, 9) ** -2
+"""The rates within a class differ by 20% to 150% of their mean."""
 _CLASS_SPREAD = 1.2
 """The deviation of the logarithm of a class's mean, before its own events are seen."""
-_POINTS, _NODES = 81, 64
+_POINTS, _NODES = 81, 128
 _HALVINGS = 10
 _UNITS_AT_ONCE = 1000
 

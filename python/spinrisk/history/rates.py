@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -196,7 +198,14 @@ def _derates(
         return [None] * len(fleet), [None] * len(record.class_names)
     fit, left = fit_derates(record, falls, record.scan.running_h)
     units, classes = fit.estimates(pools, confidence)
-    where = ~np.isnan(left)
+    unproven = np.array([0 < own.count == own.doubtful_count for own in classes])
+    where = ~np.isnan(left) & ~(unproven[pools] & (_own(fleet, "derate_rate_per_year") > 0))
+    if unproven.any():
+        names = some_of(compress(record.class_names, unproven))
+        warn(f"every derate of {names} is doubtful, so they count only in the high end of the interval")
+    for estimates, doubted in ((units, unproven[pools]), (classes, unproven)):
+        for place in np.flatnonzero(doubted).tolist():
+            estimates[place] = replace(estimates[place], per_year=0.0, lower=0.0)
     fields |= _fields("derate_rate_per_year", units, where, fleet)
     fields["derated_mw"] = np.where(where, np.floor(1e3 * left * fleet.capacity_mw) / 1e3, _own(fleet, "derated_mw"))
     return (

@@ -16,6 +16,7 @@ ROUTINE_PER_YEAR = 100.0
 """No plant trips this often for each year that it runs, so falls that are more frequent are how it is operated."""
 _SIGNIFICANT = 0.01
 _SAME_LEVEL = 0.6
+_SAME_PACE = 1.5
 _MOMENT_S = 600.0
 _MANY_UNITS = 3
 _WHOLE_BY_CHANCE = 0.2
@@ -121,6 +122,9 @@ class Judge:
             level, pace, steps = stops["level"], stops["pace"], np.full(len(stops), span)
             could = level - minimum <= reach * span
         small, planned = level < scan.least_loss[units], is_winding_down(level, pace * steps, peak, scan.minimum[units])
+        if span == 2:
+            # It came down to zero at much the pace that it had before.
+            planned |= (peak - level >= DESCENT) & (np.maximum(level - last, last) <= _SAME_PACE * pace)
         sudden = self._sound & ~small & ~planned
         slowing = is_winding_down(level, 2 * pace * np.maximum(steps, 1), peak, minimum)
 
