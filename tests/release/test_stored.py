@@ -77,6 +77,15 @@ def test_model_file_1_with_common_causes():
     )
 
 
+def test_rates_and_events_1():
+    fleet = sr.read_fleet("fleet-2.csv", supplement="rates-1.csv")
+    assert (fleet.failure_rate_per_year.tolist(), fleet.failure_rate_upper_per_year[0]) == ([3.5, 2, 1], 8.25)
+    assert sr.read_events(fleet, "events-1.csv") == (
+        sr.HistoryEvent("A", "2025-01-15 10:15:00", 90.5, 0, "trip", False, "it fell to zero faster than it can ramp"),
+        sr.HistoryEvent("B", "2025-01-16 11:00:00", 20, 25, "derate", True, "it fell a little faster than it can ramp"),
+    )
+
+
 def test_standby_file_1():
     rates = {"2>1": 9, "2>3": 1}
     assert sr.read_standby("standby-1.toml") == (
