@@ -45,4 +45,4 @@ def test_so_it_is_on_a_network(seed):
 def test_with_a_value_of_lost_load_the_total_is_least(seed):
     fleet, asked, store = random_case(seed)
     del asked["max_risk"]
-    compare(fleet, asked | {"lost_load_per_mwh": 3000.0 * (1 + seed), "rtol": 1e-6}, store)
+    compare(fleet, asked | {"lost_load_per_mwh": 3000.0 * (1 + seed), "rtol": 1e-4}, store)

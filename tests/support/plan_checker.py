@@ -129,7 +129,7 @@ class Checker:
         """With the ramp that the plan leaves, and what is available and stored."""
         fleet, on, count = self.fleet, self.plan.online[step], len(self.fleet)
         ramp = np.array([field(fleet, "ramp_mw_per_min", unit, 0) for unit in range(count)])
-        out = [flags(self.asked.get("unavailable"), name, self.steps)[step] for name in fleet.names]
+        out = [bool(flags(self.asked.get("unavailable"), name, self.steps)[step]) for name in fleet.names]
         most = [
             self.available.get(name, {step: field(fleet, "available_mw", u, None)})[step]
             for u, name in enumerate(fleet.names)

@@ -65,7 +65,7 @@ def every_state(dispatch, model):
     fleet, loading, online = dispatch._whole
     online = np.ones(len(fleet), bool) if online is None else online
     keys = [
-        [*(fleet.kind[u].split(", ") if fleet.kind else []), *([fleet.area[u]] if fleet.area else [])]
+        [*(fleet.kind[u].split(", ") if fleet.kind and fleet.kind[u] else []), *([fleet.area[u]] if fleet.area else [])]
         for u in range(len(fleet))
     ]
     for scenario in model.weather or [None]:

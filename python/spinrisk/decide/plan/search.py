@@ -23,6 +23,7 @@ from spinrisk.decide.plan.system import System
 
 _LP_ROUNDS, _MOST_REPAIRS = 4, 8
 _NEAR_STEPS = 2
+_SMALL_SHARE, _MOST_FREED = 0.3, 2500
 
 
 class Found(NamedTuple):
@@ -46,16 +47,15 @@ class Search:
     def run(self, start: Point | None) -> Found:
         if start is not None:
             self._settle(start, self._estimates(start), repairs=2)
-        if not self._is_done():
-            self._from_rounding()
-        tried = None
-        while not self._is_done():
-            has_learned = self._from_relaxation()
+        relaxed = None if self._is_done() else self._from_rounding()
+        if relaxed is not None and not self._is_done():
+            self._near_best(relaxed)
+        tried, goes_on = None, True
+        while goes_on and not self._is_done():
+            goes_on = self._from_relaxation()
             if not self._is_done() and self.aim.needs_estimates and tried is not self.best:
-                self._from_estimates()
+                self._from_estimates(None, 0.3 if goes_on else 0.8)
                 tried = self.best
-            if not has_learned:
-                break
         assert self.best is not None
         return Found(self.best, self.bound, self.system.strains_mw(self.best.point))
 
@@ -82,8 +82,8 @@ class Search:
         self.system.require(program, [*self.aim.certain, *needs], clearance_mw)
         return program
 
-    def _from_rounding(self) -> None:
-        """A first bound from the LP, and a first plan that keeps the choices which the LP has already made."""
+    def _from_rounding(self) -> Floats | None:
+        """A first bound from the LP, and a first plan that keeps its whole choices. Gives all its choices."""
         system, aim, needs, values = self.system, self.aim, list[Need](), None
         program, seconds = self._program([], aim.least_clearance_mw), self.clock.left_s
         solver = Solver(program, self.clock, whole=False)
@@ -98,20 +98,33 @@ class Search:
                 break
             system.require(program, more, aim.goal.safety_mw)
             needs = needs[-len(more) :] + more
-        made = None if values is None else values[system.choices]
-        fixed = None if made is None else np.where(np.abs(made - made.round()) < 1e-6, made.round(), np.nan)
+        relaxed = None if values is None else values[system.choices]
+        fixed = None if relaxed is None else _agreed(relaxed, relaxed.round())
         if (first := self._commit(needs, fixed, None, 0.3)) is not None:
             self._settle(first, self._estimates(first), needs)
+        return relaxed
+
+    def _near_best(self, relaxed: Floats) -> None:
+        """Keep the choices that the LP and the best plan share, but free small units where a large one differs."""
+        assert self.best is not None
+        horizon, point = self.aim.horizon, self.best.point
+        fixed = _agreed(relaxed, self.system.choices_of(point))
+        table = fixed[: point.running.size].reshape(point.running.shape)
+        differs_mw = (np.isnan(table) * horizon.most_mw).max(axis=1, keepdims=True)
+        small = (horizon.most_mw < _SMALL_SHARE * differs_mw) & horizon.held[1] & ~self.system.units.must
+        if small.sum() <= _MOST_FREED:
+            table[small] = np.nan
+        self._from_estimates(fixed, 0.25)
 
     def _from_relaxation(self) -> bool:
-        """Raise the bound, and try the relaxation's own commitment. False if another turn would change nothing."""
+        """Raise the bound, and try the relaxation's own commitment. False if another turn is not worth taking."""
         system, aim = self.system, self.aim
         if self.bound == math.inf:
             return False
         program = self._program([], aim.least_clearance_mw)
         aim.relax(system, program)
-        solver, share = Solver(program, self.clock, whole=True), 0.6 if aim.needs_estimates else 0.97
-        gap, before = self.gap * (0.5 if aim.needs_estimates else 0.9), (self.best, system.program.row_count)
+        solver, share = Solver(program, self.clock, whole=True), 0.75 if aim.needs_estimates else 0.97
+        gap, row_count = self.gap * (0.5 if aim.needs_estimates else 0.9), system.program.row_count
         start = None if self.best is None else self._start(self.best.point)
         solved = solver.solve(share * self.clock.left_s, gap=gap, enough=self._enough, start=start)
         self.bound = max(self.bound, solved.bound)
@@ -123,13 +136,12 @@ class Search:
         relied_on = [need for step in np.flatnonzero(~unsettled).tolist() for need in aim.relied_on(point, step)]
         has_learned = aim.learn(point, unsettled)
         self._settle(point, relied_on + self._estimates(point, unsettled))
-        has_improved = not solved.is_done and self.best is not before[0]
-        return has_learned or has_improved or system.program.row_count > before[1]
+        return solved.is_done and (has_learned or system.program.row_count > row_count)
 
-    def _from_estimates(self) -> None:
+    def _from_estimates(self, fixed: Floats | None, share: float) -> None:
         assert self.best is not None
         needs = self._estimates(self.best.point)
-        if (point := self._commit(needs, None, self.best.point, 0.5)) is not None:
+        if (point := self._commit(needs, fixed, self.best.point, share)) is not None:
             self._settle(point, self._estimates(point), needs)
 
     def _start(self, point: Point | None) -> tuple[Indices, Floats] | None:
@@ -205,3 +217,8 @@ class Search:
         missed = solved.values[give.columns]
         self._forgiven = (missed + NOISE_MW) * (missed > 1e-7)
         return self.system.point(solved.values)
+
+
+def _agreed(relaxed: Floats, whole: Floats) -> Floats:
+    """NaN where they differ."""
+    return np.where(np.abs(relaxed - whole) < 1e-6, whole, np.nan)

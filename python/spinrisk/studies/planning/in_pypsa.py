@@ -100,16 +100,24 @@ class _Rounds:
             if not failing.any():
                 return True
             steps = np.flatnonzero(failing).tolist()
-            more = [need for step in steps for need in aim.estimates(point, step, 2 * tries[step])]
-            names = np.array(point.horizon.fleet.names, dtype=object)
-            for need in more + ([] if done else aim.certain):
-                self._needs.append((tuple(names[need.units]), need, point.running[need.step, need.units]))
-            tries.update(steps)
+            aim.learn(point, failing)
+            broken = [
+                need for need in aim.certain if need.short(point.amounts(need.step), point.margin_mw[need.step]) > 0
+            ]
+            self._take(point, broken if done else aim.certain)
+            # An estimate holds only near its point, so none is made while a need that is certain will move that.
+            for step in sorted(set(steps).difference(need.step for need in broken)):
+                self._take(point, aim.estimates(point, step, 2 * tries[step]))
+                tries[step] += 1
             if not self._solve(point.horizon):
                 self._may_miss = True
                 if not self._solve(point.horizon):
                     raise bad("network", "could not be solved with the criterion; see the solver's log")
         return False
+
+    def _take(self, point: Point, needs: list[Need]) -> None:
+        names = np.array(point.horizon.fleet.names, dtype=object)
+        self._needs += [(tuple(names[need.units]), need, point.running[need.step, need.units]) for need in needs]
 
     def _missed(self, steps: int) -> Flags:
         if not self._may_miss:

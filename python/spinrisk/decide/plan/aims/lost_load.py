@@ -9,10 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
-from spinrisk.decide.plan.aims.aim import Aim, Verdict
+from spinrisk.decide.plan.aims.aim import Aim, Goal, Verdict
 from spinrisk.decide.plan.aims.need import Need
 from spinrisk.decide.plan.aims.one_bus import OneBus
 from spinrisk.decide.plan.aims.slopes import shortfall_estimate
+from spinrisk.decide.plan.horizon import Horizon
 from spinrisk.decide.plan.point import Point
 from spinrisk.risk.response.explain import shortfall_bounds
 
@@ -23,6 +24,10 @@ _SHARE_OF_GAP = 0.1
 class LostLoad(Aim):
     needs_estimates = True
 
+    def __init__(self, horizon: Horizon, goal: Goal) -> None:
+        super().__init__(horizon, goal)
+        self._last: dict[int, tuple[Point, float, float]] = {}
+
     @property
     def _money(self) -> float:
         """The cost of a MW of expected shortfall through one step."""
@@ -30,8 +35,10 @@ class LostLoad(Aim):
 
     def _shortfall_mw(self, point: Point, step: int) -> tuple[float, float]:
         """Its upper bound, and the risk."""
-        losses, risk = self.buses[step].losses(point), self.risk(point, step)
-        return shortfall_bounds(losses, float(point.margin_mw[step]), risk, self.goal.rtol)[1], risk.value
+        if self._last.get(step, (None,))[0] is not point:
+            losses, risk, margin_mw = self.buses[step].losses(point), self.risk(point, step), point.margin_mw[step]
+            self._last[step] = point, shortfall_bounds(losses, float(margin_mw), risk, self.goal.rtol)[1], risk.value
+        return self._last[step][1:]
 
     def judge(self, point: Point, charged: Floats) -> Verdict:
         cost = self._money * np.array([self._shortfall_mw(point, step)[0] for step in range(len(self.horizon))])
