@@ -32,7 +32,7 @@ from spinrisk.risk.kernel.runtime import until
 
 _GAP = 0.9 * OPTIMAL_GAP
 _WORTH_A_CHOICE, _NOT_WORTH_A_ROW = 0.01, 0.005
-"""Shares of the criterion."""
+"""Shares of the record's `room`."""
 _FITS = 3
 
 
@@ -61,9 +61,13 @@ class Boxes(_Search):
         self._run(lambda: self._fit(amounts, box, [], 0.02, insists=True))
 
     def explore(self, deadline: float) -> None:
-        """Raises the record's bound. It stops at the `deadline` only if it has no answer, and can be called again."""
+        """Raises the record's bound. It can be called again, to go on."""
         self._run(lambda: self._explore_until(deadline))
         self._record.prove(min([self.floor, *(node.bound for node in self._heap[:1])]))
+
+    @property
+    def is_done(self) -> bool:
+        return not self._heap
 
     def _run(self, job: Callable[[], None]) -> None:
         def guarded() -> None:
@@ -76,8 +80,8 @@ class Boxes(_Search):
         apart(guarded, stop)
 
     def _explore_until(self, deadline: float) -> None:
-        heap, record = self._heap, self._record
-        while heap and not self.problem.out_of_time() and (record.best or time.perf_counter() < deadline):
+        heap = self._heap
+        while heap and time.perf_counter() < min(deadline, self.problem.deadline):
             node = heapq.heappop(heap)
             try:
                 children = self._expand(node)
@@ -131,13 +135,13 @@ class Boxes(_Search):
     def _choice(self, node: Node) -> list[Node]:
         """On the outage of connections alone that the relaxation fails with the most risk, and has not paid for."""
         assert isinstance(node, _Node)
-        listed, first = self._listed, self._network.moment.states.first["connection"]
+        listed = self._listed
         rung = listed.failing(self._solved_amounts)[0]
-        risks = listed.tail[rung] * [bool(state) and state[0] >= first for state in listed.places]
+        risks = listed.tail[rung] * listed.of_connections()
         for place, own in node.paid.items():
             risks[place] -= listed.tail[own]
         risks *= listed.alone * (rung >= self._relaxed.kept())
-        if not risks.size or risks.max() <= _WORTH_A_CHOICE * self._network.max_risk:
+        if not risks.size or risks.max() <= _WORTH_A_CHOICE * self._record.room:
             return []
         place = int(risks.argmax())
         own = int(rung[place])
@@ -161,13 +165,13 @@ class Boxes(_Search):
         record, listed, most = self._record, self._listed, self._network.max_risk
         rung, added = listed.failing(guide)[0], listed.added_risk(guide)
         order = np.argsort(listed.masses)
-        rung[order[listed.masses[order].cumsum() < _NOT_WORTH_A_ROW * most]] = 0
-        rung = np.minimum(rung, (np.outer(listed.masses, listed.tail) > 1e-4 * most).sum(axis=1))
+        rung[order[listed.masses[order].cumsum() < _NOT_WORTH_A_ROW * record.room]] = 0
+        rung = np.minimum(rung, (np.outer(listed.masses, listed.tail) > 1e-4 * record.room).sum(axis=1))
         for _ in range(_FITS):
             left = most - added - record.unlisted
             if (left <= 0 and not insists) or not self._network.has_time():
                 return
-            left = left if left > 0 else most / 10
+            left = left if left > 0 else record.room / 10
             self._relaxed.keep(
                 np.maximum(np.append(rung, np.zeros(len(listed.places) - len(rung), int)), listed.needed(most))
             )

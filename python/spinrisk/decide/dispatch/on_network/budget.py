@@ -23,7 +23,8 @@ _SCALE = 1e3
 class Budget(Program):
     """It must survive what `max_risk` leaves no choice about, and has the choice for the `optional` states.
 
-    If it is `rough`, all but the heaviest of those may be given up in part. It asks for no clearance until told to.
+    If it is `rough`, it proves nothing: it charges likely risks and not least ones, and may give up light states in
+    part. It asks for no clearance until told to.
     """
 
     def __init__(self, record: Record, max_risk: float, optional: Flags | bool, *, rough: bool = False) -> None:
@@ -36,8 +37,8 @@ class Budget(Program):
         is_open = (needed[:, np.newaxis] <= rungs) & (rungs < top[:, np.newaxis])
         is_whole, gives_up = is_open.copy(), np.full(is_open.shape, -1)
         if rough:
-            is_whole[np.argsort(-listed.masses * is_open.any(axis=1), kind="stable")[_HEAVIEST:]] = False
-            is_whole[:, 1:] &= listed.is_exact
+            lighter = np.argsort(-np.outer(listed.masses, listed.tail[:-1]) * is_open, axis=None, kind="stable")
+            is_whole.flat[lighter[_HEAVIEST * (1 + 2 * record.is_small) :]] = False
         for which, whole in ((is_whole, True), (is_open & ~is_whole, False)):
             gives_up[which] = solver.columns(0.0, np.ones(which.sum()), whole=whole)
         self._demand_survival(top, gives_up)
@@ -46,7 +47,9 @@ class Budget(Program):
         for first, second in ((gives_up[:, :-1], gives_up[:, 1:]), (gives_up[lesser], gives_up[greater])):
             pairs = np.column_stack([first.ravel(), second.ravel()])
             solver.rows(-math.inf, 0, pairs[(pairs >= 0).all(axis=1)], [1.0, -1.0])
-        self._gives_up, self._risks = gives_up[is_open], np.outer(listed.masses, -np.diff(listed.tail))[is_open]
+        tail = listed.likely_tail if rough else listed.tail
+        self._gives_up, self._risks = gives_up[is_open], np.outer(listed.masses, -np.diff(tail))[is_open]
+        self._anyway = float(listed.masses @ tail[top]) * rough
 
     def _demand_survival(self, top: Indices, gives_up: Indices) -> None:
         """A row for each cut, at its state's `top` rung. Each rung that is given up takes a step off the need."""
@@ -58,7 +61,7 @@ class Budget(Program):
                 self.demand(terms[cut], most, (own[own >= 0], steps), (self._clearance, -np.ones(1)))
 
     def allow(self, risk: float) -> None:
-        if self._risks.sum() > risk:
+        if self._risks.sum() > (risk := max(risk - self._anyway, 0.0)):
             self.solver.row(-math.inf, risk / self._unit, (self._gives_up, self._risks / self._unit))
 
     def clear_by(self, mw: float) -> None:
@@ -68,7 +71,7 @@ class Budget(Program):
         self.solver.minimise(self._gives_up, self._risks / self._unit)
 
     def risk_of(self, values: Floats) -> float:
-        return float(self._risks @ values[self._gives_up])
+        return float(self._risks @ values[self._gives_up]) + self._anyway
 
     def weigh(self, found: Found) -> Judged:
         """With the same starts and the same states given up, it first clears the others by as much as it can."""

@@ -108,6 +108,11 @@ class Contingencies:
         state, _, _, on_one_bus = self.table
         return np.bincount(state[~on_one_bus], minlength=len(self.places)) > 0
 
+    def of_connections(self) -> Flags:
+        """The states in which connections fail on their own, and nothing else happens."""
+        first = self._moment.states.first["connection"]
+        return np.array([bool(state) and state[0] >= first for state in self.places], bool)
+
     def nested(self) -> tuple[Indices, Indices]:
         """Pairs of states of which the second has one more event, and so fails whenever the first does."""
         is_fault, places = self._moment.states.is_fault, self.places

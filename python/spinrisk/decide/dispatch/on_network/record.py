@@ -24,6 +24,8 @@ class Record:
         self.listed = Contingencies(problem.moment, problem.choices)
         self.is_small = bool(np.count_nonzero(problem.moment.states.chances.any(axis=0)) <= _FEW_EVENTS)
         """All the states that matter can be listed."""
+        self.room = max(problem.max_risk - problem.unavoidable.lower, 0.0)
+        """The part of the criterion that there is a choice about."""
         self.best: Point | None = None
         self.unclear: list[Point] = []
         """Those that clear a listed state by less than `safety_mw`."""
@@ -69,6 +71,13 @@ class Record:
         listed.add(failures, trial.amounts)
         self._calibrate()
         return failures
+
+    def charged(self) -> float:
+        """About what the listed states come to at the `last` dispatch."""
+        listed, point = self.listed, self.last.point
+        return float(
+            listed.masses @ listed.likely_tail[listed.failing(self.amounts(point.loading_mw, point.online))[0]]
+        )
 
     def _calibrate(self) -> None:
         (point, _, found), most = self.last, self.problem.max_risk

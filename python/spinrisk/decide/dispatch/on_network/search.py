@@ -62,15 +62,18 @@ class _Search:
         if problem.unavoidable.lower > problem.max_risk:
             record.prove(math.inf)
         self._list(gives_way=not record.is_small)
+        if record.is_small:
+            self._approach()
         self._guide()
-        if self._goes_on():
-            self._boxes.explore(problem.deadline(0.7))
-        if self._goes_on() and self._listed.is_exact and len(self._listed.places) < _MOST_LISTED:
-            self._list(gives_way=False)
+        self._explore(0.5)
+        if not record.is_small and self._goes_on() and self._is_beyond_boxes():
+            self._approach()
+            if self._listed.is_exact:
+                self._list(gives_way=False)
         if record.best is None:
+            self._explore(0.4)
             seek_safest(record)
-            if self._goes_on():
-                self._boxes.explore(math.inf)
+        self._explore(1.0)
         point = record.best or record.safest
         is_cheapest = self._is_settled or record.is_within(OPTIMAL_GAP)
         return Outcome(point, record.bound, is_cheapest, not any(point is other for other in record.unclear))
@@ -82,33 +85,64 @@ class _Search:
     def _goes_on(self) -> bool:
         return not (self._is_settled or self._record.is_within(OPTIMAL_GAP)) and self._problem.has_time()
 
+    def _explore(self, share: float) -> None:
+        if self._goes_on():
+            self._boxes.explore(self._problem.deadline(share))
+
     def _list(self, *, gives_way: bool) -> None:
-        """Step 2. Once it is stuck on a tie or on the width of the bounds, it asks for more, and proves no more."""
+        """Step 2. If it is stuck on a tie, it goes on with a clearance, and proves no more."""
         problem, record, listed, most = self._problem, self._record, self._listed, self._problem.max_risk
-        risk, clearance_mw, widely, end = most, 0.0, record.is_small, problem.deadline(0.45 if gives_way else 0.8)
+        clearance_mw, end, before = 0.0, problem.deadline(0.45 if gives_way else 0.6), None
         for done in range(_LISTING_ROUNDS):
-            if not self._goes_on() or time.perf_counter() > end:
+            is_stuck = before is (before := record.last)
+            if not self._goes_on() or time.perf_counter() > end or len(listed.places) > _MOST_LISTED:
+                return
+            if is_stuck and record.last.found.risk.lower <= most:
                 return
             states, cuts, needed = len(listed.places), len(listed), np.count_nonzero(listed.needed(most))
-            failures = record.learn(widely=widely)
+            failures = record.learn(widely=is_stuck or record.is_small)
             takes_all = listed.is_exact and (not gives_way or self._few_decide(failures, states))
             if not takes_all and np.count_nonzero(listed.needed(most)) == needed:
                 return
-            if done and len(listed) == cuts:
-                if not widely:
-                    widely = True
-                    continue
-                if clearance_mw or record.last.found.risk.lower <= most:
-                    risk *= min(most / record.last.point.risk, 1 - problem.rtol / 4)
+            if done and len(listed) == cuts and (is_stuck or record.is_small):
+                if clearance_mw:
+                    return
                 clearance_mw = max(problem.settings.safety_mw, SOME_CLEARANCE_MW)
             program = Budget(record, most, takes_all)
-            program.allow(risk)
+            program.allow(most)
             program.clear_by(clearance_mw)
             found = program.solve(end, GAP if record.is_small else 0.8 * OPTIMAL_GAP)
             record.prove(-math.inf if clearance_mw else found.bound)
             if found.values is None or program.weigh(found).point.risk <= most or not found.finished:
-                self._is_settled = found.finished and record.best is not None and risk == most
+                self._is_settled = found.finished and record.best is not None and found.values is not None
                 return
+
+    def _is_beyond_boxes(self) -> bool:
+        """Whether much of the last risk is the network's, and yet not of the kind that parts a box."""
+        (point, _, found), listed, record = self._record.last, self._listed, self._record
+        amounts = record.amounts(point.loading_mw, point.online)
+        parted = (listed.masses * listed.of_connections()) @ listed.tail[listed.failing(amounts)[0]]
+        return self._boxes.is_done or point.risk - found.one_bus.upper - parted > record.room / 10
+
+    def _approach(self) -> None:
+        """Step 2 for answers alone. The budget is corrected by what the last dispatch's risk turned out to be."""
+        problem, record, most = self._problem, self._record, self._problem.max_risk
+        spare, seen = problem.rtol * record.room / 4, set[int]()
+        for _ in range(_GUIDED_ROUNDS):
+            if not self._goes_on() or len(self._listed.places) > 2 * _MOST_LISTED:
+                return
+            record.learn(widely=record.is_small and len(self._listed.places) < _MOST_LISTED / 3)
+            program, risk = Budget(record, most, True, rough=True), record.last.point.risk
+            program.allow(most - spare - (risk - record.charged()) * min(most / risk if risk else 1.0, 1.0))
+            program.clear_by(SOME_CLEARANCE_MW)
+            if (found := program.solve(problem.deadline(0.25), OPTIMAL_GAP / 2)).values is None:
+                return
+            point = program.weigh(found).point
+            if point.risk > most:
+                spare = 2 * spare + (point.risk - most) * (id(point) in seen)
+            elif id(point) in seen or point.risk > most - 4 * spare:
+                return
+            seen.add(id(point))
 
     def _few_decide(self, failures: list[Failure], known: int) -> bool:
         """Whether to survive a few new states, beside those that leave no choice, would do for the last dispatch."""
@@ -125,7 +159,7 @@ class _Search:
             if record.best is not None or not self._goes_on():
                 return
             cuts, program = len(listed), Budget(record, most, listed.on_network(), rough=True)
-            program.allow(share * max(most - max(record.unlisted, 0), most / 4))
+            program.allow(most - record.room + share * max(record.room - max(record.unlisted, 0), record.room / 4))
             found = program.solve(problem.deadline(0.2), 1e-2)
             if found.values is None or tried == (tried := (cuts, found.loading_mw.tobytes())):
                 return
