@@ -316,7 +316,8 @@ def test_a_slow_machine_gets_less_work(monkeypatch):
 def test_noise_does_not_change_the_order(data, max_risk):
     network, fleet, hours = rts_gmlc_hours(data)
     (present, model), random = at_hour(network, fleet, hours[40]), np.random.default_rng(0)
-    monitor = sr.Monitor(fleet, dispatch=present, load_mw=present.load_mw, max_risk=max_risk, model=model)
+    options = {"load_mw": present.load_mw, "max_risk": max_risk, "time_limit_s": 3}
+    monitor = sr.Monitor(fleet, dispatch=present, model=model, **options)
 
     def noisy(target):
         held = fleet[list(target)]

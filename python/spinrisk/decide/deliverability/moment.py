@@ -27,6 +27,7 @@ from spinrisk.risk.network.snapshot import NetworkRisk, State
 RTOL = 0.01
 _ERROR_CELLS, _ERROR_LEFT_OUT = 4000, 1e-16
 _ROUNDING_MW = 1e-6
+_LESSER_TAILS = 0.9, 0.5, 0.05
 _ONE_BUS_TAILS = 0.5, 0.02, 1e-4
 """One-bus failures are looked for at the errors that are passed with these chances."""
 
@@ -201,7 +202,17 @@ class Trial:
             tie = moment.cut(moment.one_bus, state, self.amounts) if cut is None else None
             if cut := cut or (tie if tie and tie.short_mw(self.amounts, error_mw) > -4 * TIE_MW else None):
                 failures.append(Failure(state, float(chances[place]), error_mw, cut))
-        return failures
+            elif failure := self._at_a_greater_error(state, levels[place]):
+                failures.append(failure)
+        return sorted(failures, key=lambda failure: -failure.probability)
+
+    def _at_a_greater_error(self, state: Outage, level: int) -> Failure | None:
+        """A cut allows for any pumping, and so may miss a state that only just fails."""
+        moment, tail = self.moment, self.moment.error_tail
+        for higher in sorted({int((tail > share * tail[level]).sum()) for share in _LESSER_TAILS}):
+            if tail[higher] and (cut := self.cut(state, error_mw := float(moment.errors.mw[higher]))):
+                return Failure(state, moment.states.chance(state) * float(tail[higher]), error_mw, cut)
+        return None
 
     def _first_failing_levels(self, states: Sequence[Outage]) -> list[int]:
         snapshot, errors, causes = self.snapshot, self.moment.errors.mw, self.moment.states.causes
