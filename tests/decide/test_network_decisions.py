@@ -96,7 +96,7 @@ def odd_system(seed):
 
 
 @pytest.mark.filterwarnings("ignore:the intact network")
-@pytest.mark.parametrize("seed", [2, 5, 8, 9, 13, 14, 15, 26, 27, 33, 45, 46])
+@pytest.mark.parametrize("seed", [4, 5, 8, 9, 13, 14, 15, 26, 27, 33, 45, 46])
 def test_no_safe_dispatch_beats_the_bound(seed):
     fleet, present, model = odd_system(seed)
     options, random = {"committed": present, "model": model, "time_limit_s": 0.5}, np.random.default_rng(seed)
