@@ -49,7 +49,7 @@ class Budget(Program):
             solver.rows(-math.inf, 0, pairs[(pairs >= 0).all(axis=1)], [1.0, -1.0])
         tail = listed.likely_tail if rough else listed.tail
         self._gives_up, self._risks = gives_up[is_open], np.outer(listed.masses, -np.diff(tail))[is_open]
-        self._anyway = float(listed.masses @ tail[top]) * rough
+        self._anyway = float(listed.masses * optional @ tail[top]) * rough
 
     def _demand_survival(self, top: Indices, gives_up: Indices) -> None:
         """A row for each cut, at its state's `top` rung. Each rung that is given up takes a step off the need."""

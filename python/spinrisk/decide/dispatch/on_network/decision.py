@@ -98,7 +98,7 @@ def decided(
     status: Status = (
         ("optimal" if outcome.is_cheapest else "feasible") if meets else "impossible" if bound == math.inf else unmet
     )
-    decision = stated(one_bus, point, risk, status, bound, walk, before, risk_before)
+    decision = stated(one_bus, point, risk, status, float(bound), walk, before, risk_before)
     decision = replace(
         decision, unavoidable_risk=problem.unavoidable, avoidable_only=settings.avoidable_only, network=network
     )

@@ -97,7 +97,7 @@ class _Search:
             is_stuck = before is (before := record.last)
             if not self._goes_on() or time.perf_counter() > end or len(listed.places) > _MOST_LISTED:
                 return
-            if is_stuck and record.last.found.risk.lower <= most:
+            if is_stuck and (record.last.found.risk.lower <= most or not listed.is_exact):
                 return
             states, cuts, needed = len(listed.places), len(listed), np.count_nonzero(listed.needed(most))
             failures = record.learn(widely=is_stuck or record.is_small)

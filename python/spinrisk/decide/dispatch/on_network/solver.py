@@ -15,7 +15,7 @@ from spinrisk.base.checks import Flags, Floats, Indices
 
 Values: TypeAlias = "Floats | Flags | float"
 _T = TypeVar("_T")
-# These programs are small, and the heuristics and restarts cost more than they save.
+# These programs are small, and most heuristics and the restarts cost more than they save.
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -23,7 +23,6 @@ _OPTIONS = {
     "mip_feasibility_tolerance": 1e-7,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
