@@ -148,6 +148,13 @@ def test_a_radial_load_is_reported_apart_or_protected_by_a_start():
     assert (started.status, started.started, started.unavoidable_risk.upper) == ("optimal", ("S",), 0)
 
 
+@pytest.mark.parametrize(("ties", "status"), [("fail", "impossible"), ("pass", "optimal")])
+def test_a_loss_that_just_uses_up_the_margin(ties, status):
+    fleet = UNITS[:2].replace(capacity_mw=[200, 200], min_mw=10, ramp_mw_per_min=20, failure_rate_per_year=RATE)
+    decision = sr.redispatch(sr.Dispatch(fleet, [100, 100]), max_risk=5e-4, model=corridor(300), ties=ties)
+    assert decision.status == status
+
+
 def test_one_bus_has_no_unavoidable_risk():
     assert "unavoidable_risk" not in sr.redispatch(PRESENT, max_risk=0.1).to_dict()
     with pytest.raises(sr.InputError, match="avoidable_only: needs a network"):

@@ -29,6 +29,8 @@ FILES = {
     "network.toml": 'version = 1\n[network.buses]\nnames = ["A"]\nload_mw = [1]\n',
     "placed.csv": "name,bus,capacity_mw,loading_mw,failure_rate_per_year,ramp_mw_per_min\n"
     "G1,G7,300,100,9,20\nG2,G8,150,95,9,5\nG3,G8,10,5,9,1\n",
+    "priced.csv": "name,bus,capacity_mw,loading_mw,failure_rate_per_year,ramp_mw_per_min,cost_per_mwh\n"
+    "G1,G7,300,80,9,20,10\nG2,G8,150,95,9,5,30\n",
     "lines.toml": 'version = 1\n[network.buses]\nnames = ["G7", "G8"]\nload_mw = [0, 1]\n[network.branches]\n'
     'from_bus = ["G7"]\nto_bus = ["G8"]\nreactance_pu = 0.1\nnormal_mw = 90\nfailure_rate_per_year = 1\n',
     "demand.csv": "time,G8\n0,200\n1,200\n2,110\n",
@@ -48,6 +50,7 @@ RUNS = [
     "copt rbts --units 3",
     "dispatch rts79 --load 1995 --max-risk 0.002698 --start",
     "dispatch rts79 --load 1995 --max-risk 0.002698 --start --method transfer --steps",
+    "dispatch priced.csv --model lines.toml --max-risk 0.01 --avoidable-only",
     f"reserve rbts --load 111 --error-sd 5 {PRICES} --coverage 0.99 --reserve 30 --load-percent 5",
     "simulate rts79 --load 1995 --samples 10000",
     "study units.csv --generation generation.csv --max-risk 1e-4 --commitment-risk --well-being --repair schedule "

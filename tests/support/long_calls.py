@@ -71,6 +71,16 @@ def redispatch(**options):
     return partial(sr.redispatch, hard_dispatch(), max_risk=1e-25, time_limit_s=600, **options)
 
 
+def on_a_network():
+    """Nothing can fail but the units, so the time goes to the search."""
+    dispatch = hard_dispatch()
+    line = sr.Branches(["a"], ["b"], 0.1, normal_mw=1e5, failure_rate_per_year=0)
+    model = sr.RiskModel(network=sr.Network(sr.Buses(["a", "b"], [1, 1]), line))
+    import_module("spinrisk.decide.dispatch.on_network.decision")
+    placed = sr.Dispatch(dispatch.fleet.replace(bus="a"), dispatch.loading_mw)
+    return partial(sr.redispatch, placed, max_risk=1e-25, time_limit_s=600, model=model)
+
+
 def monitor():
     dispatch = hard_dispatch()
     watching = sr.Monitor(dispatch.fleet, max_risk=1e-25, dispatch=dispatch, time_limit_s=600)
@@ -114,6 +124,7 @@ LONG_CALLS = {
     "size_reserve": on_fleet("size_reserve", 5000, coverage=0.999999, rtol=1e-9),
     "redispatch": redispatch,
     "redispatch, transfer": partial(redispatch, method="transfer", step_mw=0.01),
+    "redispatch, network": on_a_network,
     "schedule": lambda: partial(sr.schedule, unlike_units(150), load_mw=12_000, max_risk=1e-25, time_limit_s=600),
     "frontier": lambda: partial(sr.frontier, hard_dispatch(), max_risk=[1e-24, 1e-25, 1e-26], time_limit_s=600),
     "Monitor.update": monitor,

@@ -56,7 +56,10 @@ class Contingencies:
             need -= np.vdot(cut.terms, self._choices.fixed_amounts)
             if cut.prices.on_one_bus and self._fails_on_a_tie(state):
                 need += 3 * TIE_MW * (self._error_mw >= 0)
-            self._cuts.append((place, cut.terms[:, self._choices.free.units], need, cut.prices.on_one_bus))
+            terms = cut.terms[:, self._choices.free.units]
+            # What no dispatch can meet is put beyond the solver's tolerance.
+            need += need > self._choices.most(terms) + _ROUNDING_MW
+            self._cuts.append((place, terms, need, cut.prices.on_one_bus))
 
     def _fails_on_a_tie(self, state: Outage) -> bool:
         """A cut allows ties, since to lose margin alone is no failure."""

@@ -32,6 +32,11 @@ class Choices:
         self.point_amounts = np.stack(each, axis=-1)
         """Amounts x units x points."""
 
+    def most(self, terms: Floats) -> float:
+        """At least what these terms, over the free units' amounts, come to in any dispatch."""
+        each = np.einsum("aj,ajp->jp", terms, self.point_amounts).max(axis=1)
+        return float(np.where(self.free.root.must, each, each.clip(0)).sum())
+
     def least(self, terms: Floats) -> float:
         """At most what these terms, over the free units' amounts, come to in any dispatch that serves the load."""
         free, worth = self.free, np.einsum("aj,ajp->jp", terms, self.point_amounts)
