@@ -59,3 +59,6 @@ def test_a_new_load_on_the_command_line_brings_no_sun(cli, tmp_path):
     run = cli("dispatch", tmp_path / "units.csv", "--load", 150, "--max-risk", 1e-4, "--json")
     assert json.loads(run.out)["dispatch"]["loading_mw"][2] == 5
     assert "keep their output: 'G3'" in run.err
+    sr.write_fleet(units(), tmp_path / "bare.csv")
+    run = cli("dispatch", tmp_path / "bare.csv", "--load", 150, "--max-risk", 1e-4, "--json")
+    assert (run.status, "G3" in run.out, "are left out: 'G3'" in run.err) == (0, False, True)

@@ -52,8 +52,8 @@ def command(
         raise bad("--steps", "needs --method transfer")
     check_plot_path(plot)
     model, state = choices.assumptions.read_with(source)
-    if point.load_mw is not None and choices.interval_min is None:
-        state = _without_more_weather(state)
+    if point.load_mw is not None and (choices.interval_min is None or state.loading_mw is None):
+        state = _without_more_weather(state, point)
     running = _outset(state, point, choices.interval_min is not None, model.lead_time_h)
     units = running.fleet if isinstance(running, Dispatch) else running
     if not start and not isinstance(running, Dispatch) and state.on_call(units) is not None:
@@ -85,13 +85,18 @@ def command(
         raise typer.Exit(CRITERION_NOT_MET)
 
 
-def _without_more_weather(state: FleetState) -> FleetState:
+def _without_more_weather(state: FleetState, point: OperatingPoint) -> FleetState:
     """--load sets the file's loadings aside, but they are all that is known of the wind and the sun."""
-    fleet = state.fleet
-    if state.loading_mw is None or not (names := fleet._names_of(fleet.responds & unknown_supply(fleet))):
+    fleet, unknown, which = state.fleet, unknown_supply(state.fleet), "wind, sun and solar thermal units"
+    if state.loading_mw is not None and (names := fleet._names_of(unknown & fleet.responds)):
+        warn(f"{which} with no available_mw keep their output: {some_of(names)}")
+        return replace(state, fleet=fleet.replace(responds=fleet.responds & ~unknown))
+    kept = ~unknown | (fleet.min_mw >= fleet.capacity_mw)
+    if state.loading_mw is not None or point.units is not None or kept.all() or not kept.any():
         return state
-    warn(f"wind, sun and solar thermal units with no available_mw keep their output: {some_of(names)}")
-    return replace(state, fleet=fleet.replace(responds=fleet.responds & ~unknown_supply(fleet)))
+    warn(f"{which} with no available_mw and no loading are left out: {some_of(fleet._names_of(~kept))}")
+    online, cap_mw = (None if column is None else column[kept] for column in (state.online, state.reserve_cap_mw))
+    return replace(state, fleet=fleet[kept], online=online, reserve_cap_mw=cap_mw)
 
 
 def _outset(state: FleetState, point: OperatingPoint, limited: bool, lead_time_h: float) -> Dispatch | Fleet:
