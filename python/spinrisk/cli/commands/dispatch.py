@@ -95,8 +95,8 @@ def _without_more_weather(state: FleetState, point: OperatingPoint) -> FleetStat
     if state.loading_mw is not None or point.units is not None or kept.all() or not kept.any():
         return state
     warn(f"{which} with no available_mw and no loading are left out: {some_of(fleet._names_of(~kept))}")
-    online, cap_mw = (None if column is None else column[kept] for column in (state.online, state.reserve_cap_mw))
-    return replace(state, fleet=fleet[kept], online=online, reserve_cap_mw=cap_mw)
+    online = None if state.online is None else state.online[kept]
+    return replace(state, fleet=fleet[kept], online=online, reserve_cap_mw=None)
 
 
 def _outset(state: FleetState, point: OperatingPoint, limited: bool, lead_time_h: float) -> Dispatch | Fleet:
