@@ -17,7 +17,7 @@ LINE = sr.Branches(["a"], ["b"], 0.1, normal_mw=900, failure_rate_per_year=876)
 MODEL = sr.RiskModel(network=sr.Network(sr.Buses(["a", "b"], [1, 1]), LINE))
 PRICES = sr.ReservePrices(reserve_per_mwh=1, lost_load_per_mwh=1)
 ARGUMENTS = {"fleet": FLEET, "dispatch": DISPATCH, "system": DISPATCH}
-ARGUMENTS |= {"load_mw": 150, "max_risk": 0.5, "required_margin_mw": 10}
+ARGUMENTS |= {"load_mw": 150, "max_risk": 0.5, "required_margin_mw": 10, "network": None}
 
 
 def monitored(model):
@@ -46,6 +46,7 @@ HONOUR = {
     "study": studied,
     "redispatch": lambda model: sr.redispatch(DISPATCH, max_risk=0.5, model=model).risk.value,
     "schedule": lambda model: sr.schedule(FLEET, committed=DISPATCH, max_risk=0.5, model=model).risk.value,
+    "plan": lambda model: sr.plan(FLEET, load_mw=[150], step_h=1, max_risk=0.5, model=model).steps["cgrr"][0],
     "frontier": lambda model: sr.frontier(DISPATCH, max_risk=[0.5], model=model).risk[0],
     "risk_across_load": lambda model: sr.risk_across_load(FLEET, load_mw=[150], model=model).risk[0],
     "network_contingencies": lambda model: sr.network_contingencies(DISPATCH, model=model).probability[4],
@@ -55,8 +56,8 @@ HONOUR = {
     "reserve_curve": curved,
 }
 """Each gives the chance that the line fails, which is 0.1. On one bus it would give less than 0.001."""
-NO_RISK = {"Dispatch.margin_mw", "plot.loading", "write_model", "to_pandas", "check_ac"}
-"""A unit's margin is its own by definition, `to_pandas` takes another kind of model, and `check_ac` needs a network."""
+NO_RISK = {"Dispatch.margin_mw", "plot.loading", "write_model", "to_pandas", "check_ac", "read_plan_case"}
+"""A unit's margin is its own by definition, `check_ac` needs a network, and the rest take other models or options."""
 
 
 def takers():
@@ -95,6 +96,7 @@ COMMANDS = {
     "watch": (("--max-risk", 0.5), lambda answer: answer["risk"]["value"]),
     "reserve": (("--reserve", 500), lambda answer: answer["rules"][0]["loss_of_load"]["value"]),
     "dispatch": (("--max-risk", 0.5), lambda answer: answer["risk"]["value"]),
+    "plan": (("--demand", "load.csv", "--max-risk", 0.5), lambda answer: answer["steps"]["cgrr"][0]),
     "commit": (("--load", 150, "--max-risk", 0.5), None),
     "copt": ((), None),
 }
@@ -114,6 +116,7 @@ def test_a_command_honours_or_refuses(name, cli, tmp_path, monkeypatch):
     sr.write_dispatch(DISPATCH, "fleet.csv")
     sr.write_model(MODEL, "model.toml")
     (tmp_path / "steps.csv").write_text("time,G1,G2,G3\n2020-01-01 00:00,50,50,50\n2020-01-01 01:00,50,50,50\n")
+    (tmp_path / "load.csv").write_text("time,a,b\n2020-01-01 00:00,75,75\n2020-01-01 01:00,75,75\n")
     words, risk_in = COMMANDS[name]
     run = cli(name, "fleet.csv", "--model", "model.toml", "--json", *words)
     if risk_in is None:

@@ -51,6 +51,7 @@ CALLS = {
     "schedule": lambda **o: sr.schedule(RTS, committed=PAPER, **QUICK, **o),
     "risk_across_load": lambda **o: sr.risk_across_load(RTS, load_mw=[1900, 2000], **o),
     "Monitor": lambda **o: sr.Monitor(RTS, dispatch=PAPER, **QUICK, **o).update(load_mw=2000),
+    "plan": lambda **o: sr.plan(RTS, load_mw=[1995], step_h=1, reserve_mw=50, **o),
     "study": lambda **o: sr.study(sr.Schedule.from_arrays(PAPER.fleet, [PAPER.loading_mw]), **o),
 }
 
@@ -67,6 +68,7 @@ def figures(result):
 def test_every_function_with_an_assumption_is_tried_here():
     functions = [name for name in sr.__all__ if inspect.isfunction(getattr(sr, name))]
     functions.remove("check_ac")  # It is tried where pandapower is installed.
+    functions.remove("optimize_pypsa")  # It is tried with PyPSA.
     functions.remove("read_conditions")  # Its `forecast_error` is a table of errors over time.
     assert {name for name in functions if keywords_of(name)} == CALLS.keys() - {"Evaluator", "Monitor"}
 
@@ -167,6 +169,7 @@ LINES = {
     "dispatch": "rts79 --load 1995 --max-risk 0.1",
     "watch": "rts79 --load 1995 --max-risk 0.1",
     "simulate": "rts79 --load 1995 --samples 1000",
+    "plan": "rts79 --demand day.csv --step-length 1 --reserve 5",
     "copt": "rbts",
     "commit": "rbts --load 111",
     "reserve": "rbts",

@@ -18,7 +18,7 @@ def compare(fleet, asked, store, gap=1e-5):
     checked(plan, exact=True, **asked, **store)
     best = cheapest(fleet, SAFETY_MW, **asked, **store)
     if best == math.inf:
-        assert plan.status == "infeasible" or "stores that had to end lower than they began" in plan.assumptions
+        assert plan.status == "impossible" or "stores that had to end lower than they began" in plan.assumptions
         return
     assert plan.meets_criterion
     assert plan.cost_lower_bound <= best * (1 + 1e-7)

@@ -7,7 +7,8 @@ import pytest
 
 import spinrisk as sr
 from support.plan_checker import checked
-from support.schedules import read_rows, rts_gmlc_files, times
+from support.rts_gmlc_plans import checked_plan, published
+from support.schedules import read_rows, times
 
 UNITS = """name,capacity_mw,min_mw,ramp_mw_per_min,failure_rate_per_year,cost_per_h,cost_per_mwh,min_up_h,loading_mw
 base,100,10,10,20,100,10,1,70
@@ -138,19 +139,12 @@ def test_bad_options_are_refused(cli, words, cause):
 
 @pytest.mark.filterwarnings("ignore::spinrisk.SpinriskWarning")
 def test_the_worst_published_rts_gmlc_hours_become_a_schedule_that_keeps_every_limit(data):
-    units, *tables = rts_gmlc_files(data)
-    fleet, hours = sr.read_fleet(units), slice(110, 119)
-    given = next(sr.read_schedule(fleet, *tables).chunks(336))
-    schedule = sr.Schedule.from_arrays(
-        fleet, given.loading_mw[hours], online=given.online[hours], time=given.time[hours]
-    )
+    schedule = published(data, slice(110, 119))
     assert sr.study(schedule, max_risk=1e-3).violation_count >= 4
-    plan, first = sr.plan(schedule, max_risk=1e-3, gap=0.05, window_h=4), given.online[hours][0]
-    kept = [*fleet._names_of(~fleet.responds), "212_CSP_1"]
-    checked(plan, kept=kept, initial=sr.Dispatch(fleet[first], given.loading_mw[hours][0, first]))
+    plan, fleet = checked_plan(schedule, max_risk=1e-3, gap=0.05, window_h=4), schedule.fleet
     assert plan.meets_criterion
     assert not plan.online[:, fleet.names.index("212_CSP_1")].any()
-    assert np.allclose(plan.loading_mw[:, ~fleet.responds], given.loading_mw[hours][:, ~fleet.responds])
+    assert np.allclose(plan.loading_mw[:, ~fleet.responds], next(schedule.chunks(9)).loading_mw[:, ~fleet.responds])
 
 
 @pytest.mark.filterwarnings("ignore::spinrisk.SpinriskWarning")

@@ -110,7 +110,7 @@ def test_steps_that_cannot_be_met_are_named_and_the_rest_is_planned():
     assert [*causes] == [2, 4, 6]
     assert causes[2].startswith("the risk is 0.009")
     assert causes[4].startswith("30 MW of the load cannot be served")
-    assert (plan.status, plan.meets_criterion, plan.cost_lower_bound) == ("infeasible", False, None)
+    assert (plan.status, plan.meets_criterion, plan.cost_lower_bound) == ("impossible", False, None)
     assert plan.online[[0, 2, 4]].sum(axis=1).tolist() == [2, 2, 2]
     assert "2021-01-01 03:00:00" in repr(plan)
     assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["unmet_steps"][0]["step"] == 2
@@ -183,7 +183,7 @@ def test_risk_that_no_dispatch_removes_is_apart():
     )
     asked = {"load_mw": [80, 80], "model": model}
     plan = planned(four(bus="a"), **asked)
-    assert plan.status == "infeasible"
+    assert plan.status == "impossible"
     assert "no dispatch can remove 0.002" in plan.unmet_steps[0].cause
     rest = planned(four(bus="a"), **asked, avoidable_only=True)
     assert rest.meets_criterion

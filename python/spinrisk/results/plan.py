@@ -16,14 +16,14 @@ from spinrisk.model.schedule import Schedule
 from spinrisk.results.result import Result
 from spinrisk.results.timeline import when
 
-Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "not found"]
+Status: TypeAlias = Literal["optimal", "feasible", "impossible", "not_found"]
 
 _STEPS_SHOWN, _UNMET_SHOWN = 48, 20
 _VERDICTS = {
     "optimal": "Every step is met, and the cost is within the gap that was asked for.",
     "feasible": "Every step is met. A cheaper plan may exist.",
-    "infeasible": "No plan can meet every step.",
-    "not found": "No plan was found that meets every step.",
+    "impossible": "No plan can meet every step.",
+    "not_found": "No plan was found that meets every step.",
 }
 
 

@@ -59,10 +59,10 @@ def optimize_pypsa(
     with the same keywords. An `extra_functionality` among the options still runs. The risk is that of one bus, and
     the cuts prove no bound on the cost. A snapshot that cannot be met comes as near as it can, and the study names it.
     """
-    check_network(network)
     goal = Goal(checks.probability("max_risk", max_risk), None, False, False, RTOL, SAFETY_MW, 0.0)
     if model.network is not None:
-        raise bad("network", "of the model cannot be honoured here; PyPSA keeps its own lines within their limits")
+        raise bad("network", "the cuts in PyPSA cannot honour it; take it out of the model")
+    check_network(network)
     options = dict(checks.instance("options", {} if options is None else options, Mapping))
     if "snapshots" in options:
         raise bad("options", "cannot choose snapshots: the criterion holds at all of them")

@@ -29,6 +29,6 @@ def with_plan(study: Study, schedule: Schedule, **options: Any) -> Study:
     differs = (given.online != made.online) & (fleet.min_mw > 0)
     replanned = PlanRepair(made, cost, int((differs & made.online).sum()), int((differs & given.online).sum()))
     unmet, change = len(made.unmet_steps), made.cost - cost
-    counts = max((study.violation_count or 0) - unmet, 0), unmet, unmet * (made.status == "not found")
+    counts = max((study.violation_count or 0) - unmet, 0), unmet, unmet * (made.status == "not_found")
     repairs = Repairs(*counts, None, None, change, options["avoidable_only"])
     return replace(study, repairs=repairs, replanned=replanned, warnings=kept_warnings())

@@ -41,7 +41,7 @@ def checked_plan(fleet: Fleet, time: list[str], planned: Planned, goal: Goal, as
     status: Status = "optimal" if bound is not None and gap is not None and gap <= goal.gap + 1e-9 else "feasible"
     if unmet:
         floor = 0.0 if goal.avoidable_only else columns.get("unavoidable_risk", np.zeros(1)).max()
-        status = "infeasible" if planned.bound == math.inf or floor > (goal.max_risk or 1.0) else "not found"
+        status = "impossible" if planned.bound == math.inf or floor > (goal.max_risk or 1.0) else "not_found"
     before, first = horizon.before, point.online[0]
     hours = np.inf + 0 * first if before is None else np.where(before.online == first, before.steps * horizon.step_h, 0)
     about = bound, gap, goal.max_risk, horizon.step_h, unmet, assumed, kept_warnings()
