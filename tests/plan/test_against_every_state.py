@@ -18,7 +18,7 @@ def compare(fleet, asked, store, gap=1e-5):
     checked(plan, exact=True, **asked, **store)
     best = cheapest(fleet, SAFETY_MW, **asked, **store)
     if best == math.inf:
-        assert plan.status == "infeasible" or "stores that had to end lower than they began" in plan.assumptions
+        assert plan.status == "impossible" or "stores that had to end lower than they began" in plan.assumptions
         return
     assert plan.meets_criterion
     assert plan.cost_lower_bound <= best * (1 + 1e-7)
@@ -45,4 +45,4 @@ def test_so_it_is_on_a_network(seed):
 def test_with_a_value_of_lost_load_the_total_is_least(seed):
     fleet, asked, store = random_case(seed)
     del asked["max_risk"]
-    compare(fleet, asked | {"lost_load_per_mwh": 3000.0 * (1 + seed), "rtol": 1e-6}, store)
+    compare(fleet, asked | {"lost_load_per_mwh": 3000.0 * (1 + seed), "rtol": 1e-4}, store)

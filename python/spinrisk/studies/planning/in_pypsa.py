@@ -59,10 +59,10 @@ def optimize_pypsa(
     with the same keywords. An `extra_functionality` among the options still runs. The risk is that of one bus, and
     the cuts prove no bound on the cost. A snapshot that cannot be met comes as near as it can, and the study names it.
     """
-    check_network(network)
     goal = Goal(checks.probability("max_risk", max_risk), None, False, False, RTOL, SAFETY_MW, 0.0)
     if model.network is not None:
-        raise bad("network", "of the model cannot be honoured here; PyPSA keeps its own lines within their limits")
+        raise bad("network", "the cuts in PyPSA cannot honour it; take it out of the model")
+    check_network(network)
     options = dict(checks.instance("options", {} if options is None else options, Mapping))
     if "snapshots" in options:
         raise bad("options", "cannot choose snapshots: the criterion holds at all of them")
@@ -100,16 +100,24 @@ class _Rounds:
             if not failing.any():
                 return True
             steps = np.flatnonzero(failing).tolist()
-            more = [need for step in steps for need in aim.estimates(point, step, 2 * tries[step])]
-            names = np.array(point.horizon.fleet.names, dtype=object)
-            for need in more + ([] if done else aim.certain):
-                self._needs.append((tuple(names[need.units]), need, point.running[need.step, need.units]))
-            tries.update(steps)
+            aim.learn(point, failing)
+            broken = [
+                need for need in aim.certain if need.short(point.amounts(need.step), point.margin_mw[need.step]) > 0
+            ]
+            self._take(point, broken if done else aim.certain)
+            # An estimate holds only near its point, so none is made while a need that is certain will move that.
+            for step in sorted(set(steps).difference(need.step for need in broken)):
+                self._take(point, aim.estimates(point, step, 2 * tries[step]))
+                tries[step] += 1
             if not self._solve(point.horizon):
                 self._may_miss = True
                 if not self._solve(point.horizon):
                     raise bad("network", "could not be solved with the criterion; see the solver's log")
         return False
+
+    def _take(self, point: Point, needs: list[Need]) -> None:
+        names = np.array(point.horizon.fleet.names, dtype=object)
+        self._needs += [(tuple(names[need.units]), need, point.running[need.step, need.units]) for need in needs]
 
     def _missed(self, steps: int) -> Flags:
         if not self._may_miss:
