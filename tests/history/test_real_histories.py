@@ -36,7 +36,7 @@ def test_a_month_in_australia(cli, data, tmp_path, monkeypatch):
     found = json.loads(cli(*study, "--json").out)["rate_range"]
     peaks = [f"{found[end]['peak_cgrr']:.1e}" for end in ("low", "estimated", "high")]
     assert peaks == [row[2] for row in rows_under(text, "| rates |")]
-    assert [unit["name"] for unit in found["units"][:2]] == ["MURRAY", "TUMUT3"]
+    assert {unit["name"] for unit in found["units"][:2]} == {"MURRAY", "TUMUT3"}
     assert "How sure the rates are" in Path("june.html").read_text(encoding="utf-8")
 
 

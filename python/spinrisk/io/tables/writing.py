@@ -36,25 +36,25 @@ def check_table_path(path: str | os.PathLike[str] | None) -> None:
     check_can_write(path)
 
 
-def write_table(path: str | os.PathLike[str], columns: Columns) -> None:
-    with table_writer(path) as write:
+def write_table(path: str | os.PathLike[str], columns: Columns, *, line_end: str = "\r\n") -> None:
+    with table_writer(path, line_end) as write:
         write(columns)
 
 
 @contextmanager
-def table_writer(path: str | os.PathLike[str] | None) -> Iterator[Callable[[Columns], None]]:
+def table_writer(path: str | os.PathLike[str] | None, line_end: str = "\r\n") -> Iterator[Callable[[Columns], None]]:
     """Gives a function that appends rows. The file takes its name when the block ends well."""
     if path is None:
         yield lambda columns: None
         return
-    with atomic_path(path) as draft, (_parquet if names_parquet(path) else _text)(draft) as write:
+    with atomic_path(path) as draft, _parquet(draft) if names_parquet(path) else _text(draft, line_end) as write:
         yield write
 
 
 @contextmanager
-def _text(path: Path) -> Iterator[Callable[[Columns], None]]:
+def _text(path: Path, line_end: str) -> Iterator[Callable[[Columns], None]]:
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        writer, headed = csv.writer(file), False
+        writer, headed = csv.writer(file, lineterminator=line_end), False
 
         def write(columns: Columns) -> None:
             nonlocal headed
