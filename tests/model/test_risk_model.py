@@ -179,8 +179,9 @@ LINES = {
 }
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [name for name in COMMANDS if name not in ("rates", "backtest")])
 def test_every_command_takes_a_file_and_a_flag_wins(cli, command, tmp_path, monkeypatch):
+    """Those two work out no risk."""
     monkeypatch.chdir(tmp_path)
     Path("day.csv").write_text("time,G1,G2\n1,10,10\n")
     Path("update").write_text("{}")

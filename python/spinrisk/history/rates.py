@@ -147,7 +147,9 @@ def rates_of(record: Record, confidence: float, *, use_response: bool = False) -
         )
         for unit, name in enumerate(fleet.names)
     )
-    sums = np.array([np.bincount(pools, own) for own in (np.ones(len(pools)), record.unclear, *hours)]).T.tolist()
+    sums = (
+        np.array([np.bincount(pools, own) for own in (np.ones(len(pools)), record.unclear, *hours)]).round(3).T.tolist()
+    )
     by_class = zip(record.class_names, sums, class_trips, class_derates, strict=True)
     return Rates(
         fleet=fleet.replace(**{name: np.where(np.isnan(own), np.array(None), own) for name, own in fields.items()}),

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Scan:
         self._x, self._unread = np.full((self._back, count), np.nan), np.zeros((self._back, count), dtype=np.int32)
         self._time, self._at_s, self._first_row = [""] * self._back, np.full(self._back, np.nan), -self._back
 
-        for stretch in meter.stretches(spans.recent + 1):
+        for stretch in _at_least(meter.stretches(spans.recent + 1), self._back):
             self._running += (stretch.share > self._noise).sum(axis=0, dtype=np.int32)
             self._add(stretch, hold=True)
             if progress is not None and stretch.share_read is not None:
@@ -122,6 +123,20 @@ class Scan:
         cells = units * _LEVELS + np.minimum(level * _LEVELS, _LEVELS - 1).astype(np.intp)
         self._probed += np.bincount(cells, minlength=self._probed.size).reshape(self._probed.shape)
         self._hidden += np.bincount(units[hidden], minlength=len(self.fleet))
+
+
+def _at_least(stretches: Iterator[Stretch], steps: int) -> Iterator[Stretch]:
+    """Short ones are joined, or most of the work would go into the steps that are carried over."""
+    for first in stretches:
+        held, count = [first], len(first.time)
+        while count < steps and (more := next(stretches, None)) is not None:
+            held.append(more)
+            count += len(more.time)
+        if len(held) == 1:
+            yield first
+        else:
+            time, at_s, share, share_read = zip(*held, strict=True)
+            yield Stretch(list(chain(*time)), np.concatenate(at_s), np.concatenate(share), share_read[-1])
 
 
 def _hold(x: Floats, unread: Records) -> None:
