@@ -27,6 +27,7 @@ from spinrisk.risk.network.snapshot import NetworkRisk, State
 RTOL = 0.01
 _ERROR_CELLS, _ERROR_LEFT_OUT = 4000, 1e-16
 _ROUNDING_MW = 1e-6
+_LEAST_EFFORT, _FIRST_EFFORT_PER_BRANCH, _MORE_EFFORT = 0.002, 2e-5, 3
 _LESSER_TAILS = 0.9, 0.5, 0.05
 _ONE_BUS_TAILS = 0.5, 0.02, 1e-4
 """One-bus failures are looked for at the errors that are passed with these chances."""
@@ -110,6 +111,19 @@ class Moment:
         upper = max(found.risk.upper - found.one_bus.lower, lower)
         value = min(max(found.risk.value - found.one_bus.value, lower), upper)
         return replace(found.risk, value=value, lower=lower, upper=upper)
+
+    def unavoidable_beside(
+        self, most_mw: Floats, may_run: Flags, max_risk: float, is_apart: bool, rtol: float, effort: float | None = None
+    ) -> Risk:
+        """It may be far below the criterion, and then a rough figure will do. So the work rises while that pays."""
+        most, own = effort or 1.0, max(_FIRST_EFFORT_PER_BRANCH * len(self.network.branches), _LEAST_EFFORT)
+        aim, known = rtol, -np.inf
+        while True:
+            found = self.unavoidable(most_mw, may_run, aim, min(own, most))
+            allowed = rtol * max(max_risk, 0.0 if is_apart else found.lower)
+            if own >= most or min(found.upper - found.lower, found.lower - known) <= allowed:
+                return found
+            own, aim, known = own * _MORE_EFFORT, min(aim, allowed / found.upper), found.lower
 
     def cut(self, prices: Prices, state: Outage, at: Amounts) -> Cut:
         """The cut of any state from prices that hold for its topology, as `one_bus` does for all."""

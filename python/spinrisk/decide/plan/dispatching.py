@@ -46,8 +46,10 @@ class Candidate:
         return not any(self.rank[:-1])
 
 
-def dispatch(system: System, aim: Aim, choices: Floats, needs: list[Need], clock: Clock) -> Candidate | None:
-    """None if the commitment breaks the units' own limits. The estimates that it makes are added to `needs`."""
+def dispatch(
+    system: System, aim: Aim, choices: Floats, needs: list[Need], clock: Clock, most_cost: float
+) -> Candidate | None:
+    """None if the commitment breaks the units' own limits or costs too much. New estimates are added to `needs`."""
     program, give, safety_mw = system.program.copy(), system.give, aim.goal.safety_mw
     system.require(program, [*aim.certain, *needs], safety_mw)
     solver = Solver(program, clock, whole=False)
@@ -62,6 +64,8 @@ def dispatch(system: System, aim: Aim, choices: Floats, needs: list[Need], clock
         if (values := solver.solve().values) is None:
             break
         point, given = system.point(values), values[give.columns] * (values[give.columns] > NOISE_MW)
+        if point.running_cost.sum() + point.start_cost.sum() > most_cost:
+            break
         if system.limit_flows(point, program).any():
             continue
         verdict = aim.judge(point, values[system.lost])

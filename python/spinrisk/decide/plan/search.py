@@ -177,7 +177,7 @@ class Search:
         return best.cost + 1e-3 * abs(best.cost) if best is not None and best.is_sound else math.inf
 
     def _offer(self, choices: Floats, needs: list[Need]) -> Candidate | None:
-        found = dispatch(self.system, self.aim, choices, needs, self.clock)
+        found = dispatch(self.system, self.aim, choices, needs, self.clock, self._worth_polishing())
         if found is not None and (self.best is None or found.rank < self.best.rank):
             self.best = found
         return found
@@ -192,7 +192,10 @@ class Search:
             if fixed is not None:
                 made = ~np.isnan(fixed)
                 solver.limit(choices[made], fixed[made], fixed[made])
-            seconds, gap = share * self.clock.left_s, self.gap * (0.5 if fixed is None else 0.2)
+            seconds, gap = (
+                share * self.clock.left_s,
+                self.gap * (2.0 if self._enough == math.inf else 0.5 if fixed is None else 0.2),
+            )
             return solver.solve(seconds, gap=gap, start=self._start(start), patience_s=self._patience_s)
 
         solved = attempt(fixed, start)

@@ -19,7 +19,6 @@ from spinrisk.results.risk import Risk
 from spinrisk.risk.network.response import NetworkResponse
 from spinrisk.risk.network.snapshot import SAMPLE_S, SCREEN_S, WALK_S, NetworkRisk
 
-_LEAST_EFFORT, _FIRST_EFFORT_PER_BRANCH, _MORE_EFFORT = 0.002, 2e-5, 3
 _LEAST_SHARE_S = 0.25
 
 
@@ -147,12 +146,5 @@ def whole_criterion(settings: Settings, unavoidable: Risk | None) -> tuple[float
 
 
 def unavoidable_risk(moment: Moment, most_mw: Floats, may_run: Flags, settings: Settings, effort: float | None) -> Risk:
-    """It may be far below the criterion, and then a rough figure will do. So the work rises while that pays."""
-    most, own = effort or 1.0, max(_FIRST_EFFORT_PER_BRANCH * len(moment.network.branches), _LEAST_EFFORT)
-    rtol, known = settings.rtol, -math.inf
-    while True:
-        found = moment.unavoidable(most_mw, may_run, rtol, min(own, most))
-        allowed = settings.rtol * max(settings.max_risk, 0.0 if settings.avoidable_only else found.lower)
-        if own >= most or min(found.upper - found.lower, found.lower - known) <= allowed:
-            return found
-        own, rtol, known = own * _MORE_EFFORT, min(rtol, allowed / found.upper), found.lower
+    criterion = settings.max_risk, settings.avoidable_only
+    return moment.unavoidable_beside(most_mw, may_run, *criterion, settings.rtol, effort)

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from spinrisk.decide.plan.program import Program
     from spinrisk.decide.plan.system import System
 
+_TYPICAL_RISK = 1e-3
+"""With no criterion, the unavoidable risk is worked out as closely as this one would need."""
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -81,8 +84,10 @@ class Aim:
         return between(*self.buses[step].losses(point).bounds(self.goal.rtol))
 
     def unavoidable(self, step: int) -> Risk:
-        horizon = self.horizon
-        return self.moments[step].unavoidable(horizon.most_mw[step], horizon.held[1][step], self.goal.rtol)
+        units, goal = (self.horizon.most_mw[step], self.horizon.may_run[step]), self.goal
+        return self.moments[step].unavoidable_beside(
+            *units, goal.max_risk or _TYPICAL_RISK, goal.avoidable_only, goal.rtol
+        )
 
     def judge(self, point: Point, charged: Floats) -> Verdict:
         """`charged` is the cost of lost load that the program sees at each step."""

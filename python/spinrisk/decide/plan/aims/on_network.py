@@ -17,13 +17,11 @@ _NETWORK_SHARE = 0.25
 
 class CriterionOnNetwork(Criterion):
     def _prepare(self) -> None:
-        self._floor = [self.unavoidable(step) for step in range(len(self.horizon))]
+        self._floor = np.array([self.unavoidable(step).lower for step in range(len(self.horizon))])
         self._last: dict[int, tuple[Point, Trial]] = {}
-        if self.goal.avoidable_only:
-            self.allowed += [risk.lower for risk in self._floor]
         # Where the criterion is out of reach, it is at least met by the part that can be avoided.
-        is_hopeless = self.allowed <= np.array([risk.upper for risk in self._floor]) * (1 + 2 * self.goal.rtol)
-        self.allowed += is_hopeless * [risk.upper * (1 + 2 * self.goal.rtol) for risk in self._floor]
+        is_hopeless = self.allowed <= self._floor * (1 + 2 * self.goal.rtol)
+        self.allowed += self._floor * (is_hopeless | self.goal.avoidable_only)
 
     def trial(self, point: Point, step: int) -> Trial:
         if self._last.get(step, (None,))[0] is not point:
@@ -31,7 +29,7 @@ class CriterionOnNetwork(Criterion):
         return self._last[step][1]
 
     def estimates(self, point: Point, step: int, tries: int) -> list[Need]:
-        allowed, floor = float(self.allowed[step]), self._floor[step].upper
+        allowed, floor = float(self.allowed[step]), float(self._floor[step])
         if (point.running[step] != point.running[step].round()).any():
             return [self._margin_for(point, step, tries, allowed - floor)]
         found = self.trial(point, step).risk(self.goal.rtol)
