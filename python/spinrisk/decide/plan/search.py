@@ -48,7 +48,7 @@ class Search:
         if start is not None:
             self._settle(start, self._estimates(start), repairs=2)
         relaxed = None if self._is_done() else self._from_rounding()
-        if relaxed is not None and not self._is_done():
+        if relaxed is not None and self.best is not None and not self._is_done():
             self._near_best(relaxed)
         tried, goes_on = None, True
         while goes_on and not self._is_done():
@@ -56,7 +56,8 @@ class Search:
             if not self._is_done() and self.aim.needs_estimates and tried is not self.best:
                 self._from_estimates(None, 0.3 if goes_on else 0.8)
                 tried = self.best
-        assert self.best is not None
+        if self.best is None:
+            raise bad("fleet", "HiGHS could not solve the plan; look for sizes or costs that are far out of scale")
         return Found(self.best, self.bound, self.system.strains_mw(self.best.point))
 
     @property
@@ -192,10 +193,9 @@ class Search:
             if fixed is not None:
                 made = ~np.isnan(fixed)
                 solver.limit(choices[made], fixed[made], fixed[made])
-            seconds, gap = (
-                share * self.clock.left_s,
-                self.gap * (2.0 if self._enough == math.inf else 0.5 if fixed is None else 0.2),
-            )
+            # The first plan should come soon, and a small program can be solved closely.
+            gap = self.gap * (2.0 if self._enough == math.inf else 0.5 if fixed is None else 0.2)
+            seconds = share * self.clock.left_s
             return solver.solve(seconds, gap=gap, start=self._start(start), patience_s=self._patience_s)
 
         solved = attempt(fixed, start)
