@@ -20,6 +20,8 @@ from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.outages import Outages
 
+_ONLY_TO_REPORT = 0.4
+"""Of the work on a risk."""
 _RISKS_FOR_A_CUSHION = 5
 """With no time for so many more risks, no cushion is sought."""
 
@@ -47,7 +49,8 @@ class OrdersOnNetwork(Orders):
             with suppress(UnservedError):
                 problem, given = self._whole_problem(0.0, 1.0), judge.situation
                 moment = Moment(problem.outages, self._load_mw, given.bus_load_mw, given.in_service)
-                limits = problem.high_mw, problem.may_run, self._settings, given.effort
+                effort = given.effort and given.effort * (1.0 if self._settings.avoidable_only else _ONLY_TO_REPORT)
+                limits = problem.high_mw, problem.may_run, self._settings, effort
                 judge.unavoidable = unavoidable_risk(moment, *limits)
         return judge.unavoidable
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spinrisk.base.checks import Flags, Floats, Indices
+from spinrisk.base.checks import TIE_MW, Flags, Floats, Indices
 from spinrisk.base.errors import OutOfTimeError
 from spinrisk.decide.dispatch.on_network.record import OPTIMAL_GAP, Record
 from spinrisk.decide.dispatch.on_network.relaxation import NetworkRelaxation
@@ -51,6 +51,10 @@ class Boxes(_Search):
         self._record, self._listed, self._network = record, record.listed, record.problem
         super().__init__(record.problem.on_one_bus(record.problem.max_risk), record.safest)
         self.relaxation = self._relaxed = NetworkRelaxation(self.free, record)
+        problem = self.problem
+        if not self.is_rich and ((problem.low_mw <= TIE_MW) & (problem.outages.capability.reach_mw > 0)).any():
+            # On a network, to lose all of the margin and no loading is no failure, so the bound must cover ties.
+            self.bare_mw = -TIE_MW
         self._heap = [_Node(record.bound, record.bound, self.free.root, [], bare=True)]
         self._all_quantiles, self._solved_amounts, self._known = self.quantiles, self._relaxed.amounts, 0
 

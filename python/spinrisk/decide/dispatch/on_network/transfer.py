@@ -46,7 +46,7 @@ class TransfersOnNetwork(DispatchProblem):
         """Of the pairs that the ratings leave room for, the one that costs least. The links stay as they begin."""
         ratings, step_mw, moves = self._network.ratings, self.settings.step_mw, self.fleet.responds
         floor, ceiling, tie_mw = knee_mw.clip(low_mw), knee_mw.clip(None, high_mw), ratings.tie_mw(loading_mw)
-        while True:
+        while not self.out_of_time():
             sources, sinks = (
                 np.flatnonzero(moves & (room > TIE_MW)) for room in (loading_mw - floor, ceiling - loading_mw)
             )
