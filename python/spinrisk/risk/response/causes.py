@@ -20,13 +20,15 @@ def contingencies(
     top: int | None,
     online: Flags | None = None,
     ramp_left: Floats | None = None,
+    spent_mw: float = 0.0,
 ) -> tuple[Contingency, ...]:
     """The `top` likeliest states that fail with no forecast error or, for None, every state.
 
-    Where more can happen than that units trip alone, they are minimal causes in place of states.
+    Where more can happen than that units trip alone, they are minimal causes in place of states. `spent_mw` of the
+    margin is gone already: it tells which fail, and is not in their figures.
     """
     stakes, fleet = outages.stakes(loading_mw, online, ramp_left), outages.fleet
-    losses = outages.response(loading_mw, online, ramp_left=ramp_left).trips_only()
+    losses = outages.response(loading_mw, online, spent_mw, ramp_left).trips_only()
     if losses.outcomes is not None:
         if top is None:
             raise bad(
