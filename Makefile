@@ -68,7 +68,7 @@ $(VENV)/tools:
 	touch $@
 
 $(VENV)/built: $(VENV)/tools pyproject.toml $(CORE)
-	$(UV) $(VENV) --group test --group lint --reinstall-package spinrisk --editable '.[report,pandas,pypsa,psse,dask]' 'pypsa>=1.4; python_version >= "3.11"'
+	$(UV) $(VENV) --group test --group test-serve --group lint --reinstall-package spinrisk --editable '.[report,pandas,pypsa,psse,dask,serve]' 'pypsa>=1.4; python_version >= "3.11"'
 	touch $@
 
 # pandapower holds pandas and PyPSA back, so it lives apart.

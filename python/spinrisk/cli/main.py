@@ -16,7 +16,19 @@ from spinrisk.cli.options.groups import expand_groups
 from spinrisk.cli.output import BAD_INPUT, tell
 from spinrisk.cli.streams import guarded_stderr, guarded_stdout
 
-COMMANDS = ("assess", "study", "dispatch", "watch", "simulate", "copt", "commit", "reserve", "check")
+COMMANDS = (
+    "assess",
+    "study",
+    "dispatch",
+    "watch",
+    "serve",
+    "journal",
+    "simulate",
+    "copt",
+    "commit",
+    "reserve",
+    "check",
+)
 
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:

@@ -9,28 +9,13 @@ from typing import Annotated
 import typer
 
 from spinrisk.base.errors import InputError, SpinriskWarning
-from spinrisk.cli.options.decision import NetworkDecisionOptions, RunTime, TimeLimit
-from spinrisk.cli.options.fleet import FleetSource
-from spinrisk.cli.options.operating_point import OperatingPoint
+from spinrisk.cli.options.monitor import MonitorOptions
 from spinrisk.decide.realtime.monitor import Monitor
 from spinrisk.io.formats import watch_lines
 
 
 def command(
-    source: FleetSource,
-    point: OperatingPoint,
-    choices: NetworkDecisionOptions,
-    deadband_mw: Annotated[
-        float, typer.Option("--deadband", metavar="MW", help="Leave safe loadings alone this near to the load.")
-    ] = 0.5,
-    cushion_mw: Annotated[
-        float | None,
-        typer.Option(
-            "--cushion", metavar="MW", help="Aim this far inside the criterion. By default it suits the fleet."
-        ),
-    ] = None,
-    run_time_h: RunTime = 1.0,
-    time_limit_s: TimeLimit = 1.0,
+    options: MonitorOptions,
     as_json: Annotated[bool, typer.Option("--json", help="Accepted for uniformity: answers are always JSON.")] = False,
 ) -> None:
     """Reads updates as JSON lines, and answers each with the risk and the action to take.
@@ -45,19 +30,7 @@ def command(
     Example:
       echo '{"trip": ["G7"]}' | spinrisk watch rts79 --load 1995 --max-risk 0.0027
     """
-    model, state = choices.assumptions.read_with(source)
-    options = choices.keywords(model)
-    given = point.load_mw is not None or point.units is not None or state.loading_mw is not None
-    monitor = Monitor(
-        state.fleet,
-        dispatch=point.dispatch(state, model.lead_time_h) if given else None,
-        load_mw=point.load_mw,
-        deadband_mw=deadband_mw,
-        cushion_mw=cushion_mw,
-        run_time_h=run_time_h,
-        time_limit_s=time_limit_s,
-        **options,
-    )
+    monitor = options.monitor()
     if sys.stdin is None:
         raise InputError("there is no standard input to read updates from")
     # Python remembers each warning that it shows only once, and such a list would grow without end.

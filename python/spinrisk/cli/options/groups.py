@@ -27,9 +27,7 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
             values["rtol"] = RTOL
         inputs, outputs = dict[str, Any](), dict[str, Any]()
         for name, parameter in parameters.items():
-            option, *marks = parameter.annotation.__metadata__
-            flag = option.default if isinstance(option.default, str) else option.metavar
-            (outputs if Writes in marks else inputs)[flag] = values[name]
+            (outputs if Writes in parameter.annotation.__metadata__ else inputs)[_flag(parameter)] = values[name]
         refuse_overwriting(inputs, outputs)
         _call(command, values)
 
@@ -41,6 +39,23 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     flat.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
     flat.__annotations__ = {parameter.name: parameter.annotation for parameter in every}
     return flat
+
+
+def flags_given(group: Any) -> list[str]:
+    """Those that have another value in this group than they would have had if left out."""
+    flags = []
+    for parameter in _parameters(type(group)):
+        value = getattr(group, parameter.name)
+        if _is_group(parameter.annotation):
+            flags += flags_given(value)
+        elif value not in (None, [], parameter.default):
+            flags.append(_flag(parameter))
+    return flags
+
+
+def _flag(parameter: inspect.Parameter) -> str:
+    option = parameter.annotation.__metadata__[0]
+    return str(option.default if isinstance(option.default, str) else option.metavar)
 
 
 def _parameters(target: Any) -> list[inspect.Parameter]:

@@ -47,7 +47,7 @@ _NETWORK_EVENTS = ("trip_branch", "restore_branch", "bus_load_mw", "area_load_mw
 
 
 class Moment(NamedTuple):
-    """What an update leaves, before any risk or advice. `steady_mw` is the load to stand at, if the advice is to hold."""
+    """What an update leaves, before any risk or advice. `steady_mw` is the load to stand at, if it is to hold."""
 
     states: UnitStates
     switched: NetworkStates | None
@@ -234,7 +234,7 @@ class Monitor:
 
     def _answer(self, moment: Moment) -> Advice:
         """The risk and the advice. Only now does the state change."""
-        (states, switched, cushion, is_near, steady), network = moment, self._network
+        (states, switched, cushion, is_near, _), network = moment, self._network
         load = states.present_load_mw
         if network is None or switched is None:
             advice = self._advise(states, load, cushion, is_near)
@@ -247,14 +247,14 @@ class Monitor:
                 cushion,
                 may_hold=is_near,
             )
-        self._states = states
-        if advice.action == "hold" or (network is not None and is_near and advice.decision is None):
-            self._ordered_mw, self._steady_mw = None, steady
-        else:
-            self._ordered_mw, self._steady_mw = load, None
+        self._settle(moment, advice.action == "hold" or (network is not None and is_near and advice.decision is None))
         if advice.decision is not None:
             advice.decision._under(self.model)
         return advice._under(self.model)
+
+    def _settle(self, moment: Moment, holds: bool) -> None:
+        self._states = moment.states
+        self._ordered_mw, self._steady_mw = (None, moment.steady_mw) if holds else (moment.states.present_load_mw, None)
 
     def __repr__(self) -> str:
         states = self._states
@@ -270,13 +270,9 @@ class Monitor:
         """On one bus. Loadings that are near the load are left alone if they are safe."""
         settings = self._settings
         deadline = time.perf_counter() + (settings.time_limit_s or math.inf)
-        loading = states.output_mw
-        risk, shortfall, margin = self._risk(loading, states.online, load_mw)
-        met = risk.upper <= settings.max_risk
-        if met and is_near:
-            return Advice(risk, met, load_mw, shortfall, margin, "hold", None, None, 0.0, 0.0, risk)
-        now = Advice(risk, met, load_mw, shortfall, margin, "alarm", risk_until_met=risk)
-        present = replace(states, loading_mw=loading)
+        if (now := self._present(states, load_mw, is_near)).action == "hold":
+            return now
+        present = replace(states, loading_mw=states.output_mw)
         orders = Orders(present, load_mw, self.model, settings, deadline, self._subset)
         try:
             return self._timed(now, orders, orders.best(cushion))
@@ -288,6 +284,14 @@ class Monitor:
                 if (order := orders.best(cushion)).decision.meets_criterion:
                     return self._timed(now, orders, order)
         return now
+
+    def _present(self, states: UnitStates, load_mw: float, is_near: bool) -> Advice:
+        """On one bus, with no decision: it is an alarm unless it is to hold."""
+        risk, shortfall, margin = self._risk(states.output_mw, states.online, load_mw)
+        met = risk.upper <= self._settings.max_risk
+        if met and is_near:
+            return Advice(risk, met, load_mw, shortfall, margin, "hold", None, None, 0.0, 0.0, risk)
+        return Advice(risk, met, load_mw, shortfall, margin, "alarm", risk_until_met=risk)
 
     def _timed(self, now: Advice, orders: Orders, order: Order) -> Advice:
         """The advice with its decision, how long that takes, and the risk on the way."""

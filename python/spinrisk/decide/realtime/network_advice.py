@@ -61,10 +61,9 @@ class NetworkAdviser:
     ) -> tuple[Advice, NetworkAdviser]:
         """`may_hold` says that the loadings are near enough to the load."""
         deadline = time.perf_counter() + (settings.time_limit_s or math.inf)
-        judge = NetworkJudge(self.response, self.states, load_mw, self.rtol, settings.time_limit_s, self.pace)
-        now, model = self._present(judge, units, load_mw, settings.max_risk), self.response.outages.model
-        if may_hold and now.meets_criterion and not now.message:
-            return replace(now, action="hold", covered_in_min=0.0, met_in_min=0.0), self._next(judge, None)
+        (now, judge), model = self.present(units, load_mw, settings, may_hold=may_hold), self.response.outages.model
+        if now.action == "hold":
+            return now, self._next(judge, None)
 
         def chosen(limits: Settings) -> tuple[Choice, NetworkOrders]:
             def search(max_risk: float, end: float) -> Order:
@@ -86,6 +85,16 @@ class NetworkAdviser:
                 return now, self._next(judge, None)
             choice, choices = found
         return self._explained(now, judge, orders, choices, choice, units), self._next(judge, choice.order)
+
+    def present(
+        self, units: UnitStates, load_mw: float, settings: Settings, *, may_hold: bool
+    ) -> tuple[Advice, NetworkJudge]:
+        """With no decision: it is an alarm unless it is to hold."""
+        judge = NetworkJudge(self.response, self.states, load_mw, self.rtol, settings.time_limit_s, self.pace)
+        now = self._present(judge, units, load_mw, settings.max_risk)
+        if may_hold and now.meets_criterion and not now.message:
+            now = replace(now, action="hold", covered_in_min=0.0, met_in_min=0.0)
+        return now, judge
 
     def _next(self, judge: NetworkJudge, standing: Order | None) -> NetworkAdviser:
         return replace(self, standing=standing, pace=judge.next_pace())

@@ -142,7 +142,11 @@ class UnitStates:
         return place
 
     def _by_name(self, field: str, amounts: Any, problems: Problems, at_least: float) -> Iterator[tuple[int, float]]:
+        places = self.rated._positions
         for name, amount in amounts.items():
+            if type(amount) is float and at_least <= amount <= MAX_MW and name in places:
+                yield places[name], amount
+                continue
             place = self._place(field, name, problems)
             try:
                 number = checks.number(field, amount, at_least=at_least, at_most=MAX_MW)

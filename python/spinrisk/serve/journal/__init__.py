@@ -1,0 +1,1 @@
+"""Every update in SQLite, to recover from and to audit."""

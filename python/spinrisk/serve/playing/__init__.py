@@ -1,0 +1,1 @@
+"""Telemetry that the service plays to itself: the demonstration, or a schedule."""
