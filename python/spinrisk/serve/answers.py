@@ -27,21 +27,26 @@ def heading(record: Record | None) -> Answer:
 
 def at_once(situation: Situation) -> Answer:
     """All that is known with no search. To hold is the whole advice; any other is pending."""
-    answer = situation.now.to_dict() | findings.moves(situation, situation.now)
+    answer = _in_full(situation, situation.now)
     return answer if answer["action"] == "hold" else answer | {"action": "pending"}
 
 
 def advised(situation: Situation, since: Situation | None = None) -> Answer:
     """A search that fails is an alarm, since the risk and the update stand."""
     try:
-        advice = situation.advise(since)
-        return advice.to_dict() | findings.moves(situation, advice)
+        return _in_full(situation, situation.advise(since))
     except Exception as error:
         if not isinstance(error, InputError):
             logging.getLogger("spinrisk").exception("the search for advice failed")
         said = [situation.now.message, f"no advice could be worked out: {error}"]
         failed: Advice = replace(situation.now, message="; ".join(filter(None, said)))._under(situation.now.model)
-        return failed.to_dict() | findings.moves(situation, failed)
+        return _in_full(situation, failed)
+
+
+def _in_full(situation: Situation, advice: Advice) -> Answer:
+    after = None if advice.decision is None else situation.judged(advice.decision.risk)
+    judged = {"judged_risk": situation.judged(advice.risk), "judged_risk_after": after}
+    return advice.to_dict() | judged | findings.moves(situation, advice)
 
 
 def figures(record: Record) -> Answer:
@@ -50,6 +55,7 @@ def figures(record: Record) -> Answer:
     met = None if record.meets_criterion is None else bool(record.meets_criterion)
     return heading(record) | {
         "risk": risk,
+        "judged_risk": record.judged_risk,
         "meets_criterion": met,
         "load_mw": record.load_mw,
         "margin_mw": record.margin_mw,

@@ -59,9 +59,7 @@ class Board:
         with store.naming_faults():
             self.alarms = AlarmLog(store.alarms(ALARMS_IN_MEMORY), self.streams, self.clock)
             since = store.line_before(time.time() - self.trend.span_s)
-            for point in store.db.execute(
-                "SELECT received, upper FROM updates WHERE line > ? AND upper >= 0", (since,)
-            ):
+            for point in store.risks(since):
                 self.trend.add(*point)
         if tip.record is not None:
             self.alarms.add("info", f"The service has restarted, from update {tip.line} of its journal")
@@ -125,11 +123,11 @@ class Board:
                 self.alarms.add(level, message)
         for message in situation.warnings:
             self.alarms.add_seldom("warning", message)
-        if record.upper is not None:
+        if record.judged_risk is not None:
             self.situation = situation
-            self.trend.add(record.received if self.playing is None else self.playing.time, record.upper)
+            self.trend.add(record.received if self.playing is None else self.playing.time, record.judged_risk)
             if record.meets_criterion != self._was_met:
-                self._was_met, risk = bool(record.meets_criterion), apart(record.upper, self.max_risk)
+                self._was_met, risk = bool(record.meets_criterion), apart(record.judged_risk, self.max_risk)
                 if self._was_met:
                     self.alarms.add("info", f"The criterion is met again, at a risk of {risk}")
                 else:
@@ -167,7 +165,7 @@ class Board:
         if advice["line"]:
             self.streams.publish("advice", lambda: advice)
             if advice["action"] == "alarm" and not self._alarmed:
-                self.alarms.add("alarm", f"Alarm: {advice['message']}")
+                self.alarms.add("alarm", advice["message"])
             self._alarmed = advice["action"] == "alarm"
 
     async def explain(self) -> None:

@@ -8,32 +8,40 @@ import numpy as np
 
 from spinrisk.decide.dispatch.unit_limits import priced
 from spinrisk.results.advice import Advice
+from spinrisk.results.explanation import Event
+from spinrisk.results.network import Shedding
 from spinrisk.risk.response.causes import contingencies
 from spinrisk.serve.situation import Situation
 
 CAUSES = 6
+_SEARCHED = 20
+_NOTHING = "no further outage"
 _LEAST_MOVE_MW = 0.05
 
 
 def causes(situation: Situation) -> list[dict[str, Any]]:
-    """The likeliest ways to fail, on one bus or because of the network."""
+    """The likeliest ways to fail, on one bus or because of the network. None only adds to another."""
     units, spent_mw, outages = situation.units, _spent_mw(situation), situation.monitor._outages
-    found = [
-        _cause(
-            own.cause if own.events else "no further outage", own.probability, own.shortfall_mw + spent_mw, own.units
-        )
-        for own in contingencies(outages, units.output_mw, CAUSES, units.online, spent_mw=spent_mw)
-    ]
+    found, enough = [], list[set[Event]]()
+    for own in contingencies(outages, units.output_mw, _SEARCHED, units.online, spent_mw=spent_mw):
+        if not own.events:
+            return [_cause(_NOTHING, 1.0, own.shortfall_mw + spent_mw, ())]
+        if not any(events <= {*own.events} for events in enough):
+            enough.append({*own.events})
+            found.append(_cause(own.cause, own.probability, own.shortfall_mw + spent_mw, own.units))
     if situation.judge is not None:
         from spinrisk.risk.network.explain import likeliest_failures
 
         verdict = situation.judge(units.output_mw, units.online)
-        sheds = [verdict.intact] if verdict.intact else likeliest_failures(verdict.snapshot, verdict.found, CAUSES)
-        for own in sheds:
-            name = "no further outage" if own is verdict.intact else own.name
-            where = {"branches": own.branches, "limits": own.limits, "buses": list(own.shed_by_bus_mw)}
-            found.append(_cause(name, own.probability, own.shed_mw, own.units) | where | {"network": True})
+        if verdict.intact is not None:
+            return [_shedding(verdict.intact) | {"name": _NOTHING, "probability": 1.0}]
+        found += map(_shedding, likeliest_failures(verdict.snapshot, verdict.found, CAUSES))
     return sorted(found, key=lambda cause: -cause["probability"])[:CAUSES]
+
+
+def _shedding(own: Shedding) -> dict[str, Any]:
+    where = {"branches": own.branches, "limits": own.limits, "buses": list(own.shed_by_bus_mw)}
+    return _cause(own.name, own.probability, own.shed_mw, own.units) | where | {"network": True}
 
 
 def _cause(name: str, probability: float, short_mw: float, units: tuple[str, ...]) -> dict[str, Any]:

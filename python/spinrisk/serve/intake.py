@@ -120,8 +120,8 @@ class Intake:
 def _with_figures(record: Record | None, situation: Situation) -> Record:
     assert record is not None
     now, risk = situation.now, situation.now.risk
-    figures = risk.value, risk.lower, risk.upper, bool(now.meets_criterion), now.load_mw, now.margin_mw
-    return Record._make((*record[:4], situation.holds, *figures))
+    risks = risk.value, risk.lower, risk.upper, situation.judged(risk)
+    return Record._make((*record[:4], situation.holds, *risks, bool(now.meets_criterion), now.load_mw, now.margin_mw))
 
 
 def _share_errors(updates: Sequence[Update], last_line: int) -> None:

@@ -12,6 +12,7 @@ from spinrisk.decide.realtime.monitor import Moment, Monitor
 from spinrisk.decide.realtime.network_states import NetworkStates
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.results.advice import Advice
+from spinrisk.results.risk import Risk
 
 if TYPE_CHECKING:
     from spinrisk.decide.realtime.network_judge import NetworkJudge
@@ -85,6 +86,10 @@ class Situation:
         advice = monitor._answer(self._moment)
         self.monitor = monitor
         return advice
+
+    def judged(self, risk: Risk) -> float:
+        """The figure that is held against the criterion."""
+        return float(risk.upper_at(self.monitor.model.confidence))
 
     def is_switched_as(self, other: Situation) -> bool:
         """Whether the same units and branches are in service, with the same capacities, in the same weather."""

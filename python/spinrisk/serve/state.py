@@ -16,7 +16,7 @@ from spinrisk.serve import answers, findings
 from spinrisk.serve.board import Board
 from spinrisk.serve.clock import iso
 
-_FIGURES = ("risk", "meets_criterion", "load_mw", "shortfall_mw", "margin_mw")
+_FIGURES = ("risk", "judged_risk", "meets_criterion", "load_mw", "shortfall_mw", "margin_mw")
 
 
 def status_of(board: Board, is_stale: bool) -> str:

@@ -38,6 +38,7 @@ def contingencies(
             )
         causes = minimal_causes(losses.outcomes, stakes, losses.threshold_mw, top)
         return tuple(_of_cause(outages, stakes, online, cause) for cause in causes)
+    losses = losses._replace(probability=losses.probability * stakes.can_trip)
     loading = np.maximum(loading_mw if outages.model.direction == "up" else -loading_mw, 0.0)
     held, margin = stakes.ceiling_mw - stakes.margin_mw if stakes.gap_mw else loading, stakes.margin_mw
     total_margin, trip = float(margin.sum()), cache(lambda unit: Event(fleet.names[unit], _trip(outages)))

@@ -21,8 +21,8 @@ _ROW_BYTES, _SWEEP_BYTES = 200, 2**19
 _TABLES = (
     "CREATE TABLE system (part TEXT PRIMARY KEY, text TEXT NOT NULL)",
     "CREATE TABLE updates (line INTEGER PRIMARY KEY, received REAL NOT NULL, id TEXT, body TEXT NOT NULL,"
-    " holds INTEGER NOT NULL, risk REAL, lower REAL, upper REAL, meets_criterion INTEGER, load_mw REAL,"
-    " margin_mw REAL)",
+    " holds INTEGER NOT NULL, risk REAL, lower REAL, upper REAL, judged_risk REAL, meets_criterion INTEGER,"
+    " load_mw REAL, margin_mw REAL)",
     "CREATE INDEX by_id ON updates (id) WHERE id IS NOT NULL",
     "CREATE TABLE checkpoints (line INTEGER PRIMARY KEY, time REAL NOT NULL, state TEXT NOT NULL)",
     "CREATE TABLE alarms (number INTEGER PRIMARY KEY, time REAL NOT NULL, level TEXT NOT NULL, message TEXT NOT NULL)",
@@ -40,6 +40,7 @@ class Record(NamedTuple):
     risk: float | None = None
     lower: float | None = None
     upper: float | None = None
+    judged_risk: float | None = None
     meets_criterion: bool | None = None
     load_mw: float | None = None
     margin_mw: float | None = None
@@ -163,7 +164,7 @@ class Store:
             self.db.execute("DELETE FROM alarms WHERE number <= ?", (alarms[-1].number - ALARMS_IN_MEMORY,))
 
     def _insert(self, records: Sequence[Record], checkpoints: Iterable[Checkpoint], alarms: Iterable[Alarm]) -> None:
-        self.db.executemany("INSERT INTO updates VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", records)
+        self.db.executemany("INSERT INTO updates VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", records)
         for line, time, state in checkpoints:
             self.db.execute("INSERT INTO checkpoints VALUES (?, ?, ?)", (line, time, json.dumps(state)))
         for alarm in alarms:
@@ -190,6 +191,12 @@ class Store:
         query = "SELECT * FROM updates WHERE line > ? ORDER BY line LIMIT ?"
         with closing(self.db.execute(query, (after, limit))) as rows:
             yield from map(Record._make, rows)
+
+    def risks(self, after: int) -> Iterable[tuple[float, float]]:
+        """The time and the judged risk of each later update that has one."""
+        return self.db.execute(
+            "SELECT received, judged_risk FROM updates WHERE line > ? AND judged_risk >= 0", (after,)
+        )
 
     def checkpoint(self, at_most: int) -> Checkpoint | None:
         """The last up to that line."""

@@ -35,7 +35,7 @@ class Metrics(Collector):
         fresh = board.freshness()
         now = {} if fresh["stale"] else board.answer
         for name, meaning, value in (
-            ("risk", "The upper bound of the response risk.", now["risk"]["upper"] if now else None),
+            ("risk", "The response risk, as it is held against the criterion.", now.get("judged_risk")),
             ("max_risk", "The criterion.", board.max_risk),
             (
                 "criterion_met",

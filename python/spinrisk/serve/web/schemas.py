@@ -35,6 +35,8 @@ class Heading(Shape):
 class Figures(Heading):
     risk: Risk | None
     """Null if a newer update had come before the risk was worked out."""
+    judged_risk: Probability | None
+    """What is held against the criterion: `risk.upper`, or a sample's limit at the model's `confidence`."""
     meets_criterion: bool | None
     """Null where it is not known, as when the data is stale."""
     load_mw: float | None
@@ -66,6 +68,7 @@ class Answer(Figures):
     shortfall_mw: float = 0.0
     message: str | None = None
     decision: Decision | None = None
+    judged_risk_after: Probability | None = None
     moves: list[Move] = []
     """The decision as changes from the present loadings."""
     extra_cost_per_h: float | None = None
@@ -168,7 +171,7 @@ class Point(Shape):
 
 
 class Trend(Shape):
-    """Upper bounds of the risk, in each stretch of `step_s` that had an update."""
+    """The judged risk, in each stretch of `step_s` that had an update."""
 
     span_s: float
     step_s: float
