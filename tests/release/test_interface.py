@@ -10,6 +10,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -20,6 +21,10 @@ import typer
 import spinrisk as sr
 from spinrisk.base.printing import Printable
 from spinrisk.cli.main import COMMANDS, build_app, main
+from spinrisk.serve.journal.store import Store
+from spinrisk.serve.service import Service
+from spinrisk.serve.web.app import build
+from spinrisk.serve.web.rules import Rules
 
 PINNED = Path(__file__).with_name("interface.txt")
 FILES = {
@@ -54,6 +59,7 @@ RUNS = [
     "--output steps.csv",
     "study placed.csv --generation generation.csv --model lines.toml --demand demand.csv --confidence 0.9 "
     "--output on_network.csv",
+    "journal journal.db --audit --keep-days 0",
     "watch rts79 --load 1900 --max-risk 0.002698",
 ]
 
@@ -128,11 +134,24 @@ def json_lines():
         yield from (f"csv study {column}" for column in header.split(","))
 
 
+def api_lines():
+    """The service's routes and the keys of its answers, from its OpenAPI description."""
+    with contextlib.closing(Store()) as store:
+        described = build(Service(sr.Monitor(sr.cases.rts79(), max_risk=0.01), store, 60), Rules())[1].openapi()
+    for path, methods in described["paths"].items():
+        for method, route in methods.items():
+            yield f"http {method} {path}"
+            yield from (f"http {method} {path}?{parameter['name']}" for parameter in route.get("parameters", ()))
+    for name, shape in described["components"]["schemas"].items():
+        yield from (f"json serve {name}.{key}" for key in shape["properties"])
+
+
 def interface():
     """Writes its inputs to the present folder."""
     for name, text in FILES.items():
         Path(name).write_text(text, encoding="utf-8")
-    return sorted({*python_lines(), *flag_lines(), *json_lines()})
+    shutil.copy(Path(__file__).resolve().with_name("stored") / "journal-1.db", "journal.db")
+    return sorted({*python_lines(), *flag_lines(), *json_lines(), *api_lines()})
 
 
 def test_the_interface_is_as_pinned(tmp_path, monkeypatch):
@@ -149,7 +168,7 @@ def test_no_released_line_was_taken_from_the_list():
 
 
 def test_every_command_has_its_json_pinned():
-    assert {line.split()[0] for line in RUNS} == set(COMMANDS)
+    assert {line.split()[0] for line in RUNS} | {"serve"} == set(COMMANDS)
 
 
 def test_type_checkers_see_the_same_names():

@@ -4,12 +4,14 @@ import io
 import json
 import pickle
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
 import pytest
 
 import spinrisk as sr
+from support.serving import served
 
 STORED = Path(__file__).with_name("stored")
 
@@ -134,6 +136,25 @@ def test_watch_lines_1_on_a_network(cli, monkeypatch):
         if "network" in old:
             present["network"] = {key: old["network"][key] for key in ("one_bus", "out", "overloads", "islands")}
         assert_within(present, new)
+
+
+def test_journal_1(cli, tmp_path):
+    """It has been pruned, and has a checkpoint with a derate, a storm and a line out."""
+    journal = shutil.copy("journal-1.db", tmp_path)
+    run = cli("journal", journal, "--audit", "--json")
+    audit = json.loads(run.out)["audit"]
+    assert (run.status, audit["identical"] + audit["within_bounds"]) == (0, 5)
+    weather = [sr.Weather("calm", probability=1), sr.Weather("storm", probability=0, rate_factor=10)]
+    model = sr.RiskModel(network=sr.read_network("watch-1-grid"), weather=weather)
+    with served(
+        sr.Monitor(sr.read_fleet("watch-1-units.csv"), max_risk=0.001, model=model), journal=Path(journal)
+    ) as own:
+        state = own.read("state")
+        assert [state[key] for key in ("line", "tripped", "branches_out")] == [8, ["S"], ["south"]]
+        assert (state["loading_mw"], state["derate_mw"]) == ({"W": 70, "E": 140}, {"E": 280})
+        assert state["risk"]["value"] == pytest.approx(own.read("history")["updates"][-1]["risk"]["value"], rel=0.01)
+        assert "Tripped: S, from 0 MW" in own.log()
+        assert own.update(id="h")["line"] == 9
 
 
 def behaviour(thing):

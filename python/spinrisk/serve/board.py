@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from spinrisk.base.errors import InputError
+from spinrisk.base.printing import printable
 from spinrisk.results.study import apart
 from spinrisk.serve import answers, findings
 from spinrisk.serve.alarms import AlarmLog, switchings
@@ -22,6 +23,7 @@ from spinrisk.serve.situation import Situation
 from spinrisk.serve.streams import Streams
 from spinrisk.serve.trend import Trend
 
+_LONGEST_REFUSAL = 300
 _PATIENCE_S = 0.1
 """The longest that the state waits for its causes."""
 
@@ -42,6 +44,8 @@ class Board:
         self.received = None if tip.record is None else Instant.at(tip.record.received)
         self.playing: Playing | None = None
         self.fault: str | None = None
+        self.refusal: str | None = None
+        """Why the last update was refused, until another is taken."""
         self._spoiled: str | None = None
         self.streams, self.trend, self.revision = Streams(), Trend(), 0
         self.situation: Situation | None = tip.situation
@@ -103,6 +107,10 @@ class Board:
             self.fault = fault
             self.check_age()
 
+    def note_refusal(self, cause: str) -> None:
+        self.refusal, self.revision = printable(cause[:_LONGEST_REFUSAL]), self.revision + 1
+        self.alarms.add_seldom("warning", f"An update was refused: {cause}")
+
     def spoil(self, reason: str) -> None:
         """The data is stale until the next update, however young it is."""
         self._spoiled, self._was_stale = reason, False
@@ -112,7 +120,7 @@ class Board:
         """Every update that was taken, in order."""
         before, record, situation = self.tip.situation, tip.record, tip.situation
         assert record is not None
-        self.tip, self.received, self.revision = tip, received, self.revision + 1
+        self.tip, self.received, self.refusal, self.revision = tip, received, None, self.revision + 1
         if self._was_stale:
             self._spoiled = None
             self.check_age()

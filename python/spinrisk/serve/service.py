@@ -105,7 +105,7 @@ class Service:
         self.counts["refused"] += 1
         if not isinstance(error, JournalError):
             cause = error.problems[0] if isinstance(error, InputError) else error
-            self.board.alarms.add_seldom("warning", f"An update was refused: {cause}")
+            self.board.note_refusal(str(cause))
 
     async def what_if(self, body: bytes, *, advise: bool = True) -> Answer:
         question, tip = Update.of(body), self.board.tip

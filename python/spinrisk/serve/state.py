@@ -37,6 +37,7 @@ def state_of(board: Board) -> dict[str, Any]:
         "status": status_of(board, freshness["stale"]),
         "stale_after_s": board.stale_after_s,
         "loading_age_s": metered and round(abs(time.time() - metered), 3),
+        "refusal": board.refusal,
         "time": iso(board.clock()),
         "playing": playing and {"name": playing.name, "speed": playing.speed},
         "max_risk": board.max_risk,

@@ -10,7 +10,6 @@ from spinrisk.decide.realtime.monitor import Monitor
 from spinrisk.io.formats.model_file import read_model, write_model
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.risk_model import RiskModel
-from spinrisk.risk.kernel.refine import rtol_under
 
 
 def described(monitor: Monitor) -> dict[str, str]:
@@ -20,7 +19,7 @@ def described(monitor: Monitor) -> dict[str, str]:
         "max_risk": settings.max_risk,
         "deadband_mw": monitor._deadband_mw,
         "time_limit_s": settings.time_limit_s,
-        "rtol": rtol_under(monitor.model, settings.rtol),
+        "rtol": settings.rtol if monitor._network is None else monitor._network.rtol,
     }
     return {"fleet": _fleet_text(monitor.fleet), "model": _model_text(monitor.model), "options": json.dumps(options)}
 

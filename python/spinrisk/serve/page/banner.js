@@ -9,6 +9,7 @@ const TITLES = { safe: "Criterion met", at_risk: "Above criterion", alarm: "Alar
 export function doubtOf({ state, broken }, ageS) {
   const age = ageS === null ? "" : ` The last update was ${duration(ageS)} ago.`;
   if (broken) return [broken.title, `${broken.why}${age}`];
+  if (state.stale && state.refusal) return ["Updates refused", `${sentence(state.refusal)}.${age}`];
   if (state.age_s === null) return ["No data", `${state.stale_reason}.`];
   if (state.stale && !state.stale_reason.startsWith("No update for")) return ["Stale data", `${state.stale_reason}.${age}`];
   return state.stale || ageS > state.stale_after_s ? ["Stale data", `Telemetry has stopped.${age}`] : null;
@@ -24,6 +25,7 @@ function explained(state) {
   }
   if (state.shortfall_mw > 0.005 * state.load_mw) parts.push(`${mw(state.shortfall_mw)} MW of load is not covered.`);
   if (state.loading_age_s > state.stale_after_s) parts.unshift(`Loadings were last reported ${duration(state.loading_age_s)} ago.`);
+  if (state.refusal) parts.unshift(`▲ The last update was refused, and is not in this picture: ${state.refusal}.`);
   return parts.join(" ");
 }
 

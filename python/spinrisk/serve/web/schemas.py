@@ -134,6 +134,8 @@ class State(Figures, Freshness):
     stale_after_s: float
     loading_age_s: float | None
     """Since an update last had `loading_mw`."""
+    refusal: str | None
+    """Why the last update was refused, until another is taken."""
     time: datetime
     """Now, or the time that a demonstration or a replay has reached."""
     playing: Playing | None
