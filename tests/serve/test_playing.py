@@ -1,5 +1,4 @@
 import asyncio
-import itertools
 import json
 from datetime import datetime
 
@@ -47,13 +46,13 @@ def test_a_replay_keeps_its_speed_and_the_wait_for_a_step_is_not_stale():
 
 
 def test_the_demonstration_trips_recovers_and_begins_again(monkeypatch):
-    monkeypatch.setattr(demo, "_STEP_MIN", 20)
+    monkeypatch.setattr(demo, "_DAY_MIN", 310)
     watched = demo.monitor(demo.MAX_RISK)
     service, day = Service(watched, Store(), 60), {}
     take = service.update
 
     async def update(body, **how):
-        if len(day) == 72:
+        if len(day) == 155:
             await take(body, **how)
             raise StopAsyncIteration
         return day.setdefault(json.loads(body)["id"], await take(body, **how))
@@ -61,9 +60,9 @@ def test_the_demonstration_trips_recovers_and_begins_again(monkeypatch):
     service.update = update
     with pytest.raises(StopAsyncIteration):
         asyncio.run(demo.Demo(watched, 1e9)(service))
-    assert service.counts == {"taken": 73}
-    assert (day["07:40"]["meets_criterion"], day["07:40"]["shortfall_mw"] > 0) == (False, True)
-    assert any(answer["meets_criterion"] for answer in itertools.islice(day.values(), 9, 20))
+    assert service.counts == {"taken": 156}
+    assert (day["07:40"]["meets_criterion"], day["07:40"]["shortfall_mw"] > 200) == (False, True)
+    assert [day[clock]["meets_criterion"] for clock in ("07:38", "08:30")] == [True, True]
     assert "Tripped: G5, from 400 MW" in [alarm.message for alarm in service.board.alarms.entries]
     now = service.board.tip.situation.monitor
     assert (now.tripped, now.loading_mw) == ((), watched.loading_mw)
