@@ -59,6 +59,28 @@ class Chunk:
     inputs: StepInputs | None = None
     input_problems: dict[int, list[Problem]] = field(default_factory=dict)
     """Why a step lacks some of its `inputs`. Its loadings still tell how the units ramp."""
+    step_h: float | None = None
+    """The length of steps that are numbered, where that is known."""
+
+
+class Readings(NamedTuple):
+    """Consecutive steps, as steps x units. NaN stands for a cell that could not be read."""
+
+    time: list[str]
+    mw: Floats
+    problem: Problem | None
+    """The first cause of a NaN."""
+    share_read: float | None
+
+    @staticmethod
+    def of(
+        fleet: Fleet, time: list[str], mw: Floats, problems: dict[int, list[Problem]], share_read: float | None
+    ) -> Readings:
+        """A problem that names a unit spoils that unit's reading alone. `mw` is changed in place."""
+        for step, found in problems.items():
+            for problem in found:
+                mw[step, fleet._positions.get(problem.unit or "", slice(None))] = np.nan
+        return Readings(time, mw, problems[min(problems)][0] if problems else None, share_read)
 
 
 class Schedule(ABC):
@@ -67,10 +89,17 @@ class Schedule(ABC):
     fleet: Fleet
     _paths: tuple[str, ...] = ()
     """The files that it is read from."""
+    _step_h: float | None = None
+    """The length of its steps, where that is known though they are only numbered."""
 
     @abstractmethod
     def chunks(self, steps: int) -> Iterator[Chunk]:
         """Start from the first step and give at most `steps` at a time."""
+
+    def _readings(self, steps: int) -> Iterator[Readings]:
+        """The loadings as a meter gave them, whatever the commitment."""
+        for chunk in self.chunks(steps):
+            yield Readings.of(self.fleet, chunk.time, chunk.loading_mw.copy(), chunk.problems, chunk.share_read)
 
     @staticmethod
     def from_arrays(
@@ -180,6 +209,11 @@ class _ArraySchedule(Schedule):
     def __repr__(self) -> str:
         return f"Schedule of {len(self.fleet):,} units over {len(self._time):,} steps"
 
+    def _readings(self, steps: int) -> Iterator[Readings]:
+        for start in range(0, len(self._time), steps):
+            time, mw = self._time[start : start + steps], self._loading_mw[start : start + steps]
+            yield Readings(time, np.where(np.isfinite(mw), mw, np.nan), None, (start + len(time)) / len(self._time))
+
     def chunks(self, steps: int) -> Iterator[Chunk]:
         steps, count = checks.whole("steps", steps, at_least=1), len(self._time)
         inferred = InferredCommitment(self.fleet)
@@ -188,7 +222,7 @@ class _ArraySchedule(Schedule):
             finite = np.isfinite(self._loading_mw[part])
             loading = np.where(finite, self._loading_mw[part], 0.0)
             online = inferred.online(loading) if self._online is None else self._online[part].copy()
-            chunk = Chunk(self._time[part], loading, online, {}, part.stop / count)
+            chunk = Chunk(self._time[part], loading, online, {}, part.stop / count, step_h=self._step_h)
             for step, unit in np.argwhere(~finite).tolist():
                 problem = Problem("must be a finite number", unit=self.fleet.names[unit], field="loading_mw")
                 chunk.problems.setdefault(step, []).append(problem)

@@ -8,25 +8,9 @@ from typing import Any, Literal
 from spinrisk.base.printing import Table, listed, plain, show_mw
 from spinrisk.results.decision import Decision
 from spinrisk.results.network import Shedding, shedding_table
+from spinrisk.results.power_flow import Island, Overload
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
-
-
-@dataclass(frozen=True)
-class Overload:
-    """A branch above its normal rating. `flow_mw` runs from its `from_bus`."""
-
-    name: str
-    flow_mw: float
-    rating_mw: float
-
-
-@dataclass(frozen=True)
-class Island:
-    """Buses that are cut off from the rest, and what their units and links give beyond their load."""
-
-    buses: tuple[str, ...]
-    surplus_mw: float
 
 
 @dataclass(frozen=True)
@@ -36,6 +20,7 @@ class NetworkAdvice:
     `one_bus` is the risk without the network, and `out` the branches and links that are out of service. `intact` is
     None unless load is shed with nothing more out. `causes` are the likeliest outages that fail only because of the
     network, if that adds a tenth of the risk or of the criterion. `islands` are those that are out of balance.
+    `unavoidable_risk` is the part that no dispatch can remove. A plain hold does not need it, and has None.
     """
 
     one_bus: Risk
@@ -47,6 +32,7 @@ class NetworkAdvice:
     one_bus_after: Risk | None = None
     overloads_after: tuple[Overload, ...] | None = None
     islands_after: tuple[Island, ...] | None = None
+    unavoidable_risk: Risk | None = None
 
     def _tables(self) -> list[Table]:
         flows = [
@@ -75,8 +61,8 @@ class Advice(Result):
     `cushion_mw` less margin, which adds `cushion_cost_per_h` to its cost.
 
     On a network, every risk is the network's, and `network` says more. It is then also an alarm if a branch is above
-    its normal rating or an island out of balance, now or after the decision, or if the decision raises the risk. An
-    alarm has no decision where it is best to hold.
+    its normal rating or an island out of balance, now or after the decision, or if the decision raises the risk
+    above the criterion. An alarm has no decision where it is best to hold.
     """
 
     risk: Risk
@@ -124,6 +110,8 @@ class Advice(Result):
         ]
         if self.network is not None:
             rows.insert(4, ("of which on one bus", f"{self.network.one_bus.upper:.7g}"))
+            if (unavoidable := self.network.unavoidable_risk) is not None:
+                rows.insert(5, ("of which unavoidable, at least", f"{unavoidable.lower:.7g}"))
             rows += [("out of service", listed(self.network.out))] if self.network.out else []
         if self.met_in_min and self.risk_until_met is not None:
             rows += [

@@ -12,6 +12,7 @@ from spinrisk.base import checks
 from spinrisk.base.errors import bad, keeping_warnings
 from spinrisk.base.files import check_distinct, files_named
 from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
+from spinrisk.io.tables.writing import table_writer
 from spinrisk.model.conditions import Conditions
 from spinrisk.model.demand import Demand
 from spinrisk.model.keywords import ResponseKeywords, takes_model
@@ -25,8 +26,8 @@ from spinrisk.risk.kernel.refine import RTOL, rtol_under
 from spinrisk.studies.demand import with_demand
 from spinrisk.studies.executors import measure_here, measure_on
 from spinrisk.studies.inputs import Inputs
-from spinrisk.studies.output import step_writer
 from spinrisk.studies.ramping import with_ramping
+from spinrisk.studies.repair import warn_of_wind_and_sun
 from spinrisk.studies.settings import Repair, StudySettings
 from spinrisk.studies.tally import Tally
 
@@ -50,6 +51,7 @@ def study(
     well_being: bool = False,
     repair: Repair | None = None,
     time_limit_s: float | None = TIME_LIMIT_S,
+    avoidable_only: bool = False,
     output: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
     keep_steps: bool = True,
@@ -63,15 +65,17 @@ def study(
 
     `deduct_ramping` takes from each unit's ramp what it uses to rise into the step or out of it, whichever is more.
     `repair` finds the cheapest fix of each step above `max_risk`: "redispatch" keeps the step's units, and
-    "schedule" may start others. `time_limit_s` bounds the search at each step.
+    "schedule" may start others. `time_limit_s` bounds the search at each step. "plan" plans the whole schedule
+    again, within every limit between steps, and gives that as `replanned`. The time limit is then for each window.
 
     With a network in the model the risk includes it, and `rtol` is 0.01 unless it is given. A `demand` says where
-    the load is at each step; without one, the buses keep the shares that they have in the network.
+    the load is at each step; without one, the buses keep the shares that they have in the network. With
+    `avoidable_only`, a repair need only bring the risk less its unavoidable part down to `max_risk`.
 
     `conditions` change the available output, the stored energy, the failure rates and the forecast error from step to
     step. A store that they give no energy for starts with the fleet's `energy_mwh`, and follows the schedule.
 
-    `output` is a CSV file of the steps and `report` an HTML file; each appears whole or not at all. With
+    `output` is a CSV or Parquet file of the steps and `report` an HTML file; each appears whole or not at all. With
     `keep_steps=False` memory does not grow with the steps.
 
     An `executor` gets the steps in chunks, at most `max_pending` at a time, and gives the same result as a local
@@ -101,20 +105,27 @@ def study(
     with keeping_warnings():
         inputs = Inputs(conditions, schedule.fleet, model)
         asked = commitment_risk, well_being, repair, time_limit_s
-        settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary)
+        settings = StudySettings(Outages(inputs.fleet, model), rtol, criterion, *asked, inputs.vary, avoidable_only)
+        if settings.repairs_steps:
+            warn_of_wind_and_sun(inputs.fleet)
         tally = Tally(settings, keep_steps=keep_steps)
         chunks = inputs.joined_to(iter(schedule.chunks(settings.chunk_steps)))
         chunks = with_ramping(settings, chunks, deduct=deduct_ramping)
         if demand is not None and shares is not None:
             chunks = with_demand(demand, shares, chunks)
         parts = measure_here(settings, chunks) if executor is None else measure_on(executor, window, settings, chunks)
-        with step_writer(output) as write, closing(parts):
+        with table_writer(output) as write, closing(parts):
             for chunk, part in parts:
                 write(part.columns)
                 tally.add(chunk, part)
                 if progress is not None and chunk.share_read is not None:
                     progress(chunk.share_read)
             result = tally.finish(inputs.words())
+        if repair == "plan":
+            from spinrisk.studies.planning.repair import with_plan
+
+            options = {"demand": demand, "conditions": conditions, "avoidable_only": avoidable_only, "rtol": rtol}
+            result = with_plan(result, schedule, model=model, time_limit_s=time_limit_s, progress=progress, **options)
         if report is not None:
             write_study(
                 report,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +21,6 @@ from spinrisk.model.capability import offline_mw, output_mw
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.loss_model import Levels, LossModel
 from spinrisk.risk.kernel.outages import Outages, allowed_shed_mw
-from spinrisk.risk.kernel.refine import between
 from spinrisk.risk.network.response import NetworkResponse, bus_loads
 from spinrisk.risk.network.snapshot import NetworkRisk, State
 
@@ -85,6 +85,11 @@ class Moment:
     def at(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None = None) -> Trial:
         return Trial(self, np.where(online, loading_mw, 0.0), online, ramp_left)
 
+    def amounts(self, loading_mw: Floats, online: Flags, ramp_left: Floats | None = None) -> Amounts:
+        stakes = self.outages.stakes(loading_mw, online, ramp_left)
+        ceiling_mw, margin_mw = stakes.ceiling_mw * online, stakes.margin_mw * online
+        return Amounts(ceiling_mw, ceiling_mw - margin_mw, output_mw(-loading_mw) * online, online.astype(np.float64))
+
     def unavoidable(self, most_mw: Floats, may_run: Flags, rtol: float = RTOL, effort: float | None = None) -> Risk:
         """The chance of a state that one bus would survive and the network does not, even if every unit that may run
         stands at its greatest loading, `most_mw`. No dispatch survives such a state.
@@ -101,7 +106,9 @@ class Moment:
         )
         found = snapshot.risk(rtol, effort=effort)
         lower = max(found.risk.lower - found.one_bus.upper, 0.0)
-        return between(lower, max(found.risk.upper - found.one_bus.lower, lower))
+        upper = max(found.risk.upper - found.one_bus.lower, lower)
+        value = min(max(found.risk.value - found.one_bus.value, lower), upper)
+        return replace(found.risk, value=value, lower=lower, upper=upper)
 
     def cut(self, prices: Prices, state: Outage, at: Amounts) -> Cut:
         """The cut of any state from prices that hold for its topology, as `one_bus` does for all."""
@@ -163,9 +170,7 @@ class Trial:
             bus_load_mw=moment._given_mw,
             in_service=moment.in_service,
         )
-        stakes = moment.outages.stakes(loading_mw, online, ramp_left)
-        ceiling_mw, margin_mw = stakes.ceiling_mw * online, stakes.margin_mw * online
-        self.amounts = Amounts(ceiling_mw, ceiling_mw - margin_mw, output_mw(-loading_mw), online.astype(np.float64))
+        self.amounts = moment.amounts(loading_mw, online, ramp_left)
         self._found: NetworkRisk | None = None
 
     def risk(self, rtol: float = RTOL, effort: float | None = None) -> NetworkRisk:
@@ -183,7 +188,7 @@ class Trial:
         Without `one_bus`, states that fail on one bus are not looked for.
         """
         moment, found = self.moment, self._found or self.risk()
-        listed = [State(), *found.failures, *(self._on_one_bus(count) if one_bus else ())]
+        listed = [State(), *found.failures[: 2 * count], *(self._on_one_bus(count) if one_bus else ())]
         first, events = moment.states.first, self.snapshot.events
         seen = (tuple(sorted(first[e.cause[0]] + e.cause[1] for e in events.of(state))) for state in listed)
         states = [*dict.fromkeys([*also, *seen])]

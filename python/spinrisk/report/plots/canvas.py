@@ -9,12 +9,11 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from spinrisk.base.errors import InputError, Problem, bad, import_extra
-from spinrisk.base.files import atomic_path
+from spinrisk.base.files import atomic_path, check_can_write
 from spinrisk.base.printing import printable
 
 if TYPE_CHECKING:
@@ -83,18 +82,19 @@ def check_plot_path(path: str | os.PathLike[str] | None) -> None:
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Matplotlib is installed, and a file could be written there."""
     import_extra("matplotlib", "report")
-    with suppress(_Tried), atomic_path(path):
-        raise _Tried
+    check_can_write(path)
 
 
-class _Tried(Exception):
-    """Ends a trial of writing, so that the draft never takes the final name."""
-
-
-def save_plot(path: str | os.PathLike[str], draw: Callable[..., object], *args: Any, **keywords: Any) -> None:
+def save_plot(
+    path: str | os.PathLike[str],
+    draw: Callable[..., object],
+    *args: Any,
+    size_in: tuple[float, float] = SIZE_IN,
+    **keywords: Any,
+) -> None:
     """Call `draw(*args, ax=..., **keywords)` and write the picture, whole or not at all."""
     kind = _format(path)
-    figure = new_figure()
+    figure = new_figure(size_in)
     draw(*args, ax=figure.add_subplot(), **keywords)
     with atomic_path(path) as draft, warnings.catch_warnings():
         # A name in a script that the font lacks would warn once for each letter.
