@@ -81,10 +81,16 @@ def test_a_failure_that_needs_no_outage_is_the_only_cause():
     assert (cause["network"], cause["buses"], cause["short_mw"]) == (True, ["spur"], pytest.approx(20))
 
 
-def test_a_sampled_risk_is_shown_as_it_is_judged():
-    risk = SampledRisk(1e-4, 0.0, 0.02, 1e-5, 1e-6)
-    assert Situation(monitor(model=GRID)).judged(risk) == 0.02
-    assert Situation(monitor(model=GRID.replace(confidence=0.99))).judged(risk) == risk.upper_at(0.99) < 2e-4
+def test_a_risk_is_shown_as_it_is_judged():
+    def judged(**options):
+        situation = Situation(monitor(**options)).after({}).assess()
+        return situation.judged(sampled, situation.now), answers.at_once(situation)
+
+    sampled = SampledRisk(1e-4, 0.0, 0.02, 1e-5, 1e-6)
+    assert judged(model=GRID)[0] == 0.02
+    assert judged(model=GRID.replace(confidence=0.99))[0] == sampled.upper_at(0.99) < 2e-4
+    _, answer = judged(model=GRID.replace(min_shed_mw=1), fleet=FLEET[:5], max_risk=1e-5, avoidable_only=True)
+    assert (answer["meets_criterion"], answer["judged_risk"] <= 1e-5 < answer["risk"]["lower"]) == (True, True)
 
 
 def test_the_moves_lead_to_the_decision_and_cost_the_difference():

@@ -44,8 +44,8 @@ def advised(situation: Situation, since: Situation | None = None) -> Answer:
 
 
 def _in_full(situation: Situation, advice: Advice) -> Answer:
-    after = None if advice.decision is None else situation.judged(advice.decision.risk)
-    judged = {"judged_risk": situation.judged(advice.risk), "judged_risk_after": after}
+    after = None if advice.decision is None else situation.judged(advice.decision.risk, advice)
+    judged = {"judged_risk": situation.judged(advice.risk, advice), "judged_risk_after": after}
     return advice.to_dict() | judged | findings.moves(situation, advice)
 
 

@@ -120,7 +120,7 @@ class Intake:
 def _with_figures(record: Record | None, situation: Situation) -> Record:
     assert record is not None
     now, risk = situation.now, situation.now.risk
-    risks = risk.value, risk.lower, risk.upper, situation.judged(risk)
+    risks = risk.value, risk.lower, risk.upper, situation.judged(risk, now)
     return Record._make((*record[:4], situation.holds, *risks, bool(now.meets_criterion), now.load_mw, now.margin_mw))
 
 

@@ -87,9 +87,16 @@ class Situation:
         self.monitor = monitor
         return advice
 
-    def judged(self, risk: Risk) -> float:
-        """The figure that is held against the criterion."""
-        return float(risk.upper_at(self.monitor.model.confidence))
+    def judged(self, risk: Risk, advice: Advice) -> float:
+        """The figure that is held against the criterion, for a risk in that advice."""
+        most = float(risk.upper_at(self.monitor.model.confidence))
+        if (
+            advice.network is None
+            or advice.network.unavoidable_risk is None
+            or not self.monitor._settings.avoidable_only
+        ):
+            return most
+        return max(most - float(advice.network.unavoidable_risk.lower), 0.0)
 
     def is_switched_as(self, other: Situation) -> bool:
         """Whether the same units and branches are in service, with the same capacities, in the same weather."""

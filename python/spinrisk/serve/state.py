@@ -63,6 +63,7 @@ def system_of(monitor: Monitor) -> dict[str, Any]:
     return {
         "version": VERSION,
         "max_risk": monitor._settings.max_risk,
+        "avoidable_only": monitor._settings.avoidable_only,
         "model": plain(monitor.model),
         "units": [{"name": name, "capacity_mw": capacity, "bus": bus} for name, capacity, bus in units],
         "network": network and _network(network),

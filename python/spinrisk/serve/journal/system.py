@@ -19,7 +19,8 @@ def described(monitor: Monitor) -> dict[str, str]:
         "max_risk": settings.max_risk,
         "deadband_mw": monitor._deadband_mw,
         "time_limit_s": settings.time_limit_s,
-        "rtol": settings.rtol if monitor._network is None else monitor._network.rtol,
+        "rtol": settings.rtol,
+        "avoidable_only": settings.avoidable_only,
     }
     return {"fleet": _fleet_text(monitor.fleet), "model": _model_text(monitor.model), "options": json.dumps(options)}
 

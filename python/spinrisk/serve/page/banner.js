@@ -39,8 +39,9 @@ export function showBanner(system, state, doubt, ageS) {
   if (!state) return;
   const criterion = `${odds(state.max_risk, null, 3)} (${state.max_risk})`;
   const { confidence } = system.model;
-  const way = system.model.direction === "down" ? "Downward risk" : "Risk";
-  setText(byId("risk-label"), `${way} within ${system.model.lead_time_h} h${doubt ? "" : `: ${decimal(state.judged_risk)}`}`);
+  const way = system.avoidable_only ? "Avoidable risk" : system.model.direction === "down" ? "Downward risk" : "Risk";
+  const figure = doubt ? "" : `: ${decimal(state.judged_risk)}${system.avoidable_only ? `, of ${decimal(state.risk.upper)} in all` : ""}`;
+  setText(byId("risk-label"), `${way} within ${system.model.lead_time_h} h${figure}`);
   setText(byId("criterion"), `Criterion: ${criterion}${confidence ? `, at ${number(100 * confidence, 4)}% confidence` : ""}`);
   const time = clockTime(state.playing ? state.time : Date.now(), state);
   setText(byId("source"), state.playing ? `${state.playing.name}, ${number(state.playing.speed, 2)}×` : "Advice only");

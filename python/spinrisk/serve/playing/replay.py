@@ -13,13 +13,14 @@ import numpy as np
 from spinrisk.base.checks import TIE_MW
 from spinrisk.base.errors import InputError
 from spinrisk.model.schedule import Chunk
-from spinrisk.results.study import reason, when
+from spinrisk.results.study import reason
+from spinrisk.results.timeline import when
 from spinrisk.serve.playing.player import Player
 from spinrisk.serve.service import Service
 from spinrisk.studies.by_time import moment
 
 CHUNK_STEPS = 256
-_UNDATED_STEP_S = 3600.0
+_UNDATED_STEP_H = 1.0
 _STEPS_SHOWN = 48
 
 
@@ -32,7 +33,7 @@ class Replay:
     async def __call__(self, service: Service) -> None:
         board, chunk = service.board, self._first
         gaps = np.diff([_seconds(label) for label in chunk.time])
-        usual_s = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else _UNDATED_STEP_S
+        usual_s = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 3600 * (chunk.step_h or _UNDATED_STEP_H)
         first = next((time for time in map(_seconds, chunk.time) if not math.isnan(time)), 0.0)
         player = Player(service, "Replay", self._speed, first, max(_STEPS_SHOWN * usual_s, 6 * 3600))
         is_first = True

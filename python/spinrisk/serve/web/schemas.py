@@ -36,7 +36,7 @@ class Figures(Heading):
     risk: Risk | None
     """Null if a newer update had come before the risk was worked out."""
     judged_risk: Probability | None
-    """What is held against the criterion: `risk.upper`, or a sample's limit at the model's `confidence`."""
+    """What is held against the criterion: `risk.upper`, but for a `confidence` and for `avoidable_only`."""
     meets_criterion: bool | None
     """Null where it is not known, as when the data is stale."""
     load_mw: float | None
@@ -219,6 +219,7 @@ class Network(Shape):
 class System(Shape):
     version: Literal[1]
     max_risk: Probability
+    avoidable_only: bool
     model: dict[str, Any]
     units: list[Unit]
     network: Network | None
