@@ -27,7 +27,7 @@ from spinrisk.serve.service import Service
 from spinrisk.serve.web import server
 from spinrisk.serve.web.rules import Rules
 
-UPDATES = int(os.environ.get("SPINRISK_BENCH_UPDATES", 200_000))
+UPDATES = int(os.environ.get("SPINRISK_BENCH_UPDATES", 100_000))
 LOAD_MW = 2500.0
 FLEET = sr.cases.rts79()
 DISPATCH = sr.economic_dispatch(FLEET, load_mw=LOAD_MW)

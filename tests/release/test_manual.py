@@ -2,7 +2,7 @@
 
 The Python blocks of a page run in order in one namespace, in an empty folder, and so does each `spinrisk` line
 of a shell block. A comment before a block, `<!-- file: NAME -->`, writes it to that file; `<!-- not run -->`
-skips it.
+skips it; `<!-- served: WORDS -->` runs it beside `spinrisk serve WORDS`.
 
 Each figure in a comment after a statement must be, to its last digit, among those that the statement gives or prints.
 Each figure that the code in a comment `<!-- figures: CODE -->` ends with must be quoted in the paragraph below it.
@@ -22,6 +22,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import spinrisk as sr
+from support import serving
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -82,6 +83,10 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
             path = Path(block["note"].removeprefix("file: "))
             path.parent.mkdir(exist_ok=True)
             path.write_text(block["text"], encoding="utf-8")
+        elif block["note"].startswith("served: "):
+            monkeypatch.setenv("no_proxy", "127.0.0.1")
+            with serving.command(*block["note"].split()[1:]) as client:
+                run_block(re.sub(r"http://[\d.:]+", client.url, block["text"]), page.name, namespace)
         elif block["language"] == "python":
             run_block(block["text"], page.name, namespace)
         elif block["code"]:

@@ -56,7 +56,7 @@ def test_a_trip_shows_in_every_panel_and_what_if_works_by_mouse_and_by_keyboard(
         expect(page.locator("#trend .scatterlayer .js-line")).to_be_attached()
 
         page.get_by_role("button", name="A: 120 of 200 MW").click()
-        shows(page, what_if=re.compile("If A goes out.*above criterion.*Start F"))
+        shows(page, what_if=re.compile("If A goes out.*Above criterion.*Start F"))
         page.keyboard.press("ArrowRight")
         page.keyboard.press("Enter")
         shows(page, what_if="If B goes out")
@@ -86,7 +86,7 @@ def test_stale_data_and_a_lost_connection_are_never_shown_as_safe(page):
         client.update()
         page.goto(client.url)
         page.get_by_role("button", name="F: on standby").click()
-        shows(page, status="Criterion met", what_if="criterion met")
+        shows(page, status="Criterion met", what_if="Criterion met")
         client.service.board.stale_after_s = 0.01
         is_unknown("Stale data")
         client.service.board.stale_after_s = 3600

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import asyncio
 import json
+import time
 from collections import deque
 from collections.abc import Callable, Collection
 from typing import Any
 
 KINDS = ("risk", "advice", "alarm", "state")
 BACKLOG, BACKLOG_BYTES = 1000, 4 * 2**20
+_GATHER_S = 0.05
+"""Between writes to one listener, each of which costs about as much as a risk."""
 
 encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
@@ -20,7 +23,7 @@ def frame(kind: str, data: Any) -> bytes:
 
 class Listener:
     def __init__(self, kinds: Collection[str]) -> None:
-        self.kinds, self.is_open = kinds, True
+        self.kinds, self.is_open, self._next_at = kinds, True, 0.0
         self._frames: deque[bytes] = deque()
         self._state, self._bytes, self._missed, self._ready = b"", 0, 0, asyncio.Event()
 
@@ -40,8 +43,10 @@ class Listener:
         self._ready.set()
 
     async def take(self) -> bytes:
-        """All that has gathered, once there is something."""
+        """All that has gathered, once there is something. An event that comes alone goes at once."""
+        await asyncio.sleep(self._next_at - time.monotonic())
         await self._ready.wait()
+        self._next_at = time.monotonic() + _GATHER_S
         self._ready.clear()
         gap = frame("gap", {"missed": self._missed}) if self._missed else b""
         data = b"".join((gap, *self._frames, self._state))

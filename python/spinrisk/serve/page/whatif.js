@@ -56,7 +56,7 @@ export async function choose(subject, isRefresh = false) {
 function described(answer) {
   if (answer.stale) return [make("p", "", "Not known, since the data is stale.")];
   const { decision, meets_criterion: met } = answer;
-  const parts = [make("p", `headline ${met ? "good" : "warn"}`, `${met ? "✓" : "▲"} ${odds(answer.judged_risk, state.max_risk)}: ${met ? "criterion met" : "above criterion"}`)];
+  const parts = [make("p", `headline ${met ? "good" : "warn"}`, `${met ? "✓ Criterion met" : "▲ Above criterion"}: ${odds(answer.judged_risk, state.max_risk)}`)];
   const uncovered = answer.shortfall_mw > 0.005 * answer.load_mw ? `${mw(answer.shortfall_mw)} MW not covered. ` : "";
   const after = decision ? `: risk ${odds(answer.judged_risk_after, state.max_risk)}, cost ${signed(answer.extra_cost_per_h)} an hour.` : "";
   parts.push(make("p", "", uncovered + actionOf(answer) + after));

@@ -92,7 +92,7 @@ def system() -> tuple[Fleet, RiskModel]:
 def monitor(max_risk: float) -> Monitor:
     fleet, model = system()
     dawn = economic_dispatch(fleet[[f"G{unit}" for unit in _AT_DAWN]], load_mw=load_mw(_FIRST_MIN))
-    return Monitor(fleet, dispatch=dawn, max_risk=max_risk, run_time_h=4, time_limit_s=0.5, model=model)
+    return Monitor(fleet, dispatch=dawn, max_risk=max_risk, run_time_h=4, time_limit_s=3, model=model)
 
 
 class Demo:
