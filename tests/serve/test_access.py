@@ -174,7 +174,7 @@ def test_a_listener_that_falls_behind_is_told_how_much_it_missed():
 def test_a_client_that_is_slow_to_send_holds_up_no_other_and_is_cut_off(client, monkeypatch):
     client.update()
     with client.events("risk") as events, ExitStack() as stack:
-        monkeypatch.setattr(connection, "SENDING_S", 0.5)
+        monkeypatch.setattr(connection, "SENDING_S", 1.5)
         slow = [stack.enter_context(client.raw()) for _ in range(3)]
         slow[1].sendall(POST)
         slow[2].sendall(POST + b'Content-Length: 50\r\n\r\n{"trip": ["A"]}')

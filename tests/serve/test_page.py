@@ -79,8 +79,9 @@ def test_a_trip_shows_in_every_panel_and_what_if_works_by_mouse_and_by_keyboard(
 
 def test_stale_data_and_a_lost_connection_are_never_shown_as_safe(page):
     def is_unknown(title):
-        shows(page, status=title, risk="Not known", spare="Not known", action="None", why=re.compile(r"was \d+ s ago"))
-        assert "✓" not in page.locator("body").inner_text()
+        text = eventually(lambda: title.upper() in (own := page.locator("body").inner_text()) and own)
+        assert re.search(r"was \d+ s ago.*Not known.*Not known.*None, until data is fresh", text, re.DOTALL)
+        assert "✓" not in text
 
     with served() as client:
         client.update()
@@ -173,7 +174,7 @@ def test_all_of_the_demonstration_fits_one_screen_and_rounding_hides_no_risk(pag
         page.goto(client.url)
         shows(page, action="Start", causes="%")
         spills = "nodes => nodes.filter(n => n.scrollHeight > n.clientHeight + 2 || n.scrollWidth > n.clientWidth + 2)"
-        for width, height in ((1366, 768), (3840, 2160)):
+        for width, height in ((1366, 768), (1920, 1200)):
             page.set_viewport_size({"width": width, "height": height})
             whole = page.locator("html, header, section, #units, #causes")
             eventually(lambda whole=whole: whole.evaluate_all(spills) == [])

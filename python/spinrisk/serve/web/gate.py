@@ -21,8 +21,8 @@ _OPEN = re.compile(r"/|/health|/openapi\.json|/page/[^/]+")
 """These tell nothing of the power system."""
 _HOST = re.compile(r"(?:\[(.+)\]|([^:]+))(?::\d+)?")
 _POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; img-src 'self'; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; "
+    "img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 _HEADERS = [
     (b"content-security-policy", _POLICY.encode()),
