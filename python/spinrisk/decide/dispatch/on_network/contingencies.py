@@ -56,7 +56,10 @@ class Contingencies:
             need -= np.vdot(cut.terms, self._choices.fixed_amounts)
             if cut.prices.on_one_bus and self._fails_on_a_tie(state):
                 need += 3 * TIE_MW * (self._error_mw >= 0)
-            self._cuts.append((place, cut.terms[:, self._choices.free.units], need, cut.prices.on_one_bus))
+            terms = cut.terms[:, self._choices.free.units]
+            # What no dispatch can meet is put beyond the solver's tolerance.
+            need += need > self._choices.most(terms) + _ROUNDING_MW
+            self._cuts.append((place, terms, need, cut.prices.on_one_bus))
 
     def _fails_on_a_tie(self, state: Outage) -> bool:
         """A cut allows ties, since to lose margin alone is no failure."""
@@ -107,6 +110,11 @@ class Contingencies:
         """The states that have some cut besides that of one bus."""
         state, _, _, on_one_bus = self.table
         return np.bincount(state[~on_one_bus], minlength=len(self.places)) > 0
+
+    def of_connections(self) -> Flags:
+        """The states in which connections fail on their own, and nothing else happens."""
+        first = self._moment.states.first["connection"]
+        return np.array([bool(state) and state[0] >= first for state in self.places], bool)
 
     def nested(self) -> tuple[Indices, Indices]:
         """Pairs of states of which the second has one more event, and so fails whenever the first does."""
