@@ -111,14 +111,26 @@ def served(journal=None):
             process.terminate()
 
 
+def synced_s(folder, count):
+    """The times to append an update to a plain file, and sync it."""
+    found = []
+    with (folder / "plain").open("ab", 0) as file:
+        for _ in range(count):
+            began = time.perf_counter()
+            file.write(telemetry(0))
+            os.fsync(file.fileno())
+            found.append(time.perf_counter() - began)
+    return found
+
+
 @pytest.mark.parametrize("journal", [False, True])
 def bench_round_trip(score, tmp_path, journal):
-    with served(journal and tmp_path / "journal.db") as sender, (tmp_path / "plain").open("wb", 0) as file:
+    with served(journal and tmp_path / "journal.db") as sender:
         assert json.loads(sender.post("/v1/updates", telemetry))["action"] == "hold"
         turns = [("/empty", telemetry), ("/v1/updates", forecast), ("/v1/updates", telemetry)]
         rounds = [[statistics.median(sender.times(*turn, 50)) for turn in turns] for _ in range(20)]
         empty, *updates = map(statistics.median, zip(*rounds, strict=True))
-        synced = score.seconds(lambda: (file.write(telemetry(0)), os.fsync(file.fileno())), budget_s=0.5)
+        synced = statistics.median(synced_s(tmp_path, 100))
     for name, time_s in zip(("a forecast", "32 loadings"), updates, strict=True):
         score.within(f"round trip, {name}{', journal' * journal}", time_s, "an empty endpoint", empty, at_most=3)
     if journal:
@@ -160,11 +172,19 @@ def bench_streams(score, tmp_path):
             sender.post("/v1/updates", telemetry)
         listener.join()
         delays = np.array([*heard.values()]) - due
-        most = len(times := sender.times("/v1/updates", telemetry, 200)) / sum(times)
+        turns = [(sender.times("/v1/updates", telemetry, 10), synced_s(tmp_path, 10)) for _ in range(30)]
+        most, syncs = 1 / np.mean(turns, axis=(0, 2))
     what = "100 updates a second, journal, 20 streams"
     delay = f"median {score.show_time(np.median(delays))}, 99% within {score.show_time(np.quantile(delays, 0.99))}"
     score.row(f"{what}: from when each is due to each stream", delay, "", "", "keeps up", delays[:, -100:].mean() < 0.1)
-    score.row("the same, one after another", f"{most:.0f} a second", "", "", ">= 100", most >= 100)
+    score.row(
+        "the same, one after another",
+        f"{most:.0f} a second",
+        f"fsync alone: {syncs:.0f} a second",
+        "",
+        ">= 100",
+        most >= 100,
+    )
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
