@@ -10,6 +10,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -20,6 +21,10 @@ import typer
 import spinrisk as sr
 from spinrisk.base.printing import Printable
 from spinrisk.cli.main import COMMANDS, build_app, main
+from spinrisk.serve.journal.store import Store
+from spinrisk.serve.service import Service
+from spinrisk.serve.web.app import build
+from spinrisk.serve.web.rules import Rules
 
 PINNED = Path(__file__).with_name("interface.txt")
 FILES = {
@@ -33,6 +38,7 @@ FILES = {
     "G1,G7,300,80,9,20,10\nG2,G8,150,95,9,5,30\n",
     "lines.toml": 'version = 1\n[network.buses]\nnames = ["G7", "G8"]\nload_mw = [0, 1]\n[network.branches]\n'
     'from_bus = ["G7"]\nto_bus = ["G8"]\nreactance_pu = 0.1\nnormal_mw = 90\nfailure_rate_per_year = 1\n',
+    "dated.csv": "time,G1,G2,G3\n2024-01-01 00:00,100,5,0\n2024-01-01 01:00,100,95,5\n",
     "demand.csv": "time,G8\n0,200\n1,200\n2,110\n",
     "doubted.csv": "name,kind,capacity_mw,failure_rate_per_year,failure_rate_lower_per_year,ramp_mw_per_min,"
     "failure_rate_upper_per_year,loading_mw\nG1,coal,100,9,3,2,20,90\nG2,coal,100,9,3,2,20,90\nG3,gas,100,9,3,2,20,50\n",
@@ -64,6 +70,8 @@ RUNS = [
     "dispatch rts79 --load 1995 --max-risk 0.002698 --start --method transfer --steps",
     "dispatch priced.csv --model lines.toml --max-risk 0.01 --avoidable-only",
     f"reserve rbts --load 111 --error-sd 5 {PRICES} --coverage 0.99 --reserve 30 --load-percent 5",
+    "plan units.csv --demand demand.csv --step-length 1 --max-risk 1e-4",
+    "study units.csv --generation dated.csv --max-risk 1e-4 --repair plan",
     "rates doubted.csv --history metered.csv --step 5",
     "study doubted.csv --generation generation.csv --max-risk 1e-4 --rate-range",
     "simulate rts79 --load 1995 --samples 10000",
@@ -71,6 +79,7 @@ RUNS = [
     "--output steps.csv",
     "study placed.csv --generation generation.csv --model lines.toml --demand demand.csv --confidence 0.9 "
     "--output on_network.csv",
+    "journal journal.db --audit --keep-days 0",
     "watch rts79 --load 1900 --max-risk 0.002698",
 ]
 
@@ -145,11 +154,24 @@ def json_lines():
         yield from (f"csv study {column}" for column in header.split(","))
 
 
+def api_lines():
+    """The service's routes and the keys of its answers, from its OpenAPI description."""
+    with contextlib.closing(Store()) as store:
+        described = build(Service(sr.Monitor(sr.cases.rts79(), max_risk=0.01), store, 60), Rules())[1].openapi()
+    for path, methods in described["paths"].items():
+        for method, route in methods.items():
+            yield f"http {method} {path}"
+            yield from (f"http {method} {path}?{parameter['name']}" for parameter in route.get("parameters", ()))
+    for name, shape in described["components"]["schemas"].items():
+        yield from (f"json serve {name}.{key}" for key in shape["properties"])
+
+
 def interface():
     """Writes its inputs to the present folder."""
     for name, text in FILES.items():
         Path(name).write_text(text, encoding="utf-8")
-    return sorted({*python_lines(), *flag_lines(), *json_lines()})
+    shutil.copy(Path(__file__).resolve().with_name("stored") / "journal-1.db", "journal.db")
+    return sorted({*python_lines(), *flag_lines(), *json_lines(), *api_lines()})
 
 
 def test_the_interface_is_as_pinned(tmp_path, monkeypatch):
@@ -166,7 +188,7 @@ def test_no_released_line_was_taken_from_the_list():
 
 
 def test_every_command_has_its_json_pinned():
-    assert {line.split()[0] for line in RUNS} == set(COMMANDS)
+    assert {line.split()[0] for line in RUNS} | {"serve"} == set(COMMANDS)
 
 
 def test_type_checkers_see_the_same_names():

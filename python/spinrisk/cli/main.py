@@ -17,18 +17,8 @@ from spinrisk.cli.output import BAD_INPUT, tell
 from spinrisk.cli.streams import guarded_stderr, guarded_stdout
 
 COMMANDS = (
-    "assess",
-    "study",
-    "dispatch",
-    "plan",
-    "watch",
-    "simulate",
-    "copt",
-    "commit",
-    "reserve",
-    "rates",
-    "backtest",
-    "check",
+    *("assess", "study", "dispatch", "plan", "watch", "serve", "journal"),
+    *("simulate", "copt", "commit", "reserve", "rates", "backtest", "check"),
 )
 
 
