@@ -10,7 +10,7 @@ import typer
 
 from spinrisk.base.errors import bad
 from spinrisk.cli.checking.examine import DemandFile, ScheduleFiles, examine
-from spinrisk.cli.options.common import Json
+from spinrisk.cli.options.common import DemandColumns, Json
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
 from spinrisk.cli.options.forecast_error import ErrorSource
 from spinrisk.cli.options.model import ModelFile
@@ -52,14 +52,7 @@ def command(
     demand_path: Annotated[
         Path | None, typer.Option("--demand", metavar="CSV", help="The load of each area or bus of the network.")
     ] = None,
-    demand_columns: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--demand-column",
-            metavar="HEADING=NAME",
-            help="Rename a column of that file, or leave it out with 'HEADING='. May be repeated.",
-        ),
-    ] = None,
+    demand_columns: DemandColumns = None,
     as_json: Json = False,
 ) -> None:
     """Show how a fleet, a model, a network, a schedule or a history is understood, and every problem at once.

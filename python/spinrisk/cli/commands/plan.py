@@ -11,7 +11,7 @@ import typer
 
 from spinrisk.base import checks
 from spinrisk.base.errors import bad
-from spinrisk.cli.options.common import Json, Plot, Rtol
+from spinrisk.cli.options.common import DemandColumns, Json, Plot, Rtol
 from spinrisk.cli.options.conditions import ConditionOptions
 from spinrisk.cli.options.fleet import FleetSource, FleetState, column_meanings
 from spinrisk.cli.options.model import NetworkModelOptions
@@ -44,14 +44,7 @@ def command(
         str | None,
         typer.Option("--demand", metavar="CSV", help="The load at each step. A pglib-uc case has its own."),
     ] = None,
-    demand_columns: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--demand-column",
-            metavar="HEADING=NAME",
-            help="Rename a column of that file, or leave it out with 'HEADING='. May be repeated.",
-        ),
-    ] = None,
+    demand_columns: DemandColumns = None,
     start: Annotated[
         str | None, typer.Option("--start", metavar="TIME", help="The first step to plan, as in '2020-07-05 00:00'.")
     ] = None,

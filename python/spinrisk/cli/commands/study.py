@@ -15,7 +15,7 @@ import typer
 from spinrisk.base import checks
 from spinrisk.base.errors import bad
 from spinrisk.base.printing import counted
-from spinrisk.cli.options.common import Json, MaxRisk, Plot, RateRangeFlag, Report, Rtol
+from spinrisk.cli.options.common import DemandColumns, Json, MaxRisk, Plot, RateRangeFlag, Report, Rtol
 from spinrisk.cli.options.conditions import ConditionOptions
 from spinrisk.cli.options.decision import AvoidableOnly
 from spinrisk.cli.options.fleet import FleetSource, column_meanings
@@ -66,14 +66,7 @@ def command(
         str | None,
         typer.Option("--demand", metavar="CSV", help="With --network: the load of each area or bus at each step."),
     ] = None,
-    demand_columns: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--demand-column",
-            metavar="HEADING=NAME",
-            help="Rename a column of that file, or leave it out with 'HEADING='. May be repeated.",
-        ),
-    ] = None,
+    demand_columns: DemandColumns = None,
     max_risk: MaxRisk = None,
     rtol: Rtol = RTOL,
     deduct_ramping: Annotated[

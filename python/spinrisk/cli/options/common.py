@@ -32,3 +32,11 @@ Plot = Annotated[
 Report = Annotated[
     Path | None, typer.Option("--report", metavar="HTML", help="Also write a self-contained report."), Writes
 ]
+DemandColumns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--demand-column",
+        metavar="HEADING=NAME",
+        help="Rename a column of the demand, or leave it out with 'HEADING='. May be repeated.",
+    ),
+]
