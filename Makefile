@@ -13,7 +13,7 @@ UV := $(BIN)/uv pip install --quiet --python
 # Without cached bytecode, each of the many test processes would compile SciPy and pandas again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-rust test-python test-pandapower lint lint-rust lint-python bench fuzz dist
+.PHONY: demo quick test test-rust test-python test-pandapower lint lint-rust lint-python docs bench fuzz dist
 
 demo: $(DEMO)/built
 	$(DEMO)/bin/spinrisk assess rts79 --load 1995
@@ -46,6 +46,9 @@ lint-rust: $(VENV)/built
 	cargo fmt --all --check
 	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
+docs: $(VENV)/built
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --fresh-env docs docs/_site
+
 bench: $(VENV)/built $(PEERS)/ready
 	$(UV) $(VENV) --group bench
 	$(BIN)/pytest benches $(ARGS)
@@ -68,13 +71,13 @@ $(VENV)/tools:
 	touch $@
 
 $(VENV)/built: $(VENV)/tools pyproject.toml $(CORE)
-	$(UV) $(VENV) --group test --group test-serve --group lint --reinstall-package spinrisk --editable '.[report,pandas,parquet,pypsa,psse,dask,serve]' 'pypsa>=1.4; python_version >= "3.11"'
+	$(UV) $(VENV) --group test --group test-serve --group lint --group docs --reinstall-package spinrisk --editable '.[report,pandas,parquet,pypsa,psse,dask,serve]' 'pypsa>=1.4; python_version >= "3.11"'
 	touch $@
 
 # pandapower holds pandas and PyPSA back, so it lives apart.
 $(PANDAPOWER)/ready: $(VENV)/tools pyproject.toml
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(PANDAPOWER)
-	$(UV) $(PANDAPOWER) --group test --requirements pyproject.toml --extra pandapower
+	$(UV) $(PANDAPOWER) --group test --requirements pyproject.toml --extra pandapower --extra report
 	touch $@
 
 # The peers pin old libraries, so they live apart.

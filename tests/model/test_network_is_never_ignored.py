@@ -110,9 +110,9 @@ def commands():
             yield name
 
 
-@pytest.mark.parametrize("name", sorted({*commands(), *COMMANDS} - {"check"}))
+@pytest.mark.parametrize("name", sorted({*commands(), *COMMANDS} - {"check", "serve"}))
 def test_a_command_honours_or_refuses(name, cli, tmp_path, monkeypatch):
-    """`check` works out no risk."""
+    """`check` works out no risk, and `serve` is tried on a network in its own tests."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"{}")))
     sr.write_dispatch(DISPATCH, "fleet.csv")

@@ -179,9 +179,11 @@ LINES = {
 }
 
 
-@pytest.mark.parametrize("command", [name for name in COMMANDS if name not in ("rates", "backtest")])
+@pytest.mark.parametrize(
+    "command", [name for name in COMMANDS if name not in ("rates", "backtest", "serve", "journal")]
+)
 def test_every_command_takes_a_file_and_a_flag_wins(cli, command, tmp_path, monkeypatch):
-    """Those two work out no risk."""
+    """The first two work out no risk, `serve` has the options of `watch`, and a journal holds its own model."""
     monkeypatch.chdir(tmp_path)
     Path("day.csv").write_text("time,G1,G2\n1,10,10\n")
     Path("update").write_text("{}")

@@ -41,7 +41,7 @@ def without_weather_keys(model):
 @pytest.fixture
 def no_shortfall(monkeypatch):
     """At a narrow rtol it takes most of the time."""
-    monkeypatch.setattr(sys.modules[sr.explain.__module__], "_shortfall", lambda *_: (0.0, 0.0))
+    monkeypatch.setattr(sys.modules[sr.explain.__module__], "shortfall_bounds", lambda *_: (0.0, 0.0))
 
 
 @pytest.mark.usefixtures("no_shortfall")

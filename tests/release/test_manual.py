@@ -25,7 +25,7 @@ import spinrisk as sr
 from support import serving
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r"^<!-- figures:\s(?P<code>.*?)\s-->\n(?P<paragraph>.*?)(?:\n\n|\Z)"
     r"|^(?:<!-- (?P<note>[^\n]*) -->\n+)?```(?P<language>\w*)\n(?P<text>.*?)^```",

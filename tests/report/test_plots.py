@@ -24,7 +24,7 @@ def drawn(plot, result):
 
 
 def test_every_public_plot_takes_axes_and_says_what_it_shows():
-    assert len(sr.plot.__all__) == 14
+    assert len(sr.plot.__all__) == 17
     for name in sr.plot.__all__:
         plot = getattr(sr.plot, name)
         ax = inspect.signature(plot).parameters["ax"]

@@ -58,7 +58,7 @@ def explain_network(snapshot: Snapshot, found: NetworkRisk, top: int, shortfall_
 
     network, needed = snapshot.network, {*snapshot.events.without_needless([states[place] for place in failures])}
     chances = {p: snapshot.events.probability(states[p], any_response=True) for p in failures if states[p] in needed}
-    likeliest = sorted(chances, key=lambda place: _rank(chances[place], failures[place].shed_mw))
+    likeliest = sorted(chances, key=lambda place: (_rank(chances[place], failures[place].shed_mw), states[place]))
     described = {
         place: describe(snapshot, states[place], failures[place])
         for rank, place in enumerate(likeliest)
@@ -90,7 +90,7 @@ def failures_among(snapshot: Snapshot, states: Sequence[State]) -> tuple[Sheddin
     """Those that fail only because of the network, and not for a needless failure to respond; likeliest first."""
     failing = {states[place]: correction for place, correction in snapshot.failing(states).items()}
     described = (describe(snapshot, state, failing[state]) for state in snapshot.events.without_needless([*failing]))
-    return tuple(sorted(described, key=lambda state: _rank(state.probability, state.shed_mw)))
+    return tuple(sorted(described, key=lambda state: (_rank(state.probability, state.shed_mw), state.name)))
 
 
 def _rank(probability: float, shed_mw: float) -> tuple[float, float]:
