@@ -12,7 +12,7 @@ from support.rts_gmlc_plans import checked_plan, published
 pytestmark = pytest.mark.filterwarnings("ignore::spinrisk.SpinriskWarning")
 DAYS = range(0, 14, 2)
 FIXED_RESERVE_MW = {1e-3: 400.1, 1e-4: 550}
-"""About the least that meets each criterion."""
+"""Each meets its criterion."""
 
 
 def timed(job, *arguments, **keywords):

@@ -1,7 +1,7 @@
 """The cost and the worst hour of reserve rules and of criteria, over the 336 hours of RTS-GMLC.
 
 `python benches/compare_rules.py` prints the table in docs/planning.md and draws docs/cost-and-risk.png. It plans two at
-a time, and takes about half an hour. A fixed reserve is the least that meets each criterion, to within 10 MW.
+a time, and takes about 20 minutes. A fixed reserve is the least that meets each criterion, to within 10 MW.
 """
 
 import sys
