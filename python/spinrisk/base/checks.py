@@ -93,6 +93,11 @@ def instance(field: str, value: _T, kind: type) -> _T:
     return value
 
 
+def progress(value: object) -> None:
+    if value is not None and not callable(value):
+        raise bad("progress", f"must be a function of the share done, not {value!r}")
+
+
 def floats(field: str, values: object) -> Floats:
     """Anything array-like as float64, copied only where it must be. A masked entry becomes NaN."""
     try:

@@ -49,8 +49,7 @@ class Record:
         self.fleet = fleet = checks.instance("history", history, Schedule).fleet
         if values is not None:
             checks.choice("values", values, ("instants", "means"))
-        if progress is not None and not callable(progress):
-            raise bad("progress", f"must be a function of the share done, not {progress!r}")
+        checks.progress(progress)
         if events is not None and outage_log is not None:
             raise bad("outage_log", "takes the place of a list of events: give one or the other")
         field, source = ("events", events) if outage_log is None else ("outage_log", outage_log)

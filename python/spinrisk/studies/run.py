@@ -95,8 +95,7 @@ def study(
     window = checks.whole("max_pending", max_pending, at_least=1)
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise bad("executor", f"must be a concurrent.futures executor, not a {type(executor).__name__}")
-    if progress is not None and not callable(progress):
-        raise bad("progress", f"must be a function of the share done, not {progress!r}")
+    checks.progress(progress)
     read = [("the schedule", path) for name in schedule._paths for path in files_named(name)]
     if demand is not None and demand._path is not None:
         read += [("the demand", path) for path in files_named(demand._path)]

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from spinrisk.cli.options.overwrite import Writes
+
+
+def option(flag: str, metavar: str, words: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=words)
+
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Load = Annotated[float | None, typer.Option("--load", metavar="MW", help="The load to serve.")]

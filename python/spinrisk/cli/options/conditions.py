@@ -5,50 +5,45 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import typer
-
 from spinrisk.base.errors import bad
+from spinrisk.cli.options.common import option
 from spinrisk.cli.options.fleet import column_meanings
 from spinrisk.io.schedule.conditions import read_conditions
 from spinrisk.model.common_causes import EVERYTHING_ELSE
 from spinrisk.model.conditions import Conditions
 
 
-def _option(flag: str, metavar: str, words: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=words)
-
-
 @dataclass(frozen=True)
 class ConditionOptions:
     available_paths: Annotated[
         list[str] | None,
-        _option("--available", "CSV", "The MW that wind, sun or water allow each unit. May be repeated."),
+        option("--available", "CSV", "The MW that wind, sun or water allow each unit. May be repeated."),
     ] = None
     energy_path: Annotated[
-        str | None, _option("--energy", "CSV", "The MWh in each store. Without it, they follow the schedule.")
+        str | None, option("--energy", "CSV", "The MWh in each store. Without it, they follow the schedule.")
     ] = None
     storage_sizes: Annotated[
-        list[str] | None, _option("--storage-size", "[UNIT=]MWH", "The most that a store holds. May be repeated.")
+        list[str] | None, option("--storage-size", "[UNIT=]MWH", "The most that a store holds. May be repeated.")
     ] = None
     charge_efficiencies: Annotated[
         list[str] | None,
-        _option("--charge-efficiency", "[UNIT=]SHARE", "What a store gives back of its intake. May be repeated."),
+        option("--charge-efficiency", "[UNIT=]SHARE", "What a store gives back of its intake. May be repeated."),
     ] = None
     rate_factor_path: Annotated[
-        str | None, _option("--rate-factors", "CSV", "Factors on failure rates: for all, or by name, kind or area.")
+        str | None, option("--rate-factors", "CSV", "Factors on failure rates: for all, or by name, kind or area.")
     ] = None
     temperature_path: Annotated[
-        str | None, _option("--temperature", "CSV", "Temperatures: for all, or by name, kind or area.")
+        str | None, option("--temperature", "CSV", "Temperatures: for all, or by name, kind or area.")
     ] = None
     temperature_factor_path: Annotated[
-        str | None, _option("--temperature-factors", "CSV", "Your table from temperature to rate factor, by kind.")
+        str | None, option("--temperature-factors", "CSV", "Your table from temperature to rate factor, by kind.")
     ] = None
     error_series_path: Annotated[
-        str | None, _option("--error-series", "CSV", "The forecast error at each step: sd_mw, mean_mw or scale.")
+        str | None, option("--error-series", "CSV", "The forecast error at each step: sd_mw, mean_mw or scale.")
     ] = None
     condition_columns: Annotated[
         list[str] | None,
-        _option(
+        option(
             "--condition-column",
             "HEADING=NAME",
             "Rename a column of these files, or leave it out with 'HEADING='. May be repeated.",

@@ -6,28 +6,24 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from spinrisk.base import checks
 from spinrisk.base.checks import Flags
 from spinrisk.base.errors import bad
+from spinrisk.cli.options.common import option
 from spinrisk.cli.options.decision import AvoidableOnly
 from spinrisk.decide.dispatch.settings import SAFETY_MW
 from spinrisk.studies.planning.run import GAP, TIME_LIMIT_S
 
 
-def _option(flag: str, metavar: str, words: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=words)
-
-
 @dataclass(frozen=True)
 class PlanAim:
-    max_risk: Annotated[float | None, _option("--max-risk", "P", "The criterion, at every step.")] = None
+    max_risk: Annotated[float | None, option("--max-risk", "P", "The criterion, at every step.")] = None
     lost_load_per_mwh: Annotated[
-        float | None, _option("--lost-load", "PER_MWH", "In place of a criterion: the value of lost load.")
+        float | None, option("--lost-load", "PER_MWH", "In place of a criterion: the value of lost load.")
     ] = None
     reserve: Annotated[
-        str | None, _option("--reserve", "MW", "A least margin: MW, 'largest', or 'case' for that of a pglib-uc case.")
+        str | None, option("--reserve", "MW", "A least margin: MW, 'largest', or 'case' for that of a pglib-uc case.")
     ] = None
     avoidable_only: AvoidableOnly = False
 
@@ -50,15 +46,15 @@ class PlanAim:
 
 @dataclass(frozen=True)
 class PlanSearch:
-    gap: Annotated[float, _option("--gap", "SHARE", "Stop once the cost is proven to be this near the least.")] = GAP
-    time_limit_s: Annotated[float, _option("--time-limit", "S", "Seconds for each window.")] = TIME_LIMIT_S
+    gap: Annotated[float, option("--gap", "SHARE", "Stop once the cost is proven to be this near the least.")] = GAP
+    time_limit_s: Annotated[float, option("--time-limit", "S", "Seconds for each window.")] = TIME_LIMIT_S
     window_h: Annotated[
-        float | None, _option("--window", "H", "Plan so many hours at a time. By default all, up to 96 steps.")
+        float | None, option("--window", "H", "Plan so many hours at a time. By default all, up to 96 steps.")
     ] = None
     lookahead_h: Annotated[
-        float | None, _option("--lookahead", "H", "How far a window sees past its end. By default half its length.")
+        float | None, option("--lookahead", "H", "How far a window sees past its end. By default half its length.")
     ] = None
-    safety_mw: Annotated[float, _option("--safety", "MW", "Clear each contingency relied on by this much.")] = SAFETY_MW
+    safety_mw: Annotated[float, option("--safety", "MW", "Clear each contingency relied on by this much.")] = SAFETY_MW
 
 
 def at_steps(flag: str, given: list[str] | None, names: tuple[str, ...], count: int) -> dict[str, Flags]:

@@ -32,7 +32,7 @@ class Candidate:
 
     @cached_property
     def cost(self) -> float:
-        return float(self.point.running_cost.sum() + self.point.start_cost.sum() + self.verdict.lost_cost.sum())
+        return self.point.cost + float(self.verdict.lost_cost.sum())
 
     @cached_property
     def rank(self) -> tuple[float, ...]:
@@ -64,7 +64,7 @@ def dispatch(
         if (values := solver.solve().values) is None:
             break
         point, given = system.point(values), values[give.columns] * (values[give.columns] > NOISE_MW)
-        if point.running_cost.sum() + point.start_cost.sum() > most_cost:
+        if point.cost > most_cost:
             break
         if system.limit_flows(point, program).any():
             continue

@@ -31,6 +31,9 @@ class Point:
     def online(self) -> Flags:
         return self.running > 0
 
+    def is_whole(self, step: int) -> bool:
+        return bool((self.running[step] == self.running[step].round()).all())
+
     @cached_property
     def unserved_mw(self) -> Floats:
         """At each step. It is negative where the units cannot come down to the load."""
@@ -95,6 +98,10 @@ class Point:
     @cached_property
     def start_cost(self) -> Floats:
         return np.asarray(self.starts @ self.horizon.start_cost)
+
+    @property
+    def cost(self) -> float:
+        return float(self.running_cost.sum() + self.start_cost.sum())
 
     def after(self, step: int) -> Before:
         """The state at this step, for a plan that goes on from it."""

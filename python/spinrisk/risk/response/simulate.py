@@ -70,8 +70,7 @@ def simulate(
     seed = checks.whole("seed", seed, at_most=2**64 - 1)
     if not isinstance(recovery, (bool, np.bool_)):
         raise bad("recovery", f"must be True or False, not {recovery!r}")
-    if progress is not None and not callable(progress):
-        raise bad("progress", f"must be a function of the share done, not {progress!r}")
+    checks.progress(progress)
 
     checks.choice("method", method, get_args(Method))
     outages = Outages(dispatch._whole[0], model)

@@ -91,8 +91,7 @@ def plan(
     goal = _goal(
         max_risk, lost_load_per_mwh, reserve_mw, avoidable_only, rtol_under(model, rtol), safety_mw, gap, model
     )
-    if progress is not None and not callable(progress):
-        raise bad("progress", f"must be a function of the share done, not {progress!r}")
+    checks.progress(progress)
     demand = None if demand is None else checks.instance("demand", demand, Demand)
     conditions = Conditions() if conditions is None else checks.instance("conditions", conditions, Conditions)
     transitions = Transitions() if transitions is None else checks.instance("transitions", transitions, Transitions)

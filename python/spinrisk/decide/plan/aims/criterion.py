@@ -139,9 +139,7 @@ class Criterion(Aim):
 
     def _most_short_mw(self, bus: OneBus, state: Outage, need: Need) -> float:
         """In any plan that meets the criterion. The margin covers a trip that must be survived."""
-        fleet, most_mw = self.horizon.fleet, np.maximum(bus.most_mw, 0.0)
-        pumping_mw = np.maximum(-fleet.min_mw, 0.0)
-        highest = np.array([most_mw + pumping_mw, most_mw, pumping_mw, np.ones(bus.count)])[:, need.units]
+        highest = bus.most_amounts(np.ones(bus.count))[:, need.units]
         taken = np.minimum(need.terms, 0.0) * highest
         covered_mw = [
             min(need.per_reserve, -need.terms[CEILING, place]) * highest[CEILING, place] + need.per_reserve * error_mw

@@ -30,7 +30,7 @@ class CriterionOnNetwork(Criterion):
 
     def estimates(self, point: Point, step: int, tries: int) -> list[Need]:
         allowed, floor = float(self.allowed[step]), float(self._floor[step])
-        if (point.running[step] != point.running[step].round()).any():
+        if not point.is_whole(step):
             return [self._margin_for(point, step, tries, allowed - floor)]
         found = self.trial(point, step).risk(self.goal.rtol)
         added, needs = found.risk.upper_at(self.horizon.model.confidence) - found.one_bus.lower, []
@@ -44,8 +44,7 @@ class CriterionOnNetwork(Criterion):
 
     def _curable(self, point: Point, step: int) -> list[Failure]:
         """The failures on the network that some loadings of the units might cure."""
-        most_mw, pumping_mw = np.maximum(self.buses[step].most_mw, 0.0), np.maximum(-self.horizon.fleet.min_mw, 0.0)
-        highest = np.array([most_mw + pumping_mw, most_mw, pumping_mw, most_mw > 0])
+        highest = self.buses[step].most_amounts(self.buses[step].most_mw > 0)
         failures = self.trial(point, step).failures(_LOOKED_AT, one_bus=False)
         return [
             own
@@ -55,8 +54,6 @@ class CriterionOnNetwork(Criterion):
         ]
 
     def _failures(self, bus: OneBus, point: Point, count: int) -> list[tuple[Outage, float, Need]]:
-        if (point.running[bus.step] != point.running[bus.step].round()).any():
-            return super()._failures(bus, point, count)
         found = self.trial(point, bus.step).failures(count)
         errors = (own.error_mw - bus.errors.radius_mw for own in found)
         return [(own.state, mw, self._need(bus, own.cut, mw)) for own, mw in zip(found, errors, strict=True)]

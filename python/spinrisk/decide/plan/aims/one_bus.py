@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from spinrisk.base.checks import TIE_MW, Floats, Indices
+from spinrisk.base.checks import TIE_MW, Flags, Floats, Indices
 from spinrisk.decide.deliverability import Outage, States
 from spinrisk.decide.plan.aims.need import Need
 from spinrisk.decide.plan.horizon import Horizon
 from spinrisk.decide.plan.point import Point
+from spinrisk.model.capability import output_mw
 from spinrisk.risk.kernel.loss_model import Levels, LossModel
 from spinrisk.risk.network.events import Cause
 
@@ -48,6 +49,11 @@ class OneBus:
     def error_tail(self) -> Floats:
         """The chance of each level or a higher one, and then 0."""
         return np.append(np.cumsum(self.errors.probability[::-1])[::-1], 0.0)
+
+    def most_amounts(self, running: Floats | Flags) -> Floats:
+        """The most that each of a unit's amounts can be."""
+        most_mw, pumping_mw = output_mw(self.most_mw), output_mw(-self.outages.fleet.min_mw)
+        return np.array([most_mw + pumping_mw, most_mw, pumping_mw, running])
 
     def mass(self, state: Outage) -> float:
         """A dispatch that fails this state has at least this risk."""
@@ -113,7 +119,7 @@ class OneBus:
         """In a relaxation, a unit that partly runs is taken to be that much less likely to fail."""
         stakes, running = point.stakes[self.step], point.running[self.step]
         unserved_mw = max(float(point.unserved_mw[self.step]), 0.0)
-        if (running == running.round()).all():
+        if point.is_whole(self.step):
             return self.outages.response_of(stakes, unserved_mw)
         silent = stakes.silent * np.where(running > 0, running, 1.0)
         changes: dict[str, Any] = {"can_trip": running, "derate_mw": stakes.derate_mw * (running > 0.5)}
