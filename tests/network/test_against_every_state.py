@@ -138,7 +138,8 @@ def test_flows_against_a_dense_solve(seed):
         matrix = incidence.T * gain @ incidence
         if np.linalg.matrix_rank(matrix) < buses - 1:
             return np.full(count, np.nan)
-        return gain * (incidence @ np.linalg.pinv(matrix) @ (injection + incidence.T @ (gain * shift)) - shift)
+        angle = np.linalg.solve(matrix[1:, 1:], (injection + incidence.T @ (gain * shift))[1:])
+        return gain * (incidence[:, 1:] @ angle - shift)
 
     np.testing.assert_allclose(found.flow_mw, flows(np.ones(count)), atol=1e-8)
     np.testing.assert_allclose(found.after_outage_mw, list(map(flows, 1 - np.eye(count))), atol=1e-8)

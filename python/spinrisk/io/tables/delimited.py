@@ -37,7 +37,7 @@ class TextRows(TableStream):
             encoding = file.encoding
         if cause := text_format("".join(sample), table_needed=True):
             raise source.error(cause)
-        declared = re.fullmatch(r'"?sep=([^\w"\r\n])"?[,;\t]*\s*', sample[0]) if sample else None
+        declared = re.fullmatch(r'"?sep=([^\w"\r\n])"?(?:[,;\t]*[,;])?\s*', sample[0]) if sample else None
         if declared:
             sample[0] = "\n"
         delimiters = table_format.delimiter or (declared[1] if declared else _DELIMITERS)

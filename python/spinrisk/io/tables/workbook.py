@@ -60,7 +60,7 @@ def read_sheets(source: Source, wanted: str | None) -> dict[str, Sheet]:
             rows = [[as_cell(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
             _show_formats(rows, content, displays)
             _mark_faults(rows, content, stale)
-            found[name] = Sheet(rows, getattr(sheet, "merged_cell_ranges", None) or [])
+            found[name] = Sheet(rows, sheet.merged_cell_ranges or [])
         return found
 
 

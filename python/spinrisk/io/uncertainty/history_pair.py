@@ -115,9 +115,7 @@ def _unfolded(series: _Series, time: np.ndarray[Any, Any], nights: set[date]) ->
 def _read(path: FilePath, role: str, table_format: TableFormat, mapping: ColumnMap, opened: Opened) -> _Series:
     table = read_table(path, table_format, known=lambda heading: heading in mapping or is_time_heading(heading))
     problems = Problems(table.file)
-    others = [
-        column for column in range(len(table.headings)) if column not in (*table.time_columns, *table.measure_columns)
-    ]
+    others = sorted(set(range(len(table.headings))).difference(table.time_columns, table.measure_columns))
     named = {c: mapping.meaning(table.headings[c], table.headings) for c in others if table.headings[c] in mapping}
     chosen = [column for column, meaning in named.items() if meaning == role]
     columns = chosen or [c for c in others if c not in named and (table.headings[c] or not table.is_empty(c))]

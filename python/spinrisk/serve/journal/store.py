@@ -100,7 +100,8 @@ class Store:
 
     def _alone(self, path: Path) -> Any:
         """A lock that the system lifts however the process ends, and that lets others read the journal."""
-        lock = sqlite3.connect(f"{os.path.realpath(path)}-lock", 0, isolation_level=None, check_same_thread=False)
+        name = f"{os.path.realpath(path)}-lock"
+        lock = sqlite3.connect(name, timeout=0, isolation_level=None, check_same_thread=False)
         try:
             lock.execute("PRAGMA journal_mode = OFF")
             lock.execute("BEGIN EXCLUSIVE")

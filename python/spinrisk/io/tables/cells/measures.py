@@ -56,7 +56,7 @@ def squash(text: str) -> str:
     """A heading without its case, spaces and punctuation: 'Ramp (MW/min)' is 'rampmwpermin'."""
     folded = unicodedata.normalize("NFKC", text).casefold().translate(_SYMBOLS)
     # A negative exponent, as in 'yr^-1', must not read as a digit.
-    return re.sub(r"[\W_]+", "", re.sub(r"([a-z]+)\^?[-\u2212]1\b", r"per\1", folded))
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<![a-z])([a-z]+)\^?[-\u2212]1\b", r"per\1", folded))
 
 
 @lru_cache(maxsize=1024)

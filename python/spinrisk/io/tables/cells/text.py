@@ -14,7 +14,7 @@ _INVISIBLE = "\ufeff\u200b\x00\x1a"
 _SPACES = str.maketrans("\u00a0\u202f", "  ", _INVISIBLE)
 
 CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]|\r(?!\n)")
-TOTAL = re.compile(r"\s*((grand|sub)[ -]?)?(totals?|sum)\s*:?\s*", re.IGNORECASE)
+TOTAL = re.compile(r"\s*((grand|sub)[ -]?)?(totals?|sum)\s*(?::\s*)?", re.IGNORECASE)
 """The label of a row of totals, which readers leave out. Written files depend on exactly these being guarded."""
 
 
