@@ -110,6 +110,7 @@ def margins(dispatch):
     return dict(zip(dispatch.fleet.names, dispatch.margin_mw().round(6), strict=True))
 
 
+@recent
 def test_the_new_components_api_gives_the_same_fleet(solved):
     expected = sr.from_pypsa(solved, **GIVEN)
     with pypsa.option_context("api.new_components_api", True):
@@ -209,7 +210,7 @@ def test_limits_other_than_p_max_pu_hold_back_margin():
     network = one_bus([100])
     common = {"bus": "grid", "p_nom": 100}
     network.add("Generator", "free", **common, marginal_cost=50)
-    network.add("Generator", "pinned", **common, p_set=30)
+    network.add("Generator", "pinned", **common, p_set=pd.Series(30.0, network.snapshots))
     network.add("Generator", "pump", **common, p_min_pu=-0.5, p_max_pu=-0.2, marginal_cost=99)
     network.add("Generator", "dry", **common, e_sum_max=40)
     network.add("Generator", "reversed", **common, sign=-1, p_min_pu=-0.1, p_max_pu=0)

@@ -122,7 +122,7 @@ class _Rounds:
     def _missed(self, steps: int) -> Flags:
         if not self._may_miss:
             return np.zeros(steps, dtype=bool)
-        return np.asarray(self._network.model.variables["spinrisk-short"].solution.to_numpy() > 1e-4)
+        return np.asarray(self._network.model.variables["spinrisk_short"].solution.to_numpy() > 1e-4)
 
     def _solve(self, horizon: Horizon | None) -> bool:
         units = None if horizon is None else units_of(self._network, self._reading["buses"])

@@ -41,10 +41,11 @@ class ModelRows:
     def variables(self, name: str, shape: tuple[int, ...]) -> Indices:
         xarray, dims = import_extra("xarray", "pypsa"), ("spinrisk_step", "spinrisk_unit")[: len(shape)]
         lower = xarray.DataArray(np.zeros(shape), coords=dict(zip(dims, map(np.arange, shape), strict=True)), dims=dims)
-        return np.asarray(self._model.add_variables(lower=lower, name=f"spinrisk-{name}").labels.to_numpy())
+        # PyPSA 0.35 takes whatever comes before a hyphen in a name for one of its components.
+        return np.asarray(self._model.add_variables(lower=lower, name=f"spinrisk_{name}").labels.to_numpy())
 
     def charge(self, name: str, cost: float) -> None:
-        added = cost * self._model.variables[f"spinrisk-{name}"].sum()
+        added = cost * self._model.variables[f"spinrisk_{name}"].sum()
         self._model.add_objective(self._model.objective.expression + added, overwrite=True)
 
     def at_most(self, factors: Floats, labels: Indices, most: Floats) -> None:
@@ -58,7 +59,7 @@ class ModelRows:
         terms = xarray.Dataset({"coeffs": (dims, factors), "vars": (dims, labels)}, coords)
         limit = xarray.DataArray(most, coords, rows)
         self._model.add_constraints(
-            linopy.LinearExpression(terms, self._model) <= limit, name=f"spinrisk-{self._count}"
+            linopy.LinearExpression(terms, self._model) <= limit, name=f"spinrisk_{self._count}"
         )
 
     def _each(self, where: Any, terms: list[tuple[Any, Indices]], most: Any) -> None:
