@@ -13,7 +13,8 @@ UV := $(BIN)/uv pip install --quiet --python
 # Without cached bytecode, each of the many test processes would compile SciPy and pandas again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-rust test-python test-pandapower lint lint-rust lint-python docs bench fuzz dist
+.PHONY: demo quick test test-rust test-python test-pandapower test-wheel lint lint-rust lint-python
+.PHONY: docs bench fuzz fuzz-kernel dist
 
 demo: $(DEMO)/built
 	$(DEMO)/bin/spinrisk assess rts79 --load 1995
@@ -31,6 +32,10 @@ test-python: $(VENV)/built
 
 test-pandapower: $(VENV)/built $(PANDAPOWER)/ready
 	PYTHONPATH=python $(PANDAPOWER)/bin/pytest tests/with_pandapower
+
+# It needs the oldest and the newest Python as well. The core is not compiled again.
+test-wheel: $(VENV)/built
+	$(BIN)/python tests/release/check_wheel.py $(ARGS)
 
 lint: lint-python lint-rust
 
@@ -53,9 +58,13 @@ bench: $(VENV)/built $(PEERS)/ready
 	$(UV) $(VENV) --group bench
 	$(BIN)/pytest benches $(ARGS)
 
-# Needs cargo-fuzz and a nightly toolchain.
-fuzz:
-	cd rust/core && cargo +nightly fuzz run --sanitizer none tail -- -max_total_time=$(or $(SECONDS),120) -max_len=256
+fuzz: $(VENV)/built
+	$(UV) $(VENV) --group fuzz
+	OMP_NUM_THREADS=1 PYTHONPATH=python:tests $(BIN)/python -m fuzz $(ARGS)
+
+# Only the sanitizers need nightly Rust. libFuzzer needs a C++ compiler.
+fuzz-kernel: .fuzz/bin/cargo-fuzz
+	cd rust/core && $(abspath $<) run --sanitizer none tail -- -max_total_time=120 -max_len=256 $(ARGS)
 
 dist: $(VENV)/built
 	$(BIN)/python tests/release/check_installs.py
@@ -73,6 +82,9 @@ $(VENV)/tools:
 $(VENV)/built: $(VENV)/tools pyproject.toml $(CORE)
 	$(UV) $(VENV) --group test --group test-serve --group lint --group docs --reinstall-package spinrisk --editable '.[report,pandas,parquet,pypsa,psse,dask,serve]' 'pypsa>=1.4; python_version >= "3.11"'
 	touch $@
+
+.fuzz/bin/cargo-fuzz:
+	MAKEFLAGS= cargo install --quiet --locked --debug --root .fuzz cargo-fuzz
 
 # pandapower holds pandas and PyPSA back, so it lives apart.
 $(PANDAPOWER)/ready: $(VENV)/tools pyproject.toml

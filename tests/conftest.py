@@ -13,7 +13,7 @@ settings.register_profile(
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=10)
 
 ROOT = Path(__file__).parent
-SLOW = """embedding report io/test_pypsa.py with_pandapower io/test_fuzz.py study/test_dask.py study/test_flow.py
+SLOW = """embedding report io/test_pypsa.py with_pandapower fuzz study/test_dask.py study/test_flow.py
 simulate/test_interval.py simulate/test_recovery.py cli/test_outputs.py release/test_manual.py
 io/test_pypsa_network.py decide/test_decision_plots.py commitment/test_commitment_plots.py
 serve/test_page.py serve/test_description.py serve/test_playing.py serve/test_journal.py""".split()  # noqa: SIM905
