@@ -16,8 +16,8 @@ ROOT = Path(__file__).resolve().parents[2]
 # Every command, the stored files, the reference values, and something for each dependency and extra.
 TESTS = """
 release/test_interface.py release/test_stored.py */test_*reference*.py cli/test_assess.py cli/test_watch.py
-risk/test_cgrr.py risk/test_evaluator.py io/test_table.py io/test_workbook.py io/test_round_trip.py io/test_case_files.py
-io/test_schedule.py io/test_hours.py decide/test_monitor_network.py serve/test_api.py
+risk/test_cgrr.py risk/test_evaluator.py io/test_table.py io/test_workbook.py io/test_round_trip.py
+io/test_case_files.py io/test_schedule.py io/test_hours.py decide/test_monitor_network.py serve/test_api.py
 serve/test_playing.py::test_the_demonstration_needs_no_other_word
 report/test_reports.py::test_a_study_report_has_every_part_in_order
 study/test_dask.py::test_the_command_gives_the_same_output_on_a_cluster

@@ -1,6 +1,7 @@
-"""MATPOWER cases, each read as a fleet, a dispatch and a network."""
+"""MATPOWER cases, each read as a fleet, a dispatch and a network, and then given to the core."""
 
-from fuzz.files import check_dispatch, check_fleet, check_network, is_taken, saved
+import spinrisk as sr
+from fuzz.files import GIVEN, check_dispatch, check_fleet, check_network, is_taken, saved
 
 _CASE = """function mpc = three
 %% a comment, with 'quotes'
@@ -28,6 +29,12 @@ PIECES = ["Inf", "-Inf", "NaN", "pi", "1/0", "2^9999", "(-1)^0.5", "sqrt(-1)", "
 PIECES += ["{}", "''", "(:, BR_X)", "(1, PMAX)", "mpc.gen", "mpc.gentype", "mpc.dcline", "end", "2", "3", "4", "1.5"]
 
 
+def check_risk(path):
+    network = sr.read_network(path, branch_failure_rate_per_year=0.3)
+    risk = sr.cgrr(sr.read_dispatch(path, network=network, **GIVEN), model=sr.RiskModel(network=network))
+    assert 0 <= risk.lower <= risk.upper <= 1
+
+
 def check(data):
     path = saved("case.m", data)
-    return any([is_taken(read, path) for read in (check_fleet, check_dispatch, check_network)])  # noqa: C419
+    return any([is_taken(read, path) for read in (check_fleet, check_dispatch, check_network, check_risk)])  # noqa: C419
