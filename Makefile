@@ -14,7 +14,7 @@ UV := $(BIN)/uv pip install --quiet --python
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo quick test test-rust test-python test-pandapower test-wheel lint lint-rust lint-python
-.PHONY: docs bench fuzz fuzz-kernel dist
+.PHONY: wheel docs bench fuzz fuzz-kernel dist
 
 demo: $(DEMO)/built
 	$(DEMO)/bin/spinrisk assess rts79 --load 1995
@@ -33,9 +33,14 @@ test-python: $(VENV)/built
 test-pandapower: $(VENV)/built $(PANDAPOWER)/ready
 	PYTHONPATH=python $(PANDAPOWER)/bin/pytest tests/with_pandapower
 
-# It needs the oldest and the newest Python as well. The core is not compiled again.
-test-wheel: $(VENV)/built
-	$(BIN)/python tests/release/check_wheel.py $(ARGS)
+# It needs the oldest and the newest Python as well.
+test-wheel: wheel
+	$(BIN)/python tests/release/check_wheel.py $(VENV)/wheel/*.whl $(ARGS)
+
+# It packs the core that was compiled for the environment.
+wheel: $(VENV)/built
+	rm -rf $(VENV)/wheel
+	$(BIN)/maturin build --quiet --release --locked --out $(VENV)/wheel
 
 lint: lint-python lint-rust
 
@@ -47,7 +52,8 @@ lint-python: $(VENV)/built
 	$(BIN)/python -m mypy.stubtest spinrisk._core --mypy-config-file pyproject.toml
 
 # The release profile shares its macros with the build of the extension.
-lint-rust: $(VENV)/built
+# After clippy the bindings would have to be compiled again, so a wheel that is wanted comes first.
+lint-rust: $(VENV)/built $(if $(filter test-wheel,$(MAKECMDGOALS)),wheel)
 	cargo fmt --all --check
 	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --release --locked --workspace --all-targets -- -D warnings
 

@@ -33,12 +33,13 @@ def assert_finite(*arrays):
 
 
 def assert_kept(thing, write, read, name):
-    """What was read can be stored, and is the same when it is read again."""
+    """What was read is the same when it is stored and read again. Only control characters cannot be stored."""
     try:
         write(thing, path := saved(name, ""))
         assert read(path) == thing
     except sr.InputError as error:
-        raise AssertionError(f"what was read cannot be stored: {error}") from None
+        if "control character" not in str(error):
+            raise AssertionError(f"what was read cannot be stored: {error}") from None
 
 
 def check_fleet(path, **options):

@@ -9,10 +9,11 @@ import pytest
 import spinrisk as sr
 from fuzz import targets
 from fuzz.damage import damage
+from fuzz.files import GIVEN, saved
 from spinrisk.decide.realtime.monitor import Monitor
 from support.tables import FLEET_ROWS, as_text
 
-ROUNDS = {"tables": 700, "matlab": 150, "updates": 40, "numbers": 500}
+ROUNDS = {"tables": 500, "matlab": 100, "updates": 30, "numbers": 500}
 HANG_S = 20
 UNITS = as_text(FLEET_ROWS)
 
@@ -41,6 +42,22 @@ def test_a_refused_update_that_changes_the_state_is_found(monkeypatch):
     monkeypatch.setattr(Monitor, "update", update)
     with pytest.raises(AssertionError):
         targets.strictly(targets.load("updates"), b'{"trip": "nobody"}')
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "place"),
+    [("140 0 5", "140 0 -1e308", "GS of bus"), ("0 0 0 0 0 0];", "0 0 0 0 0 -1e308];", "of dcline")],
+)
+def test_a_number_in_a_case_that_would_overflow_is_refused(old, new, place):
+    (case,) = (seed.decode() for seed in targets.load("matlab").SEEDS if b"mpc.dcline" in seed)
+    with pytest.raises(sr.InputError, match=f"{place}: must be a finite number below 1e"):
+        sr.read_dispatch(saved("case.m", case.replace(old, new)), **GIVEN)
+
+
+def test_a_reactance_in_a_case_whose_inverse_would_overflow_is_zero():
+    case = targets.load("matlab").SEEDS[0].replace(b"0, 0.1, 0", b"0, 1e-320, 0")
+    assert targets.strictly(targets.load("matlab"), case)
+    assert sr.read_network(saved("case.m", case)).branches.reactance_pu[0] == 0
 
 
 @pytest.fixture

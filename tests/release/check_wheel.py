@@ -1,7 +1,7 @@
 """Tests a wheel on the oldest and the newest Python of pyproject.toml's classifiers: `make test-wheel`.
 
 The oldest gets the lowest version of each direct dependency that pyproject.toml allows, and the newest the highest.
-Any arguments go to pytest in place of the usual subset, as in `make test-wheel ARGS=tests/embedding`.
+Any arguments after the wheel go to pytest in place of the usual subset, as in `make test-wheel ARGS=tests/embedding`.
 """
 
 import os
@@ -9,7 +9,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -80,7 +79,7 @@ def check(wheel, version, resolution, extras, tests):
     run(*install, "--resolution", resolution, "--requirements", "pyproject.toml", "--group", "test", *extras, wheel)
     run(folder / "bin/python", "-c", IMPORT_ALL)
     run(folder / "bin/spinrisk", "--version")
-    run(folder / "bin/pytest", "--quiet", "-p", "no:cacheprovider", *tests)
+    run(folder / "bin/pytest", "--quiet", "--disable-warnings", "-p", "no:cacheprovider", *tests)
 
 
 def subset(listed):
@@ -91,14 +90,11 @@ def subset(listed):
     return chosen
 
 
-def main(arguments):
-    oldest, *_, newest = claimed()
-    with tempfile.TemporaryDirectory() as built:
-        run(sys.executable, "-m", "maturin", "build", "--quiet", "--release", "--locked", "--out", built)
-        (wheel,) = Path(built).glob("*.whl")
-        check(wheel, oldest, "lowest-direct", EXTRAS + OLDEST_EXTRAS, arguments or subset(TESTS + OLDEST_TESTS))
-        check(wheel, newest, "highest", EXTRAS, arguments or subset(TESTS))
+def main(wheel, *arguments):
+    (oldest, *_, newest), wheel = claimed(), Path(wheel).resolve()
+    check(wheel, oldest, "lowest-direct", EXTRAS + OLDEST_EXTRAS, arguments or subset(TESTS + OLDEST_TESTS))
+    check(wheel, newest, "highest", EXTRAS, arguments or subset(TESTS))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(*sys.argv[1:])

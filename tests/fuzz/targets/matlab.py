@@ -12,7 +12,7 @@ mpc.bus = [
 2 2 140 0 5 0 1 1 0 230 1 1.1 0.9;
 3 1 1e1 0 0 0 2 1 0 230 1 1.1 0.9
 ];
-mpc.gen = [1 80 0 0 0 1 100 1 500/3 2 0 0 0 0 0 0 1 10 30; 2 70 0 0 0 1 100 1 ...
+mpc.gen = [1 85 0 0 0 1 100 1 500/3 2 0 0 0 0 0 0 1 10 30; 2 70 0 0 0 1 100 1 ...
   2^7 2 0 0 0 0 0 0 1 10 30];
 mpc.branch = [1, 2, 0, 0.1, 0, 90, 95, 99, 0, 0, 1; 2 3 0 sqrt(0.01) 0 0 0 0 1.02 -3 1];
 """
@@ -22,7 +22,7 @@ _MORE = [
     "mpc.genfuel = {'ng'; 'wind'};\nmpc.gentype = {'CT'; 'WT'};",
     "mpc.dcline = [1 3 1 10 9 0 0 1 1 -20 30 0 0 0 0 0 0];\nmpc.bus_name = {'West'; 'East'; \"Spur\"};",
     "mpc.reserves.zones = [1 1];\nmpc.reserves.qty = [25 Inf]';\n%{\nmpc.gen = [];\n%}\nmpc.if.map = [1 -2];",
-    "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;",
+    "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) * 1.0;",
 ]
 SEEDS = [(_CASE + more).encode() for more in _MORE] + [_CASE.replace("mpc.", "").encode()]
 PIECES = ["Inf", "-Inf", "NaN", "pi", "1/0", "2^9999", "(-1)^0.5", "sqrt(-1)", "1 - 2", "...\n", "%{\n", "%}\n", "[]"]
@@ -37,4 +37,4 @@ def check_risk(path):
 
 def check(data):
     path = saved("case.m", data)
-    return any([is_taken(read, path) for read in (check_fleet, check_dispatch, check_network, check_risk)])  # noqa: C419
+    return all([is_taken(read, path) for read in (check_fleet, check_dispatch, check_network, check_risk)])  # noqa: C419

@@ -19,6 +19,8 @@ LABELS = ("gen_name", "gentype", "genfuel")
 ISOLATED = 4
 SAVE = "load the case in MATPOWER and write it out with savecase"
 
+_HUGE = 1e100
+"""Anything larger counts as Inf, and anything below its inverse as 0, so that arithmetic on a case cannot overflow."""
 _SUBJECTS = {"gen": "generator", "gencost": "generator", "bus": "bus", "branch": "branch", "dcline": "DC line"}
 _READ = (*_SUBJECTS, *LABELS, "reserves.zones", "reserves.qty")
 # These hold results, prices, labels, or limits on flows, none of which bears on a unit's margin on one bus.
@@ -70,11 +72,12 @@ class Case:
     def _number(self, entries: list[str], place: int, line: int, name: str, label: str, endless: bool) -> float:
         try:
             value = evaluate(entries[place - 1]) if place <= len(entries) else 0.0
-            if np.isnan(value) or (np.isinf(value) and not endless and name != "reserves.qty"):
-                raise CellError(f"must be a finite number, not {entries[place - 1]}")
+            if np.isnan(value) or (abs(value) > _HUGE and not endless and name != "reserves.qty"):
+                below = f" below {_HUGE:g}" * bool(np.isfinite(value))
+                raise CellError(f"must be a finite number{below}, not {entries[place - 1]}")
         except CellError as error:
             raise self.source.error(f"{label} of {name}: {error}", row=line) from None
-        return value
+        return value * np.inf if abs(value) > _HUGE else value * (abs(value) >= 1 / _HUGE)
 
 
 def read_case(source: Source, encoding: str | None) -> Case:
