@@ -123,7 +123,7 @@ def revised_marginal(
     tie_mw: float,
     factor: float,
     required_reserve_mw: float | None,
-    grid: tuple[float, Floats, float, float] | None,
+    grid: tuple[bool, float, Floats, float, float] | None,
 ) -> tuple[float, float] | None: ...
 def response_health(
     loading: Floats,

@@ -3,7 +3,7 @@
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use spinrisk_core::Error;
-use spinrisk_core::well_being::{self as core, Enhancement, Responder, Revised, Shift, Smear};
+use spinrisk_core::well_being::{self as core, Enhancement, Part, Responder, Revised, Shift, Smear, Tabling};
 
 use crate::arrays::{Column, Floats, column, units};
 use crate::call::{detached, to_python};
@@ -25,8 +25,8 @@ fn unhealthy<'py>(
     Ok((column(py, &found, |bounds| bounds.lower), column(py, &found, |bounds| bounds.upper)))
 }
 
-/// `grid` is the step, the smear's cells and radius, and the slack; without it every state is listed.
-/// None if the grid is too fine.
+/// `grid` is whether the overcount is asked and not the gross part, the step, the smear's cells and radius, and the
+/// slack. Without it every state is listed, for the whole answer. None if the grid is too fine.
 #[pyfunction]
 fn revised_marginal(
     trips: (Floats<'_>, Floats<'_>),
@@ -35,16 +35,17 @@ fn revised_marginal(
     tie_mw: f64,
     factor: f64,
     required_reserve_mw: Option<f64>,
-    grid: Option<(f64, Floats<'_>, f64, f64)>,
+    grid: Option<(bool, f64, Floats<'_>, f64, f64)>,
 ) -> PyResult<Option<Pair>> {
     let enhancement = required_reserve_mw.map_or(Enhancement::Factor(factor), Enhancement::RequiredReserve);
     let (members, derates) = (units(&trips.0, &trips.1)?, units(&derates.0, &derates.1)?);
     let question = Revised::new(members, &derates, thresholds, tie_mw, enhancement).map_err(to_python)?;
-    let grid = grid.map(|(step, cells, radius, slack)| (step, cells.as_array().to_vec(), radius, slack));
+    let grid = grid.map(|(over, step, cells, radius, slack)| (over, step, cells.as_array().to_vec(), radius, slack));
     detached(trips.0.py(), |control| {
         let found = match &grid {
-            Some((step, cells, radius_mw, slack)) => {
-                question.tabled(*step, Smear { cells, radius_mw: *radius_mw }, *slack, control)
+            &Some((overcount, step_mw, ref cells, radius_mw, slack)) => {
+                let part = if overcount { Part::Overcount } else { Part::Gross };
+                question.tabled(Tabling { part, step_mw, smear: Smear { cells, radius_mw } }, slack, control)
             }
             None => question.listed(control),
         };

@@ -8,4 +8,4 @@ mod revised;
 pub use conventional::unhealthy;
 pub use guide::Shift;
 pub use response::{Responder, ResponseHealth, response_health};
-pub use revised::{Enhancement, Revised, Smear};
+pub use revised::{Enhancement, Part, Revised, Smear, Tabling};

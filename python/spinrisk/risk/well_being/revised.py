@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -28,7 +29,27 @@ _UNIT_CELLS, _UNIT_CONDITIONS = 1e7, 10_000
 """With derates, groups or weather: limits on the units times the cells of the first grid, and times the conditions."""
 _EXACT_STEPS_MW = (1.0, 0.5, 0.1, 0.05, 0.01)
 
+_OVERCOUNT_SHARE = 0.4
+"""Of the width that is allowed."""
+_STRIDES = (1 / 256, 0.5)
+
 _Derates: TypeAlias = tuple[Floats, Floats]
+_Grid: TypeAlias = tuple[bool, float, Floats, float, float]
+
+
+@dataclass
+class _Part:
+    """What is known of one part of the answer, and from how fine a grid."""
+
+    is_overcount: bool
+    upper: float
+    lower: float = 0.0
+    step_mw: float = math.inf
+    is_stuck: bool = False
+
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
 
 
 @dataclass(frozen=True)
@@ -80,47 +101,66 @@ class Revision:
         rtol: float,
         most_cells: float = math.inf,
     ) -> Bounds:
+        """The core bounds a gross part and a small overcount. Each gets a grid of its own, as fine as it needs."""
         count, spread = len(losses.weight_mw) + int(np.count_nonzero(derates[1])), losses.spread
         if count <= _LISTED_UNITS and (levels := spread.exact_levels(_LISTED_STATES >> max(count, 10))):
             return self._ask(losses, derates, levels, None) or known
         levels = spread.exact_levels(_SEPARATE_LEVELS)
         extent = max(losses.threshold_mw, 1e-3) + spread.span_mw
         exact_step = _exact_step(np.append(losses.weight_mw, derates[0] * (derates[1] > 0))) if levels else 0.0
-        (lower, upper), rtol, last_step = known, max(rtol, LEAST_RTOL / 2), math.inf
+        first = exact_step if exact_step * 30 * _FIRST_CELLS > extent else extent / _FIRST_CELLS
+        finest, rtol = max(exact_step, extent / most_cells), max(rtol, LEAST_RTOL / 2)
+        gross, overcount = _Part(False, upper=count), _Part(True, upper=count)
 
-        def attempt(wanted: float) -> tuple[None, float]:
+        def bounds() -> Bounds:
+            lower, upper = max(gross.lower - overcount.upper, known[0]), min(gross.upper - overcount.lower, known[1])
+            return max(min(lower, upper), 0.0), max(lower, upper)
+
+        def attempt(part: _Part, allowed: float, wanted: float) -> tuple[None, float]:
             """On that step, or on the nearest that the limits allow."""
-            nonlocal lower, upper, last_step
+            lower, upper = bounds()
             for step in (wanted * 2**doublings for doublings in range(12)):
-                if step > 0.6 * last_step and step > wanted:
+                if step >= part.step_mw or (step > 0.6 * part.step_mw and step > wanted):
                     break
-                slack = (1e-14 if step == exact_step else 0.02 * rtol) * max(lower, upper / count, 0.01 * risk)
-                if found := self._on_grid(losses, derates, levels, step, slack):
-                    lower, upper, last_step = max(lower, found[0]), min(upper, found[1]), step
-                    return None, relative_width(lower, upper, 0.01 * risk) / rtol if step == wanted else NO_USE
+                slack = (1e-14 if step == exact_step else 0.01 * rtol) * max(lower, upper / count, 0.01 * risk)
+                if found := self._on_grid(losses, derates, levels, (part.is_overcount, step), slack):
+                    part.lower, part.upper, part.step_mw = max(part.lower, found[0]), min(part.upper, found[1]), step
+                    part.is_stuck = step > wanted or step <= finest
+                    return None, NO_USE if part.is_stuck else part.width / allowed
+            part.is_stuck = True
             return None, NO_USE
 
-        first = exact_step if exact_step * 30 * _FIRST_CELLS > extent else extent / _FIRST_CELLS
-        finest = max(exact_step, extent / most_cells)
-        refine(attempt, max(first, extent / most_cells), rounds=12, aim=0.8, factors=(1 / 64, 0.5), finest=finest)
-        return min(lower, upper), max(lower, upper)
+        def narrow(part: _Part, allowed: float) -> None:
+            if part.width > allowed and not part.is_stuck:
+                step = max(part.step_mw * min(max(0.8 * allowed / part.width, _STRIDES[0]), _STRIDES[1]), finest)
+                refine(partial(attempt, part, allowed), step, rounds=8, aim=0.8, factors=_STRIDES, finest=finest)
+
+        attempt(gross, 1.0, max(first, finest))
+        # The more units, the less the overcount matters.
+        attempt(overcount, 1.0, max(first * (1 if first == exact_step else min(max(count / 200, 1), 4)), finest))
+        # The upper bound first stands for the answer, since the lower one may still be far too small.
+        for side in (1, 0, 0):
+            if relative_width(*bounds(), 0.01 * risk) > rtol:
+                allowed = rtol * max(bounds()[side], 0.01 * risk, 1e-270)
+                narrow(overcount, max(_OVERCOUNT_SHARE * allowed, allowed - gross.width))
+                narrow(gross, max(allowed - overcount.width, 0.25 * overcount.width))
+        return bounds()
 
     def _on_grid(
-        self, losses: LossModel, derates: _Derates, levels: Levels | None, step: float, slack: float
+        self, losses: LossModel, derates: _Derates, levels: Levels | None, on: tuple[bool, float], slack: float
     ) -> Bounds | None:
+        """`on` is whether the overcount is asked, and the step."""
         if levels is not None:
-            return self._ask(losses, derates, levels, (step, np.ones(1), 0.0, slack))
-        smear = losses.spread.grid_levels(step, slack)
-        if smear is None:
+            return self._ask(losses, derates, levels, (*on, np.ones(1), 0.0, slack))
+        # A part of a state is worth at most the number of units.
+        count = len(losses.weight_mw)
+        if (smear := losses.spread.grid_levels(on[1], slack / count)) is None:
             return None
-        found = self._ask(
-            losses, derates, Levels(smear.mw[:1], np.ones(1)), (step, smear.probability, smear.radius_mw, slack)
-        )
-        return found and (found[0], found[1] + smear.left_out)
+        grid = (*on, smear.probability, smear.radius_mw, slack)
+        found = self._ask(losses, derates, Levels(smear.mw[:1], np.ones(1)), grid)
+        return found and (found[0], found[1] + smear.left_out * count)
 
-    def _ask(
-        self, losses: LossModel, derates: _Derates, levels: Levels, grid: tuple[float, Floats, float, float] | None
-    ) -> Bounds | None:
+    def _ask(self, losses: LossModel, derates: _Derates, levels: Levels, grid: _Grid | None) -> Bounds | None:
         return losses.revised_marginal(levels, self.tie_mw, (self.factor, self.required_reserve_mw), grid, derates)
 
 

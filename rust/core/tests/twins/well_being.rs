@@ -2,7 +2,9 @@
 
 use crate::common::{Term, assert_tight, every_state, fleet, seeded, sum, term, threshold};
 use proptest::prelude::*;
-use spinrisk_core::well_being::{Enhancement, Responder, Revised, Shift, Smear, response_health, unhealthy};
+use spinrisk_core::well_being::{
+    Enhancement, Part, Responder, Revised, Shift, Smear, Tabling, response_health, unhealthy,
+};
 use spinrisk_core::{Bounds, Control, Error, Spread, Unit};
 
 /// Units that lose nothing and never fail, enough to take the path of a large fleet.
@@ -43,10 +45,10 @@ proptest! {
     }
 
     #[test]
-    fn revised_by_list_and_by_table(units in fleet(1..9), shifts in term(), pick: u64, factor in 0.0..3.0f64, cells in 4.0..3000.0f64) {
+    fn revised_by_list_and_by_table(units in fleet(1..9), shifts in term(), pick: u64, factor in 0.0..3.0f64, cells in 4.0..3000.0f64, coarse in 4.0..3000.0f64) {
         let x = threshold(&units, pick);
         let truth = mean(&units, &shifts, |mask, lost, mw| {
-            let (room, running) = (x - lost - mw, survivors(&units, mask));
+            let (room, running) = (x - lost - mw, survivors(&units, mask).filter(|&weight| weight > 0.0));
             let safe = running.clone().filter(|&weight| weight < room).count() as f64;
             let (count, largest) = (running.clone().count() as f64, running.fold(0.0, f64::max));
             if room <= 0.0 || safe == count {
@@ -60,8 +62,15 @@ proptest! {
         let listed = question.listed(&Control::default()).unwrap();
         assert_near(listed, truth);
         prop_assert!(listed.width() <= 1e-9 * truth + 1e-279);
-        let (step, smear) = ((x.abs() + 50.0) / cells, Smear { cells: &[1.0], radius_mw: 0.0 });
-        assert_near(question.tabled(step, smear, 1e-7, &Control::default()).unwrap(), truth);
+        // A smear of two cells keeps the low orders from being walked, so that every row of the table is read.
+        for smear in [&[1.0][..], &[1.0, 0.0]] {
+            let part = |part, cells: f64| {
+                let on = Tabling { part, step_mw: (x.abs() + 50.0) / cells, smear: Smear { cells: smear, radius_mw: 0.0 } };
+                question.tabled(on, 1e-7, &Control::default()).unwrap()
+            };
+            let (gross, over) = (part(Part::Gross, cells), part(Part::Overcount, coarse));
+            assert_near(Bounds { lower: gross.lower - over.upper, upper: gross.upper - over.lower }, truth);
+        }
     }
 
     #[test]
@@ -119,6 +128,7 @@ fn bad_input_and_a_vast_grid_are_errors() {
     let units = vec![Unit { weight: 100.1, probability: 0.01 }; 30];
     let question = Revised::new(units, &[], vec![(500.0, 1.0)], 0.0, Enhancement::Factor(1.0)).unwrap();
     assert!(question.listed(&Control::default()).is_err());
-    let found = question.tabled(1e-9, Smear { cells: &[1.0], radius_mw: 0.0 }, 0.0, &Control::default());
+    let on = Tabling { part: Part::Gross, step_mw: 1e-9, smear: Smear { cells: &[1.0], radius_mw: 0.0 } };
+    let found = question.tabled(on, 0.0, &Control::default());
     assert!(matches!(found, Err(Error::TooLarge(_))));
 }
