@@ -96,6 +96,9 @@ if _typing.TYPE_CHECKING:
     from spinrisk.results.reserve_curves import ReserveDemandCurve as ReserveDemandCurve
     from spinrisk.results.risk import Risk as Risk
     from spinrisk.results.simulation import Simulation as Simulation
+    from spinrisk.results.states.response import ResponseTables as ResponseTables
+    from spinrisk.results.states.system_state import SystemState as SystemState
+    from spinrisk.results.states.well_being import WellBeingStates as WellBeingStates
     from spinrisk.results.study import Study as Study
     from spinrisk.results.well_being import WellBeing as WellBeing
     from spinrisk.risk.commitment.copt import copt as copt
@@ -103,7 +106,6 @@ if _typing.TYPE_CHECKING:
     from spinrisk.risk.commitment.pjm import area_risk as area_risk
     from spinrisk.risk.commitment.pjm import commitment_risk as commitment_risk
     from spinrisk.risk.commitment.pjm import greatest_load_mw as greatest_load_mw
-    from spinrisk.risk.commitment.security import security_function as security_function
     from spinrisk.risk.kernel.runtime import __version__ as __version__
     from spinrisk.risk.kernel.runtime import get_threads as get_threads
     from spinrisk.risk.kernel.runtime import set_threads as set_threads
@@ -118,8 +120,11 @@ if _typing.TYPE_CHECKING:
     from spinrisk.risk.response.explain import explain as explain
     from spinrisk.risk.response.rate_range import rate_range as rate_range
     from spinrisk.risk.response.simulate import simulate as simulate
+    from spinrisk.risk.security.function import security_function as security_function
     from spinrisk.risk.well_being.commitment import well_being as well_being
     from spinrisk.risk.well_being.response import response_well_being as response_well_being
+    from spinrisk.risk.well_being.response_tables import response_tables as response_tables
+    from spinrisk.risk.well_being.states import well_being_states as well_being_states
     from spinrisk.studies.planning.in_pypsa import optimize_pypsa as optimize_pypsa
     from spinrisk.studies.planning.run import plan as plan
     from spinrisk.studies.run import study as study
@@ -191,12 +196,14 @@ else:
         "results.risk": "Risk",
         "results.simulation": "Simulation",
         "results.plan": "Plan",
+        "results.states.response": "ResponseTables",
+        "results.states.system_state": "SystemState",
+        "results.states.well_being": "WellBeingStates",
         "results.study": "Study",
         "results.well_being": "WellBeing",
         "risk.commitment.copt": "copt",
         "risk.commitment.frequency_duration": "frequency_and_duration",
         "risk.commitment.pjm": "area_risk commitment_risk greatest_load_mw",
-        "risk.commitment.security": "security_function",
         "risk.kernel.runtime": "__version__ get_threads set_threads",
         "risk.network.ac": "check_ac",
         "risk.network.contingencies": "network_contingencies",
@@ -207,8 +214,11 @@ else:
         "risk.response.explain": "explain",
         "risk.response.rate_range": "rate_range",
         "risk.response.simulate": "simulate",
+        "risk.security.function": "security_function",
         "risk.well_being.commitment": "well_being",
         "risk.well_being.response": "response_well_being",
+        "risk.well_being.response_tables": "response_tables",
+        "risk.well_being.states": "well_being_states",
         "studies.planning.in_pypsa": "optimize_pypsa",
         "studies.planning.run": "plan",
         "studies.run": "study",

@@ -100,6 +100,7 @@ COMMANDS = {
     "dispatch": (("--max-risk", 0.5), lambda answer: answer["risk"]["value"]),
     "plan": (("--demand", "load.csv", "--max-risk", 0.5), lambda answer: answer["steps"]["cgrr"][0]),
     "commit": (("--load", 150, "--max-risk", 0.5), None),
+    "security": ((), lambda answer: answer["risk"][-1]),
     "copt": ((), None),
 }
 

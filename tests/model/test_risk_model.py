@@ -40,6 +40,8 @@ CALLS = {
     "security_function": lambda **o: sr.security_function(RBTS, load_mw=120, **o),
     "frequency_and_duration": lambda **o: sr.frequency_and_duration(RBTS, load_mw=120, **o),
     "well_being": lambda **o: sr.well_being(RBTS, load_mw=120, **o),
+    "well_being_states": lambda **o: sr.well_being_states(RBTS, load_mw=120, **o),
+    "response_tables": lambda **o: sr.response_tables(PAPER, required_margin_mw=120, **o),
     "commit": lambda **o: sr.commit(RBTS, load_mw=80, max_risk=1e-3, **o),
     "commit_n_minus_1": lambda **o: sr.commit_n_minus_1(RBTS.replace(energy_mwh=45), load_mw=50, **o).capacity_mw.sum(),
     "response_well_being": lambda **o: sr.response_well_being(PAPER, required_margin_mw=120, **o),
@@ -175,6 +177,7 @@ LINES = {
     "plan": "rts79 --demand day.csv --step-length 1 --reserve 5",
     "copt": "rbts",
     "commit": "rbts --load 111",
+    "security": "rbts --load 111",
     "reserve": "rbts",
 }
 

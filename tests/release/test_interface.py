@@ -65,6 +65,8 @@ RUNS = [
     "commit rbts --load 111 --max-risk 0.001 --min-healthy 0.9 --security --frequency --greatest-load",
     "commit rbts --load 111 --standby standby.toml",
     "commit rts79 --load 1995 --required-margin 150 --max-response-risk 1e-6",
+    "commit rts79 --load 1995 --required-margin 150 --response-tables --states 3",
+    "security rbts --load 111 --breach n-1 --max-risk 0.01",
     "copt rbts --units 3",
     "dispatch rts79 --load 1995 --max-risk 0.002698 --start",
     "dispatch rts79 --load 1995 --max-risk 0.002698 --start --method transfer --steps",

@@ -190,4 +190,7 @@ def test_pickles_load_and_behave_as_new_ones_do():
             del was["bad_steps"]
         elif name == "decision":
             del was["assumptions"]
+        elif name == "reserve size":
+            # The mean megawatts of the outcomes were not stored, and are None.
+            was = json.loads(json.dumps(was), object_hook=lambda own: {k: v for k, v in own.items() if v is not None})
         assert_within(was, now)

@@ -18,7 +18,7 @@ from spinrisk.cli.streams import guarded_stderr, guarded_stdout
 
 COMMANDS = (
     *("assess", "study", "dispatch", "plan", "watch", "serve", "journal"),
-    *("simulate", "copt", "commit", "reserve", "rates", "backtest", "check"),
+    *("simulate", "copt", "commit", "security", "reserve", "rates", "backtest", "check"),
 )
 
 

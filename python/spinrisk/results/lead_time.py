@@ -12,6 +12,14 @@ from spinrisk.base.printing import ROWS_SHOWN, Table, listed
 from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
+BREACHES = {
+    "capacity": "shortage",
+    "n-1": "losing N-1",
+    "response": "failing to respond",
+    "network": "failing on the network",
+    "own": "the stated breach",
+}
+
 
 @dataclass(frozen=True)
 class Period:
@@ -59,8 +67,9 @@ class SecurityFunction(Result):
     upper: Floats
     max_risk: float | None
     first_breach_h: float | None
-    advice: Literal["start", "hold", "release"] | None
+    advice: Literal["start", "hold", "release", "redispatch"] | None
     units: tuple[str, ...]
+    breach: str = "capacity"
 
     def _tables(self) -> list[Table]:
         times = self.times_h
@@ -71,7 +80,8 @@ class SecurityFunction(Result):
         else:
             shown = np.arange(len(times))
         rows = [(f"{times[i]:.4g}", str(Risk(self.risk[i], self.lower[i], self.upper[i]))) for i in shown]
-        title = "Security function" + (f", at {len(rows)} of {len(times):,} times" if len(rows) < len(times) else "")
+        title = "Security function" + ("" if self.breach == "capacity" else f" for {BREACHES[self.breach]}")
+        title += f", at {len(rows)} of {len(times):,} times" if len(rows) < len(times) else ""
         tables = [Table(title, ("time h", "risk"), rows, ())]
         if self.max_risk is not None:
             passed = "never" if self.first_breach_h is None else f"at {self.first_breach_h:.5g} h"

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from spinrisk.base.checks import Floats
 from spinrisk.base.printing import ROWS_SHOWN, Table, show_mw
 from spinrisk.results.result import Result
@@ -26,6 +28,11 @@ class OutageTable(Result):
     cumulative: Floats
     cumulative_lower: Floats
     step_mw: float | None
+
+    @property
+    def left_mw(self) -> Floats:
+        """What is still in service in each row, MW."""
+        return np.maximum(self.capacity_mw - self.outage_mw, 0.0)
 
     def __len__(self) -> int:
         return len(self.outage_mw)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 from spinrisk.base.printing import ROWS_SHOWN, Table, show_mw
 from spinrisk.results.result import Result
@@ -24,6 +25,9 @@ class ReserveOutcome:
     probability: float
     impact: float
     benefit: float
+    unused_mw: float | None = None
+    served_mw: float | None = None
+    shed_mw: float | None = None
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,16 @@ class ReserveRisk(Result):
         if self.net_risk_per_mwh is not None:
             summary.append(("per MWh served", f"{self.net_risk_per_mwh:.4g}"))
         outcomes = [
-            (label, f"{outcome.probability:.6g}", show_money(outcome.impact), show_money(outcome.benefit))
+            (
+                label,
+                f"{outcome.probability:.6g}",
+                *map(show_money, (outcome.impact, outcome.benefit)),
+                *map(_show_mean, (outcome.unused_mw, outcome.served_mw, outcome.shed_mw)),
+            )
             for label, outcome in zip(_OUTCOMES, _outcomes(self), strict=True)
         ]
         weightiest = sorted(self.contingencies, key=lambda row: -row.probability * row.not_meeting_load.probability)
+        rows = self.contingencies if len(self.contingencies) <= shown else weightiest[:shown]
         each = [
             (
                 row.name,
@@ -80,17 +90,37 @@ class ReserveRisk(Result):
                 *(f"{outcome.probability:.4g}" for outcome in _outcomes(row)),
                 show_money(row.net_risk),
             )
-            for row in (self.contingencies if len(self.contingencies) <= shown else weightiest[:shown])
+            for row in rows
         ]
+        means = [(row.name, *(_show_mean(attrgetter(path)(row)) for path in _MEANS.values())) for row in rows]
+        left_out = len(self.contingencies) - len(rows)
         headers = ("contingency", "probability", "MW lost", *_OUTCOMES, "net risk")
         return [
             Table(f"Cost-based risk of {show_mw(self.reserve_mw)} MW of reserve", (), summary),
-            Table("", ("the reserve is", "probability", "impact", "benefit"), outcomes),
-            Table("Given each contingency", headers, each, rows_left_out=len(self.contingencies) - len(each)),
+            Table(
+                "",
+                ("the reserve is", "probability", "impact", "benefit", "MW unused", "MW served", "MW shed"),
+                outcomes,
+            ),
+            Table("Given each contingency", headers, each, rows_left_out=left_out),
+            Table(
+                "Mean MW, given each contingency and outcome", ("contingency", *_MEANS), means, rows_left_out=left_out
+            ),
         ]
 
 
 _OUTCOMES = ("not effective", "partly effective", "not meeting load")
+_MEANS = {
+    "not effective: unused": "not_effective.unused_mw",
+    "partly: unused": "partly_effective.unused_mw",
+    "partly: served": "partly_effective.served_mw",
+    "not meeting: served": "not_meeting_load.served_mw",
+    "not meeting: shed": "not_meeting_load.shed_mw",
+}
+
+
+def _show_mean(mw: float | None) -> str:
+    return "-" if mw is None else f"{mw:,.1f}"
 
 
 def _outcomes(risk: ReserveRisk | ContingencyRisk) -> tuple[ReserveOutcome, ...]:

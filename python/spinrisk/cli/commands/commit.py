@@ -11,7 +11,7 @@ import typer
 from spinrisk.base import checks
 from spinrisk.base.errors import bad
 from spinrisk.base.printing import Table, show_mw
-from spinrisk.cli.options.commit import Criteria, Extras, Method, ResponseOptions
+from spinrisk.cli.options.commit import Criteria, Extras, Method, ResponseOptions, StandbyFile, with_on_call
 from spinrisk.cli.options.common import Json, Plot, Rtol
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.model import ModelOptions
@@ -29,13 +29,17 @@ from spinrisk.report.plots import commitment as plots
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.results.commitment import Commitment, Reloading, verdict
 from spinrisk.results.lead_time import AreaRisk, FrequencyDuration, SecurityFunction
+from spinrisk.results.states.response import ResponseTables
+from spinrisk.results.states.well_being import WellBeingStates
 from spinrisk.results.well_being import WellBeing
 from spinrisk.risk.commitment.frequency_duration import frequency_and_duration
 from spinrisk.risk.commitment.pjm import area_risk, greatest_load_mw
-from spinrisk.risk.commitment.security import security_function
 from spinrisk.risk.kernel.refine import RTOL
+from spinrisk.risk.security.function import security_function
 from spinrisk.risk.well_being.commitment import well_being
 from spinrisk.risk.well_being.response import response_well_being
+from spinrisk.risk.well_being.response_tables import response_tables
+from spinrisk.risk.well_being.states import well_being_states
 
 
 @dataclass
@@ -53,6 +57,8 @@ class _Answer:
     greatest_load_mw: float | None = None
     response_well_being: WellBeing | None = None
     reloading: Reloading | None = None
+    well_being_states: WellBeingStates | None = None
+    response_tables: ResponseTables | None = None
 
 
 def command(
@@ -63,9 +69,7 @@ def command(
     method: Method,
     extras: Extras,
     response: ResponseOptions,
-    standby_file: Annotated[
-        Path | None, typer.Option("--standby", metavar="TOML", help="Standby units and interruptible loads.")
-    ] = None,
+    standby_file: StandbyFile = None,
     postponable_share: Annotated[
         float | None,
         typer.Option("--postponable-share", metavar="SHARE", help="The share of every unit's outages that can wait."),
@@ -97,12 +101,12 @@ def command(
     standby = None if standby_file is None else read_standby(standby_file)
     ahead: dict[str, Any] = {"model": model, "standby": standby, "rtol": rtol}
     running, answer = _commitment(fleet, state, point, criteria, ahead | method.keywords())
-    load, helped = answer.load_mw, _with_on_call(running, state)
+    load, helped = answer.load_mw, with_on_call(running, state)
     if standby is not None or helped is not running:
         answer.area_risk = area_risk(helped, load_mw=load, **ahead)
     if extras.security:
         answer.security_function = security_function(
-            _with_on_call(fleet, state), load_mw=load, committed=running.names, max_risk=criteria.max_risk, **ahead
+            with_on_call(fleet, state), load_mw=load, committed=running.names, max_risk=criteria.max_risk, **ahead
         )
     if extras.frequency:
         answer.frequency_and_duration = frequency_and_duration(
@@ -110,6 +114,11 @@ def command(
         )
     if extras.greatest_load and criteria.max_risk is not None:
         answer.greatest_load_mw = greatest_load_mw(helped, max_risk=criteria.max_risk, **ahead)
+    if extras.states is not None:
+        factors = {name: value for name, value in method.keywords().items() if name != "method"}
+        answer.well_being_states = well_being_states(
+            running, load_mw=load, max_states=extras.states, model=model, **factors
+        )
     if response.required_margin_mw is not None:
         _respond(answer, fleet, state, point, response, ahead)
 
@@ -135,22 +144,16 @@ def _commitment(
     fleet: Fleet, state: FleetState, point: OperatingPoint, criteria: Criteria, options: dict[str, Any]
 ) -> tuple[Fleet, _Answer]:
     if criteria.given and point.load_mw is not None and point.units is None:
-        found = commit(_with_on_call(fleet, state), load_mw=point.load_mw, **vars(criteria), **options)
+        found = commit(with_on_call(fleet, state), load_mw=point.load_mw, **vars(criteria), **options)
         return found.fleet, _Answer(found.fleet.names, found.load_mw, found.well_being, found.meets_criterion, found)
     if point.load_mw is None:
         present = point.dispatch(state, options["model"].lead_time_h)
         running, load = as_commitment(present.fleet, present.loading_mw)
     else:
         running, load = point.committed(state, options["model"].lead_time_h), point.load_mw
-    health = well_being(_with_on_call(running, state), load_mw=load, **options)
+    health = well_being(with_on_call(running, state), load_mw=load, **options)
     met = health._meets(**vars(criteria)) if criteria.given else None
     return running, _Answer(running.names, load, health, met, None)
-
-
-def _with_on_call(units: Fleet, state: FleetState) -> Fleet | Dispatch:
-    """With the file's other units that can start. The capacities are firm already, so no loading has any bearing."""
-    offline = state.on_call(units)
-    return units if offline is None else Dispatch(firm_fleet(units).replace(responds=True), 0, offline=offline)
 
 
 def _respond(
@@ -177,11 +180,17 @@ def _respond(
         )
         answer.response_well_being = reloading.well_being
         answer.meets_criterion = reloading.meets_criterion and answer.meets_criterion is not False
-    elif point.load_mw is None:
-        answer.response_well_being = response_well_being(point.dispatch(state, options["model"].lead_time_h), **options)
+        dispatch = reloading.dispatch
     else:
-        dispatch = economic_dispatch(running, load_mw=point.load_mw, model=options["model"])
-        answer.response_well_being = response_well_being(state.with_offline(dispatch), **options)
+        if point.load_mw is None:
+            dispatch = point.dispatch(state, options["model"].lead_time_h)
+        else:
+            dispatch = state.with_offline(economic_dispatch(running, load_mw=point.load_mw, model=options["model"]))
+        answer.response_well_being = response_well_being(dispatch, **options)
+    if response.response_tables:
+        # Reloading takes each level of the load in turn, and its dispatch is the one for the forecast.
+        model = options["model"].replace(forecast_error=None) if response.reloads else options["model"]
+        answer.response_tables = response_tables(dispatch, **options | {"model": model})
 
 
 def _draw(path: Path, answer: _Answer) -> None:
@@ -202,6 +211,8 @@ def _blocks(answer: _Answer, criteria: Criteria, extras: Extras, lead_time_h: fl
         if criteria.given:
             title += "; " + verdict(**vars(criteria), met=answer.well_being._meets(**vars(criteria)))
         blocks += answer.well_being._tables(title)
+    if answer.well_being_states is not None:
+        blocks += answer.well_being_states._tables(len(answer.well_being_states))
     for result in (answer.area_risk, answer.security_function, answer.frequency_and_duration):
         blocks += [] if result is None else result._tables()
     if extras.greatest_load:
@@ -211,4 +222,4 @@ def _blocks(answer: _Answer, criteria: Criteria, extras: Extras, lead_time_h: fl
         blocks += answer.reloading._tables()
     elif answer.response_well_being is not None:
         blocks += answer.response_well_being._tables("Response well-being")
-    return blocks
+    return blocks if answer.response_tables is None else [*blocks, *answer.response_tables._tables()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +11,14 @@ import typer
 from spinrisk.base import checks
 from spinrisk.base.errors import bad
 from spinrisk.cli.options.common import MaxRisk
+from spinrisk.io.fleet.completion import FleetState
+from spinrisk.model.dispatch import Dispatch, firm_fleet
+from spinrisk.model.fleet import Fleet
+from spinrisk.risk.commitment.states import check_max_states
+
+StandbyFile = Annotated[
+    Path | None, typer.Option("--standby", metavar="TOML", help="Standby units and interruptible loads.")
+]
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,14 @@ class Extras:
     greatest_load: Annotated[
         bool, typer.Option("--greatest-load", help="Add the greatest load that the units carry at --max-risk.")
     ] = False
+    states: Annotated[
+        int | None,
+        typer.Option("--states", metavar="N", help="Add the N likeliest states of the running units, without standby."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.states is not None:
+            check_max_states(self.states, "--states")
 
 
 @dataclass(frozen=True)
@@ -81,15 +98,25 @@ class ResponseOptions:
     step_mw: Annotated[
         float, typer.Option("--step", metavar="MW", help="How much load one step of reloading moves.")
     ] = 1.0
+    response_tables: Annotated[
+        bool, typer.Option("--response-tables", help="Add the outage tables of the response.")
+    ] = False
 
     def __post_init__(self) -> None:
         criteria = {"--max-response-risk": self.max_response_risk, "--min-response-healthy": self.min_response_healthy}
         _probabilities(criteria)
-        _needs(criteria, "--required-margin", self.required_margin_mw is not None)
+        tables = {"--response-tables": self.response_tables or None}
+        _needs(criteria | tables, "--required-margin", self.required_margin_mw is not None)
 
     @property
     def reloads(self) -> bool:
         return self.max_response_risk is not None or self.min_response_healthy is not None
+
+
+def with_on_call(units: Fleet, state: FleetState) -> Fleet | Dispatch:
+    """With the file's other units that can start. The capacities are firm already, so no loading has any bearing."""
+    offline = state.on_call(units)
+    return units if offline is None else Dispatch(firm_fleet(units).replace(responds=True), 0, offline=offline)
 
 
 def _probabilities(values: dict[str, float | None]) -> None:

@@ -10,7 +10,7 @@ from spinrisk.base import checks
 from spinrisk.base.printing import listed
 from spinrisk.report.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, axes, legend, literal
 from spinrisk.results.commitment import Commitment
-from spinrisk.results.lead_time import AreaRisk, SecurityFunction
+from spinrisk.results.lead_time import BREACHES, AreaRisk, SecurityFunction
 from spinrisk.results.well_being import WellBeing
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def security_function(result: SecurityFunction, *, ax: Axes | None = None) -> Ax
         ax.axhline(result.max_risk, color=RED, linestyle="--", label=f"limit, {result.max_risk:g}")
     if result.first_breach_h is not None:
         ax.axvline(result.first_breach_h, color=INK, linestyle=":", label=f"passed at {result.first_breach_h:.3g} h")
-    ax.set(xlabel="time, h", ylabel="chance of shortage")
+    ax.set(xlabel="time, h", ylabel=f"chance of {BREACHES[result.breach]}")
     ax.set_ylim(bottom=0)
     legend(ax)
     return ax

@@ -56,16 +56,21 @@ def copt(
         losses = lost_capacity(Outages(whole, model).of(fleet), model.lead_time_h)
     else:
         losses = LossModel(fleet.capacity_mw, _given(fleet, outage_probability, model))
+    return table_of(losses, step_mw)
+
+
+def table_of(losses: LossModel, step_mw: float | None) -> OutageTable:
+    """Exact, unless a step is given or an exact one would be too large."""
     if step_mw is not None:
         return _rounded(losses, checks.number("step_mw", step_mw, at_least=1e-6))
-    total, exact = float(fleet.capacity_mw.sum()), _table(losses, 0.0, _EXACT_STEPS)
+    total, exact = float(losses.weight_mw.sum()), _table(losses, 0.0, _EXACT_STEPS)
     if exact is not None and not exact[1]:
         outage, chance, cumulative = map(frozen, exact[0])
         return OutageTable(total, outage, chance, cumulative, cumulative, None)
     updates = _AUTOMATIC_UPDATES
     if losses.outcomes is not None:
         updates = _AUTOMATIC_STEPS / len(losses.outcomes.scenarios) / (1 + min(len(losses.outcomes.members), 20))
-    step = 10.0 ** math.ceil(math.log10(total / min(_AUTOMATIC_CELLS, updates / len(fleet))))
+    step = 10.0 ** math.ceil(math.log10(total / min(_AUTOMATIC_CELLS, updates / len(losses.weight_mw))))
     warn(f"an exact table would be too large, so capacities are rounded to steps of {step:g} MW, with bounds")
     return _rounded(losses, step)
 

@@ -110,8 +110,17 @@ class Outlook:
         if units := [item for item in ready if isinstance(item, StandbyUnit)]:
             chances = np.array(down or [self.down(unit, time_h) for unit in units])
             losses = beside(losses, np.array([unit.capacity_mw for unit in units]), chances)
-        load = self.load_mw - sum(item.load_mw for item in ready if isinstance(item, InterruptibleLoad))
-        return losses.at(float(losses.weight_mw.sum()) - load + self.outages.tie_mw)
+        return losses.at(float(losses.weight_mw.sum()) - self.load_given(ready) + self.outages.tie_mw)
+
+    def load_given(self, ready: tuple[Help, ...]) -> float:
+        return self.load_mw - sum(item.load_mw for item in ready if isinstance(item, InterruptibleLoad))
+
+    def names(self, ready: tuple[Help, ...]) -> list[str | None]:
+        """Of the units in what `at` gives. One that is on call, but has not started yet, has None."""
+        started = {item.name for item in ready if isinstance(item, OfflineUnit)}
+        on_call = self._with_offline.fleet.names[len(self.fleet) :] if started else ()
+        standby = (item.name for item in ready if isinstance(item, StandbyUnit))
+        return [*self.fleet.names, *(name if name in started else None for name in on_call), *standby]
 
 
 def called_beside(fleet: Fleet, standby: Iterable[Standby] | None) -> tuple[Standby, ...]:

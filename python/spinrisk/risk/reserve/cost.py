@@ -27,6 +27,8 @@ from spinrisk.results.reserve import ContingencyRisk, ReserveOutcome, ReserveRis
 from spinrisk.results.reserve_curves import ReserveCurve
 from spinrisk.risk.reserve.requirement import STEPS_PER_MW, Cases, Requirement, least_mw
 
+_NOISE, _LEAST_CHANCE, _MOST_DOUBT = 1e-13, 1e-200, 0.05
+
 
 class Rates(NamedTuple):
     """Money for each MW over the lead time, and the energy served in it, if the load is known."""
@@ -58,6 +60,17 @@ class Totals(NamedTuple):
     lower: Floats
     upper: Floats
     sd: Floats
+
+
+class _Part(NamedTuple):
+    """One outcome. Every figure includes its probability. `doubt_mw` is about how far off the two amounts can be."""
+
+    probability: Floats
+    impact: Floats
+    benefit: Floats
+    served_mw: Floats
+    shed_mw: Floats
+    doubt_mw: Floats
 
 
 class _Ledger:
@@ -92,17 +105,21 @@ class _Ledger:
         return Totals(cases.mean(self.net_risk), cases.mean(lower), cases.mean(upper), np.sqrt(np.maximum(variance, 0)))
 
     def outcomes(self) -> Floats:
-        """For the first reserve: the three outcomes x (probability, impact, benefit) x cases."""
+        """For the first reserve: the three outcomes x the fields of `_Part` x cases."""
         (idle, served, lost, _), reserve = self._rates, self._reserve[0]
         short, usable = np.minimum(self._short[0], 1), self.usable[0]
         needed = np.clip(np.mean(self._cases.short(np.zeros_like(usable), sharp_to=self._sharp_to), axis=0), short, 1)
         partly = needed - short
         used = np.clip(self._used[0] - usable * short, 0, usable * partly)
+        shed, met, none = self._shed[0], usable * short, np.zeros_like(needed)
+        start_doubt, end_doubt = (at.excess_upper - at.excess_lower for at in (self._start, self._end))
+        noise, doubt = _NOISE * (needed * reserve + self._used[0] + shed), end_doubt[0]
+        doubt = doubt + (self._short_bounds[1] - self._short_bounds[0])[0] * shed / np.maximum(short, 1e-300)
         outcomes = np.array(
             [
-                [1 - needed, idle * reserve * (1 - needed), np.zeros_like(needed)],
-                [partly, idle * (reserve * partly - used), served * used],
-                [short, lost * self._shed[0] + idle * self._withheld[0] * short, served * usable * short],
+                _Part(1 - needed, idle * reserve * (1 - needed), none, none, none, none),
+                _Part(partly, idle * (reserve * partly - used), served * used, used, none, start_doubt + doubt + noise),
+                _Part(short, lost * shed + idle * self._withheld[0] * short, served * usable * short, met, shed, doubt),
             ]
         )
         if (always := self._cases.always_sheds) is not None:
@@ -149,10 +166,10 @@ class ReserveCost:
         split = np.moveaxis(listed.by_name(each.outcomes()), 2, 0)
         rows = zip(listed.names, np.transpose(columns).tolist(), split, strict=True)
         contingencies = tuple(
-            ContingencyRisk(name, chance, tripped, usable, *_three(outcomes), net_risk)
+            ContingencyRisk(name, chance, tripped, usable, *_three(outcomes, reserve_mw), net_risk)
             for name, (chance, tripped, usable, net_risk), outcomes in rows
         )
-        outcomes = _three(need.cases.mean(whole.outcomes()))
+        outcomes = _three(need.cases.mean(whole.outcomes()), reserve_mw)
         return ReserveRisk(
             reserve_mw, value, lower, upper, sd, self.per_mwh(value), need.risk_at(reserve_mw), *outcomes, contingencies
         )
@@ -166,6 +183,16 @@ class ReserveCost:
         return float(cases.mean(np.where(usable < cases.margin_mw, idle - (idle + served + lost) * passed, stranded)))
 
 
-def _three(outcomes: Floats) -> tuple[ReserveOutcome, ReserveOutcome, ReserveOutcome]:
-    first, second, third = outcomes.tolist()
-    return ReserveOutcome(*first), ReserveOutcome(*second), ReserveOutcome(*third)
+def _three(outcomes: Floats, reserve_mw: float) -> tuple[ReserveOutcome, ReserveOutcome, ReserveOutcome]:
+    first, second, third = (_outcome(reserve_mw, *part) for part in outcomes.tolist())
+    return first, second, third
+
+
+def _outcome(
+    reserve_mw: float, chance: float, impact: float, benefit: float, served: float, shed: float, doubt: float
+) -> ReserveOutcome:
+    """The MW are means given the outcome, so they are told only if it is likely enough to divide by."""
+    if chance < _LEAST_CHANCE or doubt > _MOST_DOUBT * max(served + shed, chance * max(reserve_mw, 1.0)):
+        return ReserveOutcome(chance, impact, benefit)
+    served_mw = min(served / chance, reserve_mw)
+    return ReserveOutcome(chance, impact, benefit, reserve_mw - served_mw, served_mw, max(shed / chance, 0.0))

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _ROUGH = 0.05
 _FAR_OFF = 5
-_LEAST_RISK = 1e-30
+LEAST_RISK = 1e-30
 _EXACT_UNITS = 20
 
 
@@ -78,35 +78,40 @@ class Responders:
             [min(unit.capacity_mw, (unit.ramp_mw_per_min or 0.0) * (minutes - unit.ready_min)) for unit in rapid]
         )
         self._down = np.array([unit.down_probability(minutes / 60) for unit in rapid])
-        self._interrupted_mw = sum(
+        self.interrupted_mw = sum(
             load.load_mw for load in called if isinstance(load, InterruptibleLoad) and load.ready_min <= minutes
         )
         self._probability = np.append(outages.probability_at(minutes / 60), self._down)
         self._spinning = np.arange(len(self._probability)) < len(outages.fleet)
 
+    @property
+    def rapid_start(self) -> LossModel:
+        """Of the response of the rapid-start units alone."""
+        return LossModel(self._rapid_mw, self._down)
+
     def response_mw(self, loading_mw: Floats) -> float:
         """Equation 74: the margins and the interrupted load, less the mean of what fails to respond or to start."""
-        mean_mw = float(self._margins(loading_mw).sum() - self._rapid_mw @ self._down) + self._interrupted_mw
+        mean_mw = float(self._margins(loading_mw).sum() - self._rapid_mw @ self._down) + self.interrupted_mw
         if self._outages.is_plain:
             return mean_mw
         stakes = self._stakes(loading_mw)
         return mean_mw - float(stakes.margin_mw @ stakes.silent)
 
     def risk(self, loading_mw: Floats, required_mw: float, tolerance: float) -> Bounds:
-        losses = self._losses(loading_mw, required_mw)
+        losses = self.margin_losses(loading_mw, required_mw)
         # Many small margins and a short time often give a risk like 1e-90, whose digits are dear and of no use.
         if len(self._probability) > _EXACT_UNITS:
             lower, upper = losses.bounds(1e6)
-            if upper - lower <= tolerance * max(lower, _LEAST_RISK):
+            if upper - lower <= tolerance * max(lower, LEAST_RISK):
                 return lower, upper
-            tolerance *= max(_LEAST_RISK / upper, 1.0)
+            tolerance *= max(LEAST_RISK / upper, 1.0)
         return losses.bounds(tolerance)
 
     def well_being(self, loading_mw: Floats, required_mw: float, rtol: float) -> WellBeing:
         def attempt(tolerance: float) -> tuple[WellBeing, float]:
             risk = self.risk(loading_mw, required_mw, tolerance)
             healthy, marginal = self._walk(loading_mw, loading_mw, required_mw, tolerance, risk[0])
-            state, width = three_states(healthy, marginal, risk, _LEAST_RISK)
+            state, width = three_states(healthy, marginal, risk, LEAST_RISK)
             # So far off, it stopped at the limits, and another try would only reach them again.
             is_stuck = not self._outages.is_plain and width > _FAR_OFF * max(rtol, LEAST_RTOL)
             return state, NO_USE if is_stuck else width
@@ -146,7 +151,7 @@ class Responders:
         return np.append(own, self._rapid_mw)
 
     def _spare_mw(self, loading_mw: Floats, required_mw: float) -> float:
-        return float(self._margins(loading_mw).sum()) - (required_mw - self._interrupted_mw) + self._outages.tie_mw
+        return float(self._margins(loading_mw).sum()) - (required_mw - self.interrupted_mw) + self._outages.tie_mw
 
     def _stakes(self, loading_mw: Floats) -> Stakes:
         return self._outages.stakes(np.append(loading_mw, np.zeros(len(self._online) - len(loading_mw))), self._online)
@@ -155,10 +160,10 @@ class Responders:
         hours = self._outages.model.response_time_min / 60
         return beside(self._outages.losses_of(stakes, threshold_mw, hours), self._rapid_mw, self._down)
 
-    def _losses(self, loading_mw: Floats, required_mw: float) -> LossModel:
+    def margin_losses(self, loading_mw: Floats, required_mw: float) -> LossModel:
         """Of margin alone."""
         if self._outages.is_plain:
-            needed_mw = required_mw - self._interrupted_mw
+            needed_mw = required_mw - self.interrupted_mw
             return self._outages.supply(self._margins(loading_mw), self._probability, needed_mw)
         stakes = self._stakes(loading_mw)
         margins = stakes._replace(ceiling_mw=stakes.margin_mw, derate_mw=np.minimum(stakes.derate_mw, stakes.margin_mw))

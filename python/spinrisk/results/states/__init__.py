@@ -1,0 +1,1 @@
+"""Results that list states one by one."""

@@ -1,0 +1,1 @@
+"""The security function: the chance of a stated breach of security as time goes on."""
