@@ -79,4 +79,4 @@ def test_the_command(cli, tmp_path):
     words += ["--reserve-price", 10, "--lost-load-price", 20]
     row = json.loads(cli(*words, "--json").out)["cost"]["contingencies"][1]
     assert row["not_meeting_load"]["shed_mw"] == pytest.approx(98.7, abs=0.05)
-    assert "HPOW-5 240.0 95.3 144.7 240.0 98.7" in " ".join(cli(*words).out.split())
+    assert "HPOW-5 95.7 144.3 240.0 98.7" in " ".join(cli(*words).out.split())

@@ -196,7 +196,8 @@ def test_the_command(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     words = ("security", "rbts", "--load", 111, "--lead-time", 4, "--max-risk", 0.005, "--breach")
     Path("rules.py").write_text(
-        "def thin(state, time_h):\n    print('asked')\n    return state.reserve_mw <= max(state.available_mw.values())\n"
+        "def thin(state, time_h):\n    print('asked')\n"
+        "    return state.reserve_mw <= max(state.available_mw.values())\n"
         "def broken(state):\n    return state.available_mw['G99']\n"
     )
     for breach in ("n-1", "rules.py:thin"):

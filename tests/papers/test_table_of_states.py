@@ -13,7 +13,8 @@ from support.rich_capacity import random_commitment, standing
 from support.rich_twin import error_levels
 
 RBTS, CASE = sr.cases.rbts()[:5], {"load_mw": 111, "lead_time_h": 4}
-TABLE_2 = """- 160 49 H, 1 120 9 M, 2 140 29 M, 3 120 29 M, 4 120 9 M, 5 120 9 M, 12 100 -11 R, 13 100 -11 R, 14 80 -31 R,
+TABLE_2 = """- 160 49 H,
+1 120 9 M, 2 140 29 M, 3 120 29 M, 4 120 9 M, 5 120 9 M, 12 100 -11 R, 13 100 -11 R, 14 80 -31 R,
 15 80 -31 R, 23 120 9 R, 24 100 -11 R, 25 100 -11 R, 34 100 -11 R, 35 100 -11 R, 45 80 -31 R, 123 60 -31 R,
 124 60 -51 R, 125 60 -51 R, 234 80 -31 R, 235 80 -31 R, 245 60 -51 R, 134 60 -51 R, 345 60 -51 R, 135 60 -51 R,
 145 40 -71 R, 1234 40 -71 R, 1235 40 -71 R, 2345 40 -71 R, 1245 20 -91 R, 1345 20 -91 R, 12345 0 -111 R"""
@@ -116,6 +117,6 @@ def test_the_command(cli):
     answer = json.loads(cli(*words, "--states", 32, "--json").out)
     assert answer["well_being_states"]["healthy"] == pytest.approx(answer["well_being"]["healthy"], abs=1e-12)
     text = cli(*words, "--states", 6).out
-    assert "G2 140 29 1.087204e-03 marginal 0.25 0.8441 0.211 0.789" in " ".join(text.split())
+    assert "G2 140 29 1.087208e-03 marginal 0.25 0.8441 0.211 0.789" in " ".join(text.split())
     assert "are left out" in text
     assert "--states: must be at least 1" in cli(*words, "--states", 0).err

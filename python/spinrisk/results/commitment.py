@@ -29,7 +29,21 @@ def _last_rows(title: str, headers: tuple[str, ...], rows: list[tuple[str, ...]]
 
 @dataclass(frozen=True)
 class CommitmentStep:
-    """One trial commitment. `added` is None for the first."""
+    """One trial commitment.
+
+    Attributes
+    ----------
+    units : int
+        How many run.
+    added : str or None
+        The unit that this step added. None for the first.
+    capacity_mw : float
+        Their capacity, MW.
+    well_being : WellBeing
+        Their well-being.
+    meets_criterion : bool
+        Whether the criteria are sure to hold.
+    """
 
     units: int
     added: str | None
@@ -40,9 +54,30 @@ class CommitmentStep:
 
 @dataclass(frozen=True, repr=False)
 class Commitment(Result):
-    """`fleet` holds the committed units: every unit that fits, if `meets_criterion` is false.
+    """The units that `commit` chose, and the steps that led to them.
 
-    `passed_over` names those whose minimum output the load had no room for.
+    Attributes
+    ----------
+    fleet : Fleet
+        The committed units: every unit that fits, if the criteria are not met.
+    load_mw : float
+        The load, MW.
+    well_being : WellBeing
+        That of the committed units.
+    max_risk, min_healthy : float or None
+        The criteria.
+    meets_criterion : bool
+        Whether they are sure to hold.
+    steps : tuple of CommitmentStep
+        Each trial, with its `units`, the one `added`, `capacity_mw`, `well_being` and `meets_criterion`.
+    passed_over : tuple of str
+        The units whose minimum output the load had no room for.
+
+    Examples
+    --------
+    >>> found = sr.commit(sr.cases.rbts(), load_mw=111, lead_time_h=4, max_risk=0.01, min_healthy=0.9)
+    >>> len(found.fleet), found.reserve_mw, found.meets_criterion
+    (5, 49.0, True)
     """
 
     fleet: Fleet
@@ -56,7 +91,7 @@ class Commitment(Result):
 
     @property
     def reserve_mw(self) -> float:
-        """The committed capacity less the load."""
+        """The committed capacity less the load, MW."""
         return float(self.fleet.capacity_mw.sum()) - self.load_mw
 
     def to_dict(self) -> dict[str, Any]:
@@ -91,7 +126,25 @@ class Commitment(Result):
 
 @dataclass(frozen=True)
 class ReloadingStep:
-    """Where reloading stopped on one commitment, after moving `moved_mw` away from its economic dispatch."""
+    """Where reloading stopped on one commitment.
+
+    Attributes
+    ----------
+    units : int
+        How many run.
+    added : str or None
+        The unit that this step committed. None for the first.
+    moved_mw : float
+        The load that was moved away from the economic dispatch, MW.
+    cost_per_h : float
+        The running cost, money per h.
+    response_mw : float
+        The expected response, MW.
+    well_being : WellBeing
+        The response well-being.
+    meets_criterion : bool
+        Whether the criteria are sure to hold.
+    """
 
     units: int
     added: str | None
@@ -104,7 +157,23 @@ class ReloadingStep:
 
 @dataclass(frozen=True)
 class LoadLevel:
-    """The outcome if the load turns out to be `load_mw`."""
+    """The outcome of reloading at one level of the load.
+
+    Attributes
+    ----------
+    load_mw, probability : float
+        The level, MW, and its chance.
+    units : int
+        How many run.
+    cost_per_h : float
+        The running cost, money per h.
+    response_mw : float
+        The expected response, MW.
+    well_being : WellBeing
+        The response well-being.
+    meets_criterion : bool
+        Whether the criteria are sure to hold.
+    """
 
     load_mw: float
     probability: float
@@ -117,10 +186,32 @@ class LoadLevel:
 
 @dataclass(frozen=True, repr=False)
 class Reloading(Result):
-    """The dispatch for the forecast load, or the best attempt, and the steps that led to it.
+    """The dispatch that `reload` found for the forecast load, or its best attempt, and the steps that led to it.
 
-    The expected figures are means over the `levels` of the load. `meets_criterion` is true only if the criteria
-    hold at the forecast and at every level.
+    Attributes
+    ----------
+    dispatch : Dispatch
+        The units and their loadings.
+    well_being : WellBeing
+        Its response well-being.
+    cost_per_h, response_mw : float
+        Its running cost, money per h, and its expected response, MW.
+    expected_cost_per_h, expected_response_mw : float
+        Their means over the levels of the load.
+    max_risk, min_healthy : float or None
+        The criteria.
+    meets_criterion : bool
+        True only if they hold at the forecast and at every level.
+    steps : tuple of ReloadingStep
+        Where it stopped on each commitment: `units`, `added`, `moved_mw`, and the cost, response and well-being there.
+    levels : tuple of LoadLevel
+        The same for each level of the load, with its `load_mw` and `probability`.
+
+    Examples
+    --------
+    >>> found = sr.reload(sr.cases.rts79(), load_mw=1995, required_margin_mw=150, max_risk=1e-4)
+    >>> found.meets_criterion, found.response_mw > 150
+    (True, True)
     """
 
     dispatch: Dispatch

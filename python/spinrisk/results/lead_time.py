@@ -23,7 +23,17 @@ BREACHES = {
 
 @dataclass(frozen=True)
 class Period:
-    """A stretch in which no help arrives. `joining` names what became ready at its start."""
+    """A stretch in which no help arrives.
+
+    Attributes
+    ----------
+    start_h, end_h : float
+        Its ends, h from now.
+    joining : tuple of str
+        What became ready at its start.
+    partial_risk : Risk
+        How much the chance of shortage grows in it.
+    """
 
     start_h: float
     end_h: float
@@ -33,7 +43,26 @@ class Period:
 
 @dataclass(frozen=True, repr=False)
 class AreaRisk(Result):
-    """`risk` is the sum of the `periods`' partial risks. `too_late` names the help that the lead time leaves out."""
+    """The modified PJM risk and its parts.
+
+    Attributes
+    ----------
+    risk : Risk
+        The sum of the periods' partial risks.
+    risk_without_standby : Risk
+        The commitment risk of the running units alone.
+    periods : tuple of Period
+        Each has `start_h`, `end_h`, the names of what is `joining`, and its `partial_risk`.
+    too_late : tuple of str
+        The help that the lead time leaves out.
+
+    Examples
+    --------
+    >>> smelter = sr.InterruptibleLoad("smelter", load_mw=15, ready_min=30)
+    >>> area = sr.area_risk(sr.cases.rbts()[:4], load_mw=111, lead_time_h=4, standby=[smelter])
+    >>> round(area.risk.value, 4), round(area.risk_without_standby.value, 4)
+    (0.0044, 0.0063)
+    """
 
     risk: Risk
     risk_without_standby: Risk
@@ -54,11 +83,30 @@ class AreaRisk(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SecurityFunction(Result):
-    """The chance of being short of capacity at each of `times_h`.
+    """The chance of a breach of security through the lead time.
 
-    A time at which help arrives is there twice: just before, then just after. With a limit, `first_breach_h` is
-    when the upper bound first passes it (None if never), and `advice` is to "start" or "release" the `units`, or
-    to "hold". Advice to start that names no unit means that all the rest of the fleet would not be enough.
+    Attributes
+    ----------
+    times_h : numpy.ndarray
+        The times, h from now. One at which help arrives is there twice: just before, then just after.
+    risk, lower, upper : numpy.ndarray
+        The chance at each, and proven bounds on it.
+    max_risk : float or None
+        The limit, if one was given.
+    first_breach_h : float or None
+        When the upper bound first passes the limit, h. None if it never does, or there is no limit.
+    advice : {"start", "hold", "release", "redispatch"} or None
+        What to do. None without a limit.
+    units : tuple of str
+        Those to start or release. Advice to start that names none means that all the rest would not be enough.
+    breach : {"capacity", "n-1", "response", "network", "own"}
+        What counts as a breach. The last is a test of your own.
+
+    Examples
+    --------
+    >>> found = sr.security_function(sr.cases.rbts()[:5], load_mw=111, lead_time_h=4, breach="n-1", times_h=[1, 4])
+    >>> found.upper.round(4).tolist()
+    [0.0023, 0.009]
     """
 
     times_h: Floats
@@ -96,9 +144,22 @@ class SecurityFunction(Result):
 class FrequencyDuration(Result):
     """Shortage of capacity when failed units are repaired.
 
-    `probability` is its chance at the end of the lead time, `interval_frequency` the expected number of times
-    that it begins, and `fractional_duration` the expected share of the lead time that it lasts. The bounds of
-    the last two include an estimate of the error of integration.
+    The bounds of the frequency and of the duration include an estimate of the error of integration.
+
+    Attributes
+    ----------
+    probability : Risk
+        Its chance at the end of the lead time.
+    interval_frequency : Risk
+        The expected number of times that it begins within the lead time.
+    fractional_duration : Risk
+        The expected share of the lead time that it lasts.
+
+    Examples
+    --------
+    >>> found = sr.frequency_and_duration(sr.cases.rbts()[:5], load_mw=111, lead_time_h=4)
+    >>> f"{found.fractional_duration:.3g}"
+    '9.39e-06'
     """
 
     probability: Risk

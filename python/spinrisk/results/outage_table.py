@@ -13,13 +13,26 @@ from spinrisk.results.result import Result
 
 @dataclass(frozen=True, repr=False, eq=False)
 class OutageTable(Result):
-    """A row for each amount of capacity that can be out, rising.
+    """A row for each amount of capacity that can be out, rising. Rows less likely than 1e-290 are left out.
 
-    `probability` is the chance of just that amount, and `cumulative` the chance of that much or more. Rows
-    less likely than 1e-290 are left out.
+    Attributes
+    ----------
+    capacity_mw : float
+        The capacity with nothing out, MW.
+    outage_mw : numpy.ndarray
+        The amount that is out, MW.
+    probability : numpy.ndarray
+        The chance of just that amount.
+    cumulative, cumulative_lower : numpy.ndarray
+        The chance of that much or more lies from the second to the first. In an exact table they are equal.
+    step_mw : float or None
+        None if the table is exact. Otherwise each capacity was rounded up to a multiple of it, MW.
 
-    The table is exact if `step_mw` is None. Otherwise each capacity was rounded up to a multiple of `step_mw`,
-    and the true chance of that much or more lies from `cumulative_lower` to `cumulative`.
+    Examples
+    --------
+    >>> table = sr.copt(sr.Fleet([100, 100], 87.6))
+    >>> table.left_mw.tolist(), table.probability.round(4).tolist()
+    ([200.0, 100.0, 0.0], [0.9801, 0.0198, 0.0001])
     """
 
     capacity_mw: float

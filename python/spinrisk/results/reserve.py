@@ -20,7 +20,18 @@ def reserve_title(result: Result) -> str:
 
 @dataclass(frozen=True)
 class ReserveOutcome:
-    """One of the three ways in which reserve can turn out. The money is a mean, so it includes the probability."""
+    """One of the three ways in which reserve can turn out.
+
+    Attributes
+    ----------
+    probability : float
+        Its chance.
+    impact, benefit : float
+        Money. Each is a mean over all outcomes, so it includes the probability.
+    unused_mw, served_mw, shed_mw : float or None
+        The reserve that is not used, the load that it serves, and the load that is shed, MW. Each is a mean given this
+        outcome. None if the outcome cannot happen, or is too rare for the bounds to tell.
+    """
 
     probability: float
     impact: float
@@ -32,7 +43,21 @@ class ReserveOutcome:
 
 @dataclass(frozen=True)
 class ContingencyRisk:
-    """The outcomes and the net risk, given that this contingency happens."""
+    """The outcomes and the net risk, given that this contingency happens.
+
+    Attributes
+    ----------
+    name : str
+        The contingency.
+    probability : float
+        Its chance.
+    tripped_mw, usable_mw : float
+        The generation that it takes, and the reserve that can be delivered after it, MW.
+    not_effective, partly_effective, not_meeting_load : ReserveOutcome
+        None of the reserve is needed, some of it is, or it is not enough.
+    net_risk : float
+        The impacts less the benefits, money.
+    """
 
     name: str
     probability: float
@@ -48,9 +73,31 @@ class ContingencyRisk:
 class ReserveRisk(Result):
     """The cost-based risk of a reserve over the lead time.
 
-    `net_risk` is the impacts less the benefits, and is certain to lie from `net_risk_lower` to `net_risk_upper`.
-    `loss_of_load` is the probability of `not_meeting_load`, with its bounds. `net_risk_per_mwh` is None if no load
-    was given. For a fleet, `contingencies` lists no outage and each unit alone, while the totals count all orders.
+    Attributes
+    ----------
+    reserve_mw : float
+        The reserve, MW.
+    net_risk, net_risk_lower, net_risk_upper, net_risk_sd : float
+        The impacts less the benefits, money: its mean, proven bounds on that, and its standard deviation.
+    net_risk_per_mwh : float or None
+        The same for each MWh served. None if no load was given.
+    loss_of_load : Risk
+        The probability of `not_meeting_load`, with its bounds.
+    not_effective, partly_effective, not_meeting_load : ReserveOutcome
+        None of the reserve is needed, some of it is, or it is not enough. Each has its `probability`; its `impact` and
+        `benefit`, which include that; and `unused_mw`, `served_mw` and `shed_mw`, which are means given the outcome,
+        or None if it is impossible or too rare to tell.
+    contingencies : tuple of ContingencyRisk
+        The three outcomes given each contingency. For a fleet these are no outage and each unit alone, while the totals
+        count all orders.
+
+    Examples
+    --------
+    >>> prices = sr.ReservePrices(reserve_per_mwh=10, lost_load_per_mwh=1000)
+    >>> events = sr.ContingencyTable([0.95, 0.05], [0, 100])
+    >>> short = sr.reserve_risk(events, reserve_mw=60, prices=prices).not_meeting_load
+    >>> round(short.probability, 2), round(short.served_mw), round(short.shed_mw)
+    (0.05, 60, 40)
     """
 
     reserve_mw: float
@@ -111,7 +158,6 @@ class ReserveRisk(Result):
 
 _OUTCOMES = ("not effective", "partly effective", "not meeting load")
 _MEANS = {
-    "not effective: unused": "not_effective.unused_mw",
     "partly: unused": "partly_effective.unused_mw",
     "partly: served": "partly_effective.served_mw",
     "not meeting: served": "not_meeting_load.served_mw",
@@ -129,9 +175,24 @@ def _outcomes(risk: ReserveRisk | ContingencyRisk) -> tuple[ReserveOutcome, ...]
 
 @dataclass(frozen=True, repr=False)
 class ReserveSize(Result):
-    """A reserve, and the chance that it falls short. `cost` is None if no prices were given.
+    """The reserve that `size_reserve` chose, and the chance that it falls short.
 
-    If no reserve meets the criterion, `meets_criterion` is false and this is the best attempt.
+    Attributes
+    ----------
+    reserve_mw : float
+        The reserve, MW. If none meets the criterion, the best attempt.
+    meets_criterion : bool
+        Whether the criterion is sure to hold.
+    loss_of_load : Risk
+        The chance that the reserve is not enough.
+    cost : ReserveRisk or None
+        Its cost-based risk. None if no prices were given.
+
+    Examples
+    --------
+    >>> size = sr.size_reserve(sr.ContingencyTable([0.95, 0.05], [0, 100]), coverage=0.99)
+    >>> size.reserve_mw, size.meets_criterion
+    (100.001, True)
     """
 
     reserve_mw: float
@@ -150,7 +211,19 @@ class ReserveSize(Result):
 
 @dataclass(frozen=True)
 class ReserveRule:
-    """One way to choose the reserve, and its result. The money is None if no prices were given."""
+    """One way to choose the reserve, and its result.
+
+    Attributes
+    ----------
+    rule, label : str
+        Its key, and its words.
+    reserve_mw : float
+        The reserve that it gives, MW.
+    loss_of_load : Risk
+        The chance that this is not enough.
+    holding_cost, net_risk, net_risk_upper, net_risk_sd, net_risk_per_mwh : float or None
+        Money: the cost of holding it, and the figures of `ReserveRisk`. None if no prices were given.
+    """
 
     rule: str
     label: str

@@ -14,9 +14,24 @@ _POINTS_SHOWN = 21
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ReserveCurve(Result):
-    """The net risk at each of `reserve_mw`, with its bounds and standard deviation.
+    """The net risk against the amount of reserve.
 
-    `optimum_mw` is the minimum over all reserves, to a kilowatt, wherever the points lie.
+    Attributes
+    ----------
+    reserve_mw : numpy.ndarray
+        The reserves, MW.
+    net_risk, net_risk_lower, net_risk_upper, net_risk_sd : numpy.ndarray
+        At each, money: the net risk, proven bounds on it, and its standard deviation.
+    optimum_mw, optimum_net_risk : float
+        The minimum over all reserves, to a kilowatt, wherever the points lie; and the net risk there.
+
+    Examples
+    --------
+    >>> prices = sr.ReservePrices(reserve_per_mwh=10, lost_load_per_mwh=1000)
+    >>> events = sr.ContingencyTable([0.95, 0.05], [0, 100])
+    >>> curve = sr.reserve_curve(events, prices=prices)
+    >>> round(curve.optimum_mw), round(curve.optimum_net_risk)
+    (100, 950)
     """
 
     reserve_mw: Floats
@@ -40,7 +55,24 @@ class ReserveCurve(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ReserveDemandCurve(Result):
-    """The loss-of-load probability at each of `reserve_mw`, and that times the value of lost load."""
+    """What one more MW of reserve is worth, against the amount that is held.
+
+    Attributes
+    ----------
+    reserve_mw : numpy.ndarray
+        The reserves, MW.
+    price_per_mwh : numpy.ndarray
+        The loss-of-load probability times the value of lost load, money per MWh.
+    loss_of_load, loss_of_load_lower, loss_of_load_upper : numpy.ndarray
+        That probability, and proven bounds on it.
+
+    Examples
+    --------
+    >>> events = sr.ContingencyTable([0.95, 0.05], [0, 100])
+    >>> curve = sr.reserve_demand_curve(events, lost_load_per_mwh=1000, reserve_mw=[60, 120])
+    >>> curve.loss_of_load.round(2).tolist()
+    [0.05, 0.0]
+    """
 
     reserve_mw: Floats
     price_per_mwh: Floats

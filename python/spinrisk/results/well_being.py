@@ -11,9 +11,20 @@ from spinrisk.results.result import Result
 
 @dataclass(frozen=True, repr=False)
 class WellBeing(Result):
-    """Three probabilities that sum to 1. The truth of each lies from its `_lower` to its `_upper`.
+    """Three probabilities that sum to 1. Judge a criterion on `at_risk_upper` and `healthy_lower`.
 
-    Judge a criterion on `at_risk_upper` and `healthy_lower`.
+    Attributes
+    ----------
+    healthy, marginal, at_risk : float
+        The chance of a state that could lose one more unit, of one that is served but could not, and of one that fails.
+    healthy_lower, healthy_upper, marginal_lower, marginal_upper, at_risk_lower, at_risk_upper : float
+        Proven bounds on each.
+
+    Examples
+    --------
+    >>> state = sr.well_being(sr.cases.rbts()[:5], load_mw=111, lead_time_h=4)
+    >>> state.healthy_lower > 0.99 and state.at_risk_upper < 1e-4
+    True
     """
 
     healthy: float

@@ -46,9 +46,30 @@ def copt(
 ) -> OutageTable:
     """The chance of each amount of capacity being out, by trips and derates, at the end of the lead time.
 
-    `outage_probability`, such as the forced outage rates of a planning study, takes the place of the failure
-    rates and the lead time. The table is exact unless `step_mw` asks for rounding, or an exact one would not
-    fit in memory; then it comes with bounds and a warning.
+    Parameters
+    ----------
+    fleet : Fleet or Dispatch
+        The running units.
+    outage_probability : array_like, optional
+        Each unit's chance of being out, such as the forced outage rates of a planning study. It takes the place of the
+        failure rates and the lead time.
+    step_mw : float, optional
+        Round each capacity up to a multiple of this, MW. By default the table is exact, unless it would not fit in
+        memory; then it comes with bounds and a warning.
+    model : RiskModel, optional
+        The assumptions. Those that are keywords too, such as `lead_time_h`, win over it.
+
+    Returns
+    -------
+    OutageTable
+
+    Examples
+    --------
+    >>> table = sr.copt(sr.Fleet([100, 100, 50], 87.6))
+    >>> table.outage_mw.tolist()
+    [0.0, 50.0, 100.0, 150.0, 200.0, 250.0]
+    >>> round(float(table.cumulative[2]), 4)
+    0.0199
     """
     whole = fleet._whole[0] if isinstance(fleet, Dispatch) else fleet
     fleet = usable_fleet(firm_fleet(fleet), model.lead_time_h)

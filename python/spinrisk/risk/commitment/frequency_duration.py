@@ -43,8 +43,29 @@ def frequency_and_duration(
 ) -> FrequencyDuration:
     """How likely a shortage is at the end of the lead time, how often one begins, and what share of it one lasts.
 
-    All units run at time 0, and each that can fail needs a `repair_time_h`. A forecast error, and the weather,
-    hold for the whole lead time. A shortage that is there at time 0 counts in the duration, not in the frequency.
+    All units run at time 0. A forecast error, and the weather, hold for the whole lead time. A shortage that is there
+    at time 0 counts in the duration, not in the frequency.
+
+    Parameters
+    ----------
+    fleet : Fleet or Dispatch
+        The running units. Each that can fail needs a `repair_time_h`.
+    load_mw : float
+        The load, MW.
+    rtol : float
+        The greatest relative width of the bounds.
+    model : RiskModel, optional
+        The assumptions. Units are repaired, so the exponential outage model is refused, as are groups and derates.
+
+    Returns
+    -------
+    FrequencyDuration
+
+    Examples
+    --------
+    >>> found = sr.frequency_and_duration(sr.cases.rbts()[:5], load_mw=111, lead_time_h=4)
+    >>> f"{found.probability:.3g} {found.interval_frequency:.3g} {found.fractional_duration:.3g}"
+    '2.76e-05 2.91e-05 9.39e-06'
     """
     hours = checks.number("lead_time_h", model.lead_time_h, above=0)
     if model.outage_model not in (DEFAULT_MODEL.outage_model, "repairable"):

@@ -41,6 +41,29 @@ def commitment_risk(
     """The chance that the capacity still running at the end of the lead time is no more than the load.
 
     With `standby` units or interruptible loads it is the modified PJM risk, whose parts `area_risk` gives.
+
+    Parameters
+    ----------
+    fleet : Fleet or Dispatch
+        The running units. A dispatch also tells the output of those that do not respond, and its `offline` units.
+    load_mw : float
+        The load, MW.
+    standby : list of StandbyUnit and InterruptibleLoad, optional
+        Help that is called at time 0.
+    rtol : float
+        The greatest relative width of the bounds.
+    model : RiskModel, optional
+        The assumptions. Those that are keywords too, such as `lead_time_h`, win over it.
+
+    Returns
+    -------
+    Risk
+
+    Examples
+    --------
+    >>> risk = sr.commitment_risk(sr.cases.rbts()[:5], load_mw=111, lead_time_h=4)
+    >>> f"{risk:.3g}"
+    '2.99e-05'
     """
     outlook = Outlook.checked(fleet, load_mw, standby, model)
     return risk_of(outlook.running(), rtol)
@@ -59,7 +82,31 @@ def area_risk(
     """The modified PJM risk, period by period.
 
     Each arrival of help starts a period, whose partial risk is how much the chance of shortage grows in it. A
-    period in which repairs make that chance fall counts as 0. `rtol` holds for the sum.
+    period in which repairs make that chance fall counts as 0.
+
+    Parameters
+    ----------
+    fleet : Fleet or Dispatch
+        The running units. A dispatch also tells the output of those that do not respond, and its `offline` units.
+    load_mw : float
+        The load, MW.
+    standby : list of StandbyUnit and InterruptibleLoad, optional
+        Help that is called at time 0.
+    rtol : float
+        The greatest relative width of the bounds on the sum.
+    model : RiskModel, optional
+        The assumptions. Those that are keywords too, such as `lead_time_h`, win over it.
+
+    Returns
+    -------
+    AreaRisk
+
+    Examples
+    --------
+    >>> smelter = sr.InterruptibleLoad("smelter", load_mw=15, ready_min=30)
+    >>> area = sr.area_risk(sr.cases.rbts()[:4], load_mw=111, lead_time_h=4, standby=[smelter])
+    >>> [round(period.partial_risk.value, 5) for period in area.periods]
+    [0.00079, 0.00359]
     """
     outlook = Outlook.checked(fleet, load_mw, standby, model)
     parts = _partial_risks(outlook.running(), rtol)
@@ -85,9 +132,30 @@ def greatest_load_mw(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[CapacityKeywords],
 ) -> float | None:
-    """The greatest load, to 0.001 MW, whose commitment risk is sure to be within `max_risk`.
+    """The greatest load whose commitment risk is sure to be within `max_risk`.
 
-    None if not even a load of 0 is.
+    Parameters
+    ----------
+    fleet : Fleet or Dispatch
+        The running units. A dispatch also tells the output of those that do not respond, and its `offline` units.
+    max_risk : float
+        The criterion, below 1. It is judged on the upper bound.
+    standby : list of StandbyUnit and InterruptibleLoad, optional
+        Help that is called at time 0.
+    rtol : float
+        The greatest relative width of the bounds.
+    model : RiskModel, optional
+        The assumptions. Those that are keywords too, such as `lead_time_h`, win over it.
+
+    Returns
+    -------
+    float or None
+        The load, to 0.001 MW. None if not even a load of 0 meets the criterion.
+
+    Examples
+    --------
+    >>> sr.greatest_load_mw(sr.cases.rbts()[:5], max_risk=1e-3, lead_time_h=4)
+    119.999
     """
     outlook = Outlook.checked(fleet, 0.0, standby, model)
     check_rtol(rtol)

@@ -33,9 +33,33 @@ def reserve_risk(
 ) -> ReserveRisk:
     """The cost-based risk of holding this reserve for the lead time.
 
-    `contingencies` is a `ContingencyTable`, or a `Fleet` of committed units, whose outages count to all orders,
-    or None for the forecast error alone. With a network in the model it is a `Dispatch`, and stands for the table of
-    `network_contingencies`. `load_mw` serves only to give the risk per MWh.
+    Parameters
+    ----------
+    contingencies : ContingencyTable, Fleet, Dispatch or None
+        A table; or the committed units, whose outages count to all orders; or None for the forecast error alone. With a
+        network in the model it is a dispatch, and stands for the table of `network_contingencies`.
+    reserve_mw : float
+        The reserve, MW.
+    prices : ReservePrices
+        What idle reserve and lost load cost, and what served energy is worth.
+    load_mw : float, optional
+        The load, MW. It serves only to give the risk per MWh.
+    rtol : float
+        The greatest relative width of the bounds.
+    model : RiskModel, optional
+        The assumptions. Those that are keywords too, such as `lead_time_h`, win over it.
+
+    Returns
+    -------
+    ReserveRisk
+
+    Examples
+    --------
+    >>> prices = sr.ReservePrices(reserve_per_mwh=10, lost_load_per_mwh=1000)
+    >>> events = sr.ContingencyTable([0.95, 0.05], [0, 100])
+    >>> risk = sr.reserve_risk(events, reserve_mw=60, prices=prices)
+    >>> round(risk.net_risk), round(risk.not_meeting_load.shed_mw)
+    (2570, 40)
     """
     reserve, rates = checks.megawatts("reserve_mw", reserve_mw), Rates.of(prices, model, load_mw)
     need = Requirement(contingencies, model, rtol, rates.break_even)
@@ -52,7 +76,33 @@ def reserve_curve(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[CapacityKeywords],
 ) -> ReserveCurve:
-    """The net risk of `reserve_risk` at each of `reserve_mw` (by default, over a fitting range), and its minimum."""
+    """The net risk of `reserve_risk` against the amount of reserve, and its minimum.
+
+    Parameters
+    ----------
+    contingencies : ContingencyTable, Fleet, Dispatch or None
+        What can be lost, as in `reserve_risk`.
+    prices : ReservePrices
+        What idle reserve and lost load cost, and what served energy is worth.
+    reserve_mw : array_like, optional
+        The reserves, MW. By default they span a fitting range.
+    rtol : float
+        The greatest relative width of the bounds.
+    model : RiskModel, optional
+        The assumptions. Those that are keywords too, such as `lead_time_h`, win over it.
+
+    Returns
+    -------
+    ReserveCurve
+
+    Examples
+    --------
+    >>> prices = sr.ReservePrices(reserve_per_mwh=10, lost_load_per_mwh=1000)
+    >>> events = sr.ContingencyTable([0.95, 0.05], [0, 100])
+    >>> curve = sr.reserve_curve(events, prices=prices, reserve_mw=[0, 60])
+    >>> curve.net_risk.round().tolist(), round(curve.optimum_mw)
+    ([5000.0, 2570.0], 100)
+    """
     points, rates = _points(reserve_mw), Rates.of(prices, model)
     need = Requirement(contingencies, model, rtol, rates.break_even)
     cost = ReserveCost(need, rates)
@@ -69,9 +119,31 @@ def reserve_demand_curve(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[CapacityKeywords],
 ) -> ReserveDemandCurve:
-    """The loss-of-load probability times the value of lost load, at each of `reserve_mw`.
+    """What one more MW of reserve is worth: the loss-of-load probability times the value of lost load.
 
-    By default the points span a fitting range, and `rtol` holds down to a probability of 1e-4.
+    Parameters
+    ----------
+    contingencies : ContingencyTable, Fleet, Dispatch or None
+        What can be lost, as in `reserve_risk`.
+    lost_load_per_mwh : float
+        The value of lost load, money per MWh.
+    reserve_mw : array_like, optional
+        The reserves, MW. By default they span a fitting range.
+    rtol : float
+        The greatest relative width of the bounds. On the default points it holds down to a probability of 1e-4.
+    model : RiskModel, optional
+        The assumptions. Those that are keywords too, such as `lead_time_h`, win over it.
+
+    Returns
+    -------
+    ReserveDemandCurve
+
+    Examples
+    --------
+    >>> events = sr.ContingencyTable([0.95, 0.05], [0, 100])
+    >>> curve = sr.reserve_demand_curve(events, lost_load_per_mwh=1000, reserve_mw=[60, 120])
+    >>> curve.price_per_mwh.round().tolist()
+    [50.0, 0.0]
     """
     points = _points(reserve_mw)
     value = checks.number("lost_load_per_mwh", lost_load_per_mwh, at_least=0, at_most=MAX_PRICE)

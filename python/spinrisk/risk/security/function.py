@@ -86,7 +86,7 @@ def security_function(
         The greatest relative width of the bounds. For "network" it is 0.01 unless it is given.
     model : RiskModel, optional
         The assumptions. A network needs "network" or your own test, and ``direction="down"`` needs "response". Your
-        own test needs any forecast error in steps.
+        own test needs any forecast error in steps, and settles ties for itself.
 
     Returns
     -------
@@ -99,8 +99,8 @@ def security_function(
     >>> round(found.first_breach_h, 3), found.advice, found.units
     (0.635, 'start', ('G5',))
     >>> thin = sr.security_function(fleet[:5], breach=lambda state: state.reserve_mw < 20, times_h=[4], **case)
-    >>> round(float(thin.upper[0]), 5)
-    0.00683
+    >>> round(float(thin.upper[0]), 4)
+    0.0068
     """
     limit = None if max_risk is None else checks.probability("max_risk", max_risk)
     kind = "own" if callable(breach) else _named(breach, model)

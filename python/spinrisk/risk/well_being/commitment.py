@@ -52,9 +52,35 @@ def well_being(
 
     At risk is the commitment risk. A healthy state could also lose its largest running unit, as that then stands.
 
-    The `"revised"` method counts part of each marginal state as healthy: the share of its units that it could
-    lose, times how near it comes to covering the largest. What it lacks for that is multiplied by
-    `enhancement_factor`, or by `required_reserve_mw` over the reserve in the state.
+    Parameters
+    ----------
+    fleet : Fleet or Dispatch
+        The running units. A dispatch also tells the output of those that do not respond, and its `offline` units.
+    load_mw : float
+        The load, MW.
+    standby : list of StandbyUnit and InterruptibleLoad, optional
+        Help that is called at time 0.
+    method : {"conventional", "revised"}
+        The revised method counts part of each marginal state as healthy: the share of its units that it could lose,
+        times how near it comes to covering the largest. `well_being_states` shows this state by state.
+    enhancement_factor : float, optional
+        For the revised method: it multiplies what a state lacks to cover its largest unit.
+    required_reserve_mw : float, optional
+        In its place: the factor is these MW over the reserve in the state.
+    rtol : float
+        The greatest relative width of the bounds.
+    model : RiskModel, optional
+        The assumptions. Those that are keywords too, such as `lead_time_h`, win over it.
+
+    Returns
+    -------
+    WellBeing
+
+    Examples
+    --------
+    >>> state = sr.well_being(sr.cases.rbts()[:5], load_mw=111, lead_time_h=4)
+    >>> round(state.healthy, 5), round(state.marginal, 5), round(state.at_risk, 5)
+    (0.99099, 0.00898, 3e-05)
     """
     outlook = Outlook.checked(fleet, load_mw, standby, model).running()
     return well_being_of(outlook, Revision.checked(method, enhancement_factor, required_reserve_mw, model), rtol)

@@ -47,9 +47,31 @@ def response_well_being(
     """Whether the units can deliver the required margin within the response time, in which they may also fail.
 
     At risk, the response risk, is that the response left is no more than the required margin. A healthy state
-    also makes up the loading that it has lost, and could make up that of any one running unit. Rapid-start units
-    and interruptible loads respond if they are ready in time. A forecast error draws on the response first.
-    The `offline` units of the dispatch respond too, if they start.
+    also makes up the loading that it has lost, and could make up that of any one running unit.
+
+    Parameters
+    ----------
+    dispatch : Dispatch
+        The running units and their loadings. Its `offline` units respond too, if they start.
+    required_margin_mw : float
+        The response that must be exceeded, MW.
+    standby : list of StandbyUnit and InterruptibleLoad, optional
+        Rapid-start units and interruptible loads respond if they are ready in time.
+    rtol : float
+        The greatest relative width of the bounds.
+    model : RiskModel, optional
+        The assumptions. A forecast error draws on the response first.
+
+    Returns
+    -------
+    WellBeing
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100, 100, 50, 50], 87.6, ramp_mw_per_min=[1, 4, 2, 2])
+    >>> state = sr.response_well_being(sr.Dispatch(fleet, [90, 70, 20, 10]), required_margin_mw=55)
+    >>> round(state.at_risk, 6)
+    0.001675
     """
     checks.instance("dispatch", dispatch, Dispatch)
     required = checks.megawatts("required_margin_mw", required_margin_mw)
