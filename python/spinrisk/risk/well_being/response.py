@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _ROUGH = 0.05
 _FAR_OFF = 5
-_LEAST_RISK = 1e-30
+LEAST_RISK = 1e-30
 _EXACT_UNITS = 20
 
 
@@ -47,9 +47,31 @@ def response_well_being(
     """Whether the units can deliver the required margin within the response time, in which they may also fail.
 
     At risk, the response risk, is that the response left is no more than the required margin. A healthy state
-    also makes up the loading that it has lost, and could make up that of any one running unit. Rapid-start units
-    and interruptible loads respond if they are ready in time. A forecast error draws on the response first.
-    The `offline` units of the dispatch respond too, if they start.
+    also makes up the loading that it has lost, and could make up that of any one running unit.
+
+    Parameters
+    ----------
+    dispatch : Dispatch
+        The running units and their loadings. Its `offline` units respond too, if they start.
+    required_margin_mw : float
+        The response that must be exceeded, MW.
+    standby : list of StandbyUnit and InterruptibleLoad, optional
+        Rapid-start units and interruptible loads respond if they are ready in time.
+    rtol : float
+        The greatest relative width of the bounds.
+    model : RiskModel, optional
+        The assumptions. A forecast error draws on the response first.
+
+    Returns
+    -------
+    WellBeing
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100, 100, 50, 50], 87.6, ramp_mw_per_min=[1, 4, 2, 2])
+    >>> state = sr.response_well_being(sr.Dispatch(fleet, [90, 70, 20, 10]), required_margin_mw=55)
+    >>> round(state.at_risk, 6)
+    0.001675
     """
     checks.instance("dispatch", dispatch, Dispatch)
     required = checks.megawatts("required_margin_mw", required_margin_mw)
@@ -78,35 +100,40 @@ class Responders:
             [min(unit.capacity_mw, (unit.ramp_mw_per_min or 0.0) * (minutes - unit.ready_min)) for unit in rapid]
         )
         self._down = np.array([unit.down_probability(minutes / 60) for unit in rapid])
-        self._interrupted_mw = sum(
+        self.interrupted_mw = sum(
             load.load_mw for load in called if isinstance(load, InterruptibleLoad) and load.ready_min <= minutes
         )
         self._probability = np.append(outages.probability_at(minutes / 60), self._down)
         self._spinning = np.arange(len(self._probability)) < len(outages.fleet)
 
+    @property
+    def rapid_start(self) -> LossModel:
+        """Of the response of the rapid-start units alone."""
+        return LossModel(self._rapid_mw, self._down)
+
     def response_mw(self, loading_mw: Floats) -> float:
         """Equation 74: the margins and the interrupted load, less the mean of what fails to respond or to start."""
-        mean_mw = float(self._margins(loading_mw).sum() - self._rapid_mw @ self._down) + self._interrupted_mw
+        mean_mw = float(self._margins(loading_mw).sum() - self._rapid_mw @ self._down) + self.interrupted_mw
         if self._outages.is_plain:
             return mean_mw
         stakes = self._stakes(loading_mw)
         return mean_mw - float(stakes.margin_mw @ stakes.silent)
 
     def risk(self, loading_mw: Floats, required_mw: float, tolerance: float) -> Bounds:
-        losses = self._losses(loading_mw, required_mw)
+        losses = self.margin_losses(loading_mw, required_mw)
         # Many small margins and a short time often give a risk like 1e-90, whose digits are dear and of no use.
         if len(self._probability) > _EXACT_UNITS:
             lower, upper = losses.bounds(1e6)
-            if upper - lower <= tolerance * max(lower, _LEAST_RISK):
+            if upper - lower <= tolerance * max(lower, LEAST_RISK):
                 return lower, upper
-            tolerance *= max(_LEAST_RISK / upper, 1.0)
+            tolerance *= max(LEAST_RISK / upper, 1.0)
         return losses.bounds(tolerance)
 
     def well_being(self, loading_mw: Floats, required_mw: float, rtol: float) -> WellBeing:
         def attempt(tolerance: float) -> tuple[WellBeing, float]:
             risk = self.risk(loading_mw, required_mw, tolerance)
             healthy, marginal = self._walk(loading_mw, loading_mw, required_mw, tolerance, risk[0])
-            state, width = three_states(healthy, marginal, risk, _LEAST_RISK)
+            state, width = three_states(healthy, marginal, risk, LEAST_RISK)
             # So far off, it stopped at the limits, and another try would only reach them again.
             is_stuck = not self._outages.is_plain and width > _FAR_OFF * max(rtol, LEAST_RTOL)
             return state, NO_USE if is_stuck else width
@@ -146,7 +173,7 @@ class Responders:
         return np.append(own, self._rapid_mw)
 
     def _spare_mw(self, loading_mw: Floats, required_mw: float) -> float:
-        return float(self._margins(loading_mw).sum()) - (required_mw - self._interrupted_mw) + self._outages.tie_mw
+        return float(self._margins(loading_mw).sum()) - (required_mw - self.interrupted_mw) + self._outages.tie_mw
 
     def _stakes(self, loading_mw: Floats) -> Stakes:
         return self._outages.stakes(np.append(loading_mw, np.zeros(len(self._online) - len(loading_mw))), self._online)
@@ -155,10 +182,10 @@ class Responders:
         hours = self._outages.model.response_time_min / 60
         return beside(self._outages.losses_of(stakes, threshold_mw, hours), self._rapid_mw, self._down)
 
-    def _losses(self, loading_mw: Floats, required_mw: float) -> LossModel:
+    def margin_losses(self, loading_mw: Floats, required_mw: float) -> LossModel:
         """Of margin alone."""
         if self._outages.is_plain:
-            needed_mw = required_mw - self._interrupted_mw
+            needed_mw = required_mw - self.interrupted_mw
             return self._outages.supply(self._margins(loading_mw), self._probability, needed_mw)
         stakes = self._stakes(loading_mw)
         margins = stakes._replace(ceiling_mw=stakes.margin_mw, derate_mw=np.minimum(stakes.derate_mw, stakes.margin_mw))
