@@ -1,106 +1,63 @@
 """Runs the manual's examples, and compares the figures that it quotes.
 
 The Python blocks of a page run in order in one namespace, in an empty folder, and so does each `spinrisk` line
-of a shell block. A comment before a block, `<!-- file: NAME -->`, writes it to that file; `<!-- not run -->`
-skips it; `<!-- served: WORDS -->` runs it beside `spinrisk serve WORDS`.
+of a shell block. A comment before a block says what else to do with it:
+
+    <!-- file: NAME -->     write it to that file
+    <!-- rows of: NAME -->  put its rows in place of those of that CSV file that have the same first cell
+    <!-- served: WORDS -->  run it beside `spinrisk serve WORDS`
+    <!-- output -->         it is what the block before it printed, warnings first; a line of `...` leaves some out
+    <!-- not run -->        skip it
 
 Each figure in a comment after a statement must be, to its last digit, among those that the statement gives or prints.
+A command must end as a comment `# exit status N` says, or else with 0 or 3.
 Each figure that the code in a comment `<!-- figures: CODE -->` ends with must be quoted in the paragraph below it.
+
+The TUTORIALS are held to more. Each figure in their prose must stand in a block of the same `##` section, or come from
+its paragraph's `figures`. Each picture `pictures/NAME` must be a file NAME that the page's own code writes.
 """
 
-import ast
-import contextlib
-import io
 import re
-import shlex
-import sys
-from decimal import Decimal
 from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
-import spinrisk as sr
-from support import serving
+from support.manual import Reader, agree, commands, examples, run_python
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(
-    r"^<!-- figures:\s(?P<code>.*?)\s-->\n(?P<paragraph>.*?)(?:\n\n|\Z)"
-    r"|^(?:<!-- (?P<note>[^\n]*) -->\n+)?```(?P<language>\w*)\n(?P<text>.*?)^```",
-    re.DOTALL | re.MULTILINE,
-)
-FIGURE = re.compile(r"""(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?|\bTrue\b|\bFalse\b|(?<=["'])\w+(?=["'])""")
-
-
-def agree(quoted, found):
-    if not quoted[-1].isdigit() or quoted[0].isalpha() or found[0].isalpha():
-        return quoted == found
-    shown = Decimal(quoted.replace(",", ""))
-    return abs(shown - Decimal(found)) <= Decimal("0.5").scaleb(shown.as_tuple().exponent)
-
-
-def figures_of(statement, name, namespace):
-    """Runs it, and gives the figures in its value and in what it prints."""
-    with contextlib.redirect_stdout(io.StringIO()) as printed:
-        if isinstance(statement, ast.Expr):
-            print(repr(eval(compile(ast.Expression(statement.value), name, "eval"), namespace)))
-        else:
-            exec(compile(ast.Module([statement], []), name, "exec"), namespace)
-    return FIGURE.findall(printed.getvalue().replace(",", " "))
-
-
-def run_block(text, name, namespace):
-    for statement in ast.parse(text).body:
-        found, line = figures_of(statement, name, namespace), text.splitlines()[statement.end_lineno - 1]
-        for quoted in FIGURE.findall(line.partition("  # ")[2]):
-            assert any(agree(quoted, figure) for figure in found), f"{line}\ngives {found}"
-    return found
-
-
-def examples(page):
-    blocks = [block.groupdict("") for block in BLOCK.finditer(page.read_text(encoding="utf-8"))]
-    return [block for block in blocks if block["note"] != "not run"]
-
-
-def commands(block):
-    lines = block["text"].replace("\\\n", " ").splitlines() if block["language"] == "sh" else []
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("spinrisk ")]
+TUTORIALS = [ROOT / "docs" / f"{name}.md" for name in ("quick-start", "operator", "planner", "engineer")]
 
 
 def has_examples(page):
-    return any(block["language"] == "python" or block["code"] or commands(block) for block in examples(page))
+    blocks = examples(page.read_text(encoding="utf-8"))
+    return any(block["language"] == "python" or block["code"] or commands(block) for block in blocks)
 
 
-@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
-def test_the_examples_run(page, cli, tmp_path, monkeypatch):
+@pytest.fixture
+def reader(cli, tmp_path, monkeypatch, request):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "example", "sr": sr}
-    for block in examples(page):
-        if block["note"].startswith("file: "):
-            path = Path(block["note"].removeprefix("file: "))
-            path.parent.mkdir(exist_ok=True)
-            path.write_text(block["text"], encoding="utf-8")
-        elif block["note"].startswith("served: "):
-            monkeypatch.setenv("no_proxy", "127.0.0.1")
-            with serving.command(*block["note"].split()[1:]) as client:
-                run_block(re.sub(r"http://[\d.:]+", client.url, block["text"]), page.name, namespace)
-        elif block["language"] == "python":
-            run_block(block["text"], page.name, namespace)
-        elif block["code"]:
-            for figure in run_block(block["code"], page.name, namespace):
-                quoted = [text for text in FIGURE.findall(block["paragraph"]) if text.strip("0.")]
-                assert any(agree(text, figure) for text in quoted), (figure, block["paragraph"])
-        for words in commands(block):
-            given = b""
-            if "<" in words:
-                words, given = words[:-2], Path(words[-1]).read_bytes()
-            monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(given)))
-            run = cli(*words)
-            assert run.status in (0, 3), (words, run.err)
+    yield Reader(request.node.name, cli)
     plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if has_examples(page) and page not in TUTORIALS], ids=lambda page: page.name
+)
+def test_the_examples_run(page, reader):
+    reader.follow(page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_a_tutorial_holds(page, reader):
+    text = page.read_text(encoding="utf-8")
+    reader.follow_tutorial(text)
+    for description, name in re.findall(r"!\[([^]]*)\]\(pictures/([^)]+)\)", text):
+        assert description
+        assert Path(name).is_file(), f"the page's code does not draw {name}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -114,7 +71,79 @@ def test_links_lead_somewhere(page):
 )
 def test_a_wrong_figure_is_caught(line):
     with pytest.raises(AssertionError):
-        run_block(line, "example", {})
+        run_python(line, "example", {})
+
+
+SAMPLE = """
+<!-- file: units.csv -->
+```csv
+name,capacity_mw,ramp_mw_per_min,failure_rate_per_year,loading_mw
+A,300,30,8.76,100
+B,150,5,8.76,20
+```
+<!-- rows of: units.csv -->
+```csv
+B,150,5,8.76,100
+```
+## At 14:00
+```sh
+spinrisk assess units.csv --max-risk 1e-4  # exit status 3
+```
+<!-- output -->
+```text
+Response risk (CGRR): 0.001, about 1 in 1,000
+...
+ Load                 200 MW
+ Spinning reserve     250 MW
+...
+```
+N-1 would count all 250 MW.
+
+<!-- figures: sr.read_dispatch("units.csv").margin_mw()[1] -->
+B adds only 50 MW.
+
+## Later
+```python
+print("18:00", 2 / 3)
+```
+<!-- output -->
+```text
+18:00 0.6666666666666666
+```
+It is 0.67 at 18:00.
+"""
+
+
+def test_the_sample_holds(reader):
+    reader.follow_tutorial(SAMPLE)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "complaint"),
+    [
+        ("0.001, about", "0.002, about", "the page shows"),
+        ("  200 MW", "  20 MW", "the page shows"),
+        ("...\n Load                 200", "...\n 00", "the page shows"),
+        ("1 in 1,000", "1 in 1", "the page shows"),
+        ("1,000\n...\n", "1,000\n", "the page shows"),
+        ("250 MW\n...\n", "250 MW\n", "the page shows"),
+        ("200 MW\n Spinning reserve     250", "250 MW\n Spinning reserve     200", "the page shows"),
+        ("0.6666666666666666", "0.6666666666666667", "the page shows"),
+        ("status 3", "status 0", "exit status 0"),
+        ("B,150,5,8.76,100", "C,150,5,8.76,100", "lacks a row"),
+        ("all 250", "all 260", "nothing bears out 260"),
+        ("all 250", "all 50", "nothing bears out 50"),
+        ("only 50 MW", "only 200 MW", "B adds only 200"),
+        ("only 50 MW", "only 50 MW of 70", "nothing bears out 70"),
+        ("0.67 at", "0.66 at", "nothing bears out 0.66"),
+        ("0.67 at", "250 at", "nothing bears out 250"),
+        ("at 18:00", "at 15:00", "nothing bears out 15:00"),
+    ],
+)
+def test_a_slip_in_a_tutorial_is_caught(reader, right, wrong, complaint):
+    assert SAMPLE.count(right) == 1
+    with pytest.raises(AssertionError, match=complaint):
+        reader.follow_tutorial(SAMPLE.replace(right, wrong))
 
 
 def test_the_readme_s_speeds_are_those_of_the_benchmarks():
