@@ -6,6 +6,8 @@
 use crate::convolve::grid::Grid;
 use crate::convolve::point::Point;
 use crate::convolve::smooth::Smooth;
+use crate::convolve::spectral::Spectral;
+use crate::convolve::tilt::Tilt;
 use crate::enumerate::order;
 use crate::enumerate::rounds::{MAX_WALK_NS, Walker};
 use crate::enumerate::walk::Walk;
@@ -16,6 +18,8 @@ use crate::{Bounds, Control, Problem, Result, curve, states};
 const SMALL_FLEET: usize = 20;
 /// Enumeration walks the units once for each outcome of the spread, up to this many.
 const WALKED_OUTCOMES: usize = 32;
+/// With more outages than this in the mean, a walk has no chance against a table.
+const MOST_OUTAGES_WALKED: f64 = 4.0;
 const FIRST_CELLS: f64 = 512.0;
 /// A grid is made this much finer than forecast, since one that just misses `rtol` more than doubles the time.
 const OVERSHOOT: f64 = 1.25;
@@ -159,7 +163,9 @@ impl Solver<'_> {
     fn race(mut self) -> Result<Bounds> {
         let Self { problem, threshold, control, rtol, .. } = self;
         let (mut best, mut refinement, mut tried_smooth) = (Bounds::UNKNOWN, None, false);
-        let mut walker = self.may_walk.then(|| Walker::new(Walk::guided(problem, threshold), problem));
+        let outages: f64 = problem.units.iter().map(|unit| unit.probability).sum();
+        let may_walk = self.may_walk && (outages < MOST_OUTAGES_WALKED || !self.may_convolve);
+        let mut walker = may_walk.then(|| Walker::new(Walk::guided(problem, threshold), problem));
         if let Some(walker) = &walker {
             let (per_mw, bounds) = walker.walk.first_look();
             (best, refinement) = (bounds, Some(self.refinement(Grid { per_mw }, bounds)));
@@ -178,9 +184,7 @@ impl Solver<'_> {
             let measured = refinement.is_some_and(|state| state.grid.per_mw >= self.first_grid().per_mw);
             if self.may_convolve && measured && !tried_smooth && best.upper < 3.0 * best.lower {
                 tried_smooth = true;
-                if let Some(smooth) = Smooth::new(problem, &self.point, threshold, rival_ns) {
-                    best = smooth.narrow(best, rtol, rival_ns, control)?;
-                }
+                best = self.as_smooth(best, rival_ns)?;
                 continue;
             }
             let Some((grid, _)) = convolution else { break };
@@ -200,6 +204,21 @@ impl Solver<'_> {
             }
         }
         Ok(best)
+    }
+
+    /// Tries the two methods for a tail that many outages or a forecast error make smooth, if they may beat a rival.
+    fn as_smooth(&self, mut best: Bounds, rival_ns: f64) -> Result<Bounds> {
+        let Self { problem, threshold, control, rtol, .. } = *self;
+        let worth_planning = rival_ns >= 20.0 * Tilt::cost_ns(problem);
+        let Some(tilt) = worth_planning.then(|| Tilt::new(problem, threshold)).flatten() else { return Ok(best) };
+        let smooth = Smooth::new(problem, &self.point, threshold, &tilt);
+        let least_ns = smooth.as_ref().map_or(rival_ns, |smooth| smooth.cost_ns(rtol).min(rival_ns));
+        if least_ns >= 20.0 * Tilt::cost_ns(problem)
+            && let Some(spectral) = Spectral::new(problem, threshold, &tilt)
+        {
+            best = spectral.narrow(best, rtol, 0.7 * least_ns, control)?;
+        }
+        smooth.map_or(Ok(best), |smooth| smooth.narrow(best, rtol, rival_ns, control))
     }
 
     /// Before a costly grid, tries what a grid does badly: many equal units, and contingencies on a tie.

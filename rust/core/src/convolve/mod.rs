@@ -8,5 +8,8 @@ pub(crate) mod grid;
 pub(crate) mod point;
 mod readings;
 pub(crate) mod smooth;
+pub(crate) mod spectral;
+#[cfg(test)]
+mod spectral_tests;
 pub(crate) mod table;
-mod tilt;
+pub(crate) mod tilt;

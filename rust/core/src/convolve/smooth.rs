@@ -39,12 +39,9 @@ struct FirstStage {
 }
 
 impl<'a> Smooth<'a> {
-    /// None if the method does not suit the question, or planning it would cost too much of `rival_ns`.
-    pub fn new(problem: &'a Problem<'a>, point: &'a Point<'a>, threshold: f64, rival_ns: f64) -> Option<Self> {
-        if rival_ns < 20.0 * Tilt::cost_ns(problem) {
-            return None;
-        }
-        let (spread, Tilt { out, slope, outcomes }) = (problem.spread, Tilt::new(problem, threshold)?);
+    /// None if the method does not suit the question.
+    pub fn new(problem: &'a Problem<'a>, point: &'a Point<'a>, threshold: f64, tilt: &Tilt) -> Option<Self> {
+        let (spread, &Tilt { ref out, slope, outcomes }) = (problem.spread, tilt);
         let blur = spread.normal_sd * slope;
         let start = if blur > 0.01 { 0.0 } else { (SMOOTH_OUTCOMES / outcomes).sqrt().min(1.0) };
         let (mut units, mut failures, mut roughness) = (0, 0.0, start);
@@ -94,7 +91,7 @@ impl<'a> Smooth<'a> {
     }
 
     /// Infinite past the limits on memory and time.
-    fn cost_ns(&self, tolerance: f64) -> f64 {
+    pub fn cost_ns(&self, tolerance: f64) -> f64 {
         let (fine, coarse) = self.grids(tolerance);
         let nodes = (self.threshold - self.problem.least()) * coarse;
         let (heavy, start_ns) = match &self.first {

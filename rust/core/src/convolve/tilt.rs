@@ -9,7 +9,7 @@ const STEPS: usize = 24;
 /// The time to fit, for each unit and outcome.
 const FIT_NS: f64 = 120.0;
 
-pub(super) struct Tilt {
+pub(crate) struct Tilt {
     /// The chance that each unit is out in a state near the threshold.
     pub out: Vec<f64>,
     /// By what share the tail falls for each MW.
