@@ -63,27 +63,63 @@ def study(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> Study:
-    """The response risk at every step of a schedule. A bad step is listed with its reason, and the rest go on.
+    """The response risk, as `cgrr` gives it, at every step of a schedule.
 
-    `deduct_ramping` takes from each unit's ramp what it uses to rise into the step or out of it, whichever is more.
-    `repair` finds the cheapest fix of each step above `max_risk`: "redispatch" keeps the step's units, and
-    "schedule" may start others. `time_limit_s` bounds the search at each step. "plan" plans the whole schedule
-    again, within every limit between steps, and gives that as `replanned`. The time limit is then for each window.
+    A step that cannot be read or assessed is listed with its reason, and the rest go on.
 
-    With a network in the model the risk includes it, and `rtol` is 0.01 unless it is given. A `demand` says where
-    the load is at each step; without one, the buses keep the shares that they have in the network. With
-    `avoidable_only`, a repair need only bring the risk less its unavoidable part down to `max_risk`.
+    Parameters
+    ----------
+    schedule
+        The `Schedule` of loadings, from `read_schedule` or `Schedule.from_arrays`.
+    demand
+        A `Demand` that says where the load is at each step. It needs a network in the model. Without it, the buses
+        keep the shares of the load that they have in the network.
+    conditions
+        The `Conditions` that change from step to step: available output, stored energy, failure rates and forecast
+        error. A store that they give no energy for starts with the fleet's `energy_mwh`, and follows the schedule.
+    max_risk
+        The criterion, a probability. Each step is judged on its upper bound.
+    rtol
+        The greatest relative width of each risk's bounds. With a network it is 0.01 unless it is given.
+    deduct_ramping
+        Take from each unit's ramp what it uses to rise into the step or out of it, whichever is more.
+    commitment_risk, well_being
+        Add that index at each step. Neither can be had with a network.
+    rate_range
+        Add the risk with all failure rates at each end of their intervals, and tell whose rate matters most.
+    repair
+        Find the cheapest fix of each step above `max_risk`. "redispatch" keeps the step's units, and "schedule" may
+        start others. "plan" plans the whole schedule again, within every limit between steps, as `Study.replanned`.
+    time_limit_s
+        Seconds for the repair of each step, or for each window of a plan. None is no limit.
+    avoidable_only
+        On a network, a repair need only bring the risk less its unavoidable part down to `max_risk`.
+    output, report
+        The paths of a CSV or Parquet file of the steps, and of an HTML report. Each appears whole or not at all.
+    keep_steps
+        If false, the result has no `steps`, and memory does not grow with the schedule.
+    executor, max_pending
+        A `concurrent.futures` executor that is given the steps in chunks, and the most chunks that it holds at a
+        time. The result is the same as that of a local run.
+    progress
+        A function that is called with the share done, from 0 to 1.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
 
-    `conditions` change the available output, the stored energy, the failure rates and the forecast error from step to
-    step. A store that they give no energy for starts with the fleet's `energy_mwh`, and follows the schedule.
+    Returns
+    -------
+    Study
+        The figures of each step, the worst steps, and the units that carry the risk.
 
-    `rate_range` adds the risk with all rates at each end of their intervals, and tells whose rate matters most.
-
-    `output` is a CSV or Parquet file of the steps and `report` an HTML file; each appears whole or not at all. With
-    `keep_steps=False` memory does not grow with the steps.
-
-    An `executor` gets the steps in chunks, at most `max_pending` at a time, and gives the same result as a local
-    run. `progress` is called with the share done, from 0 to 1.
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100, 100, 100], failure_rate_per_year=8.76, ramp_mw_per_min=5)
+    >>> schedule = sr.Schedule.from_arrays(fleet, [[50, 50, 50], [90, 60, 50]])
+    >>> study = sr.study(schedule, max_risk=1e-4)
+    >>> [f"{risk:.1e}" for risk in study.steps["cgrr"]]
+    ['3.0e-06', '2.0e-03']
+    >>> study.violation_count, study.worst_steps[0].step
+    (1, 2)
     """
     checks.instance("schedule", schedule, Schedule)
     criterion = None if max_risk is None else checks.probability("max_risk", max_risk)

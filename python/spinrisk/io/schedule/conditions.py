@@ -44,11 +44,47 @@ def read_conditions(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> Conditions:
-    """`Conditions` from files or pandas frames. `available_mw` may be a list of them, such as for wind and for sun.
+    r"""Read what changes over a study besides the loadings.
 
-    A table is wide (the time, then a column for each name) or long (time, name, value). `temperature_factors` has a
-    column of temperatures, and one of factors for each kind. `columns` renames headings in all of the tables, or
-    drops those mapped to None. An unreadable value spoils only its step.
+    Each table is a path or a pandas frame. One over time is wide (the time, then a column for each name) or long
+    (time, name, value). An unreadable value spoils only its step. `Conditions` says what each input does.
+
+    Parameters
+    ----------
+    available_mw
+        The MW that each unit could give. It may be a list of tables, such as one for wind and one for sun.
+    energy_mwh
+        The MWh that each store holds.
+    rate_factor
+        Factors on the failure rates, by name, kind or area. A column headed "all" is for everything else.
+    temperature, temperature_factors
+        Temperatures by name, kind or area; and a table with a column of temperatures on the same scale, and one of
+        rate factors for each kind. The second may be a mapping, as in `Conditions`.
+    forecast_error
+        A table with any of the columns `sd_mw`, `mean_mw` and `scale`.
+    storage_mwh, charge_efficiency
+        The most MWh that a store holds, and the share of its intake that it gives back: one figure, or one by name.
+    columns
+        Maps headings in all of the tables to new ones, or to None to drop them.
+    encoding, delimiter, decimal, date_order, sheet
+        How the files are written, where they do not show that themselves: see `read_fleet`.
+
+    Returns
+    -------
+    Conditions
+        For `study` or `plan`.
+
+    Examples
+    --------
+    A storm in the second hour makes every trip ten times as likely.
+
+    >>> from pathlib import Path
+    >>> _ = Path("storm.csv").write_text("time,all\n2030-01-15 06:00,1\n2030-01-15 07:00,10\n")
+    >>> fleet = sr.Fleet([100], 8.76, ramp_mw_per_min=5)
+    >>> schedule = sr.Schedule.from_arrays(fleet, [[80], [80]], time=["2030-01-15 06:00", "2030-01-15 07:00"])
+    >>> study = sr.study(schedule, conditions=sr.read_conditions(rate_factor="storm.csv"))
+    >>> study.steps["cgrr"].round(4).tolist()
+    [0.001, 0.01]
     """
     table_format, mapping = TableFormat(encoding, delimiter, decimal, date_order, sheet), ColumnMap(columns)
     several = list(available_mw) if isinstance(available_mw, (list, tuple)) else [available_mw]

@@ -35,10 +35,30 @@ def read_demand(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> Demand:
-    """The load of areas or buses over time, from a file or a pandas frame.
+    r"""Read the load of areas or buses over time.
 
-    A table is wide (the time, then a column for each area or bus) or long (time, area or bus, MW). `columns` renames
-    the headings beside the time, or drops those mapped to None. An unreadable load spoils only its step.
+    Parameters
+    ----------
+    table
+        The path of a table in MW, or a pandas frame. It is wide (the time, then a column for each area or bus) or
+        long (time, area or bus, MW). An unreadable load spoils only its step.
+    columns
+        Maps the headings beside the time to new ones, or to None to drop them.
+    encoding, delimiter, decimal, date_order, sheet
+        How the file is written, where it does not show that itself: see `read_fleet`.
+
+    Returns
+    -------
+    Demand
+        For `study` or `plan`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("load.csv").write_text("time,north,south\n2030-01-15 06:00,120,80\n2030-01-15 07:00,150,95\n")
+    >>> demand = sr.read_demand("load.csv")
+    >>> demand.names, demand.load_mw.tolist()
+    (('north', 'south'), [[120.0, 80.0], [150.0, 95.0]])
     """
     table_format, mapping = TableFormat(encoding, delimiter, decimal, date_order, sheet), ColumnMap(columns)
     if is_frame(table):

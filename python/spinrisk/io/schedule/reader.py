@@ -47,13 +47,41 @@ def read_schedule(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> Schedule:
-    """The loadings of a fleet's units over time, from a file or a pandas frame. A text file is streamed.
+    r"""Read the loadings of a fleet's units over time. A text file is streamed, so it may be of any length.
 
-    A table is wide (the time, then a column for each unit) or long (time, unit, MW, and perhaps online).
-    Units that it lacks are offline. Without a commitment, a unit is online unless it reads zero or meter noise.
-    `columns` renames headings, or drops those mapped to None. An unreadable cell spoils only its step.
-    `skip_unknown_units` leaves out the units that the fleet lacks, and a warning says how much output that is.
-    The units named in `always_online`, such as a battery, are online at every step, at 0 MW if the table lacks them.
+    A table is wide (the time, then a column for each unit) or long (time, unit, MW, and perhaps online). Units that
+    it lacks are offline, with a warning. An unreadable cell spoils only its step.
+
+    Parameters
+    ----------
+    fleet
+        The `Fleet`. Its units are joined to the table by name.
+    generation
+        The loadings in MW: the path of a table, or a pandas frame.
+    commitment
+        A table like it that says which units are online. Without one, a unit is online unless it reads zero or meter
+        noise.
+    columns
+        Maps headings to new ones, or to None to drop them.
+    skip_unknown_units
+        Leave out the units that the fleet lacks. A warning says how much output that is.
+    always_online
+        The names of units, such as a battery, that are online at every step, at 0 MW if the table lacks them.
+    encoding, delimiter, decimal, date_order, sheet
+        How the file is written, where it does not show that itself: see `read_fleet`.
+
+    Returns
+    -------
+    Schedule
+        For `study`, `plan` or `estimate_rates`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("mw.csv").write_text("time,coal,gas\n2030-01-15 06:00,60,30\n2030-01-15 07:00,90,0\n")
+    >>> fleet = sr.Fleet([100, 100], 8.76, names=["coal", "gas"], ramp_mw_per_min=10)
+    >>> sr.study(sr.read_schedule(fleet, "mw.csv")).steps["margin_mw"].tolist()
+    [110.0, 10.0]
     """
     checks.instance("fleet", fleet, Fleet)
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)

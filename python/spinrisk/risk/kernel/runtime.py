@@ -20,15 +20,37 @@ _MAX_THREADS = 1024
 
 
 def set_threads(count: int | None) -> None:
-    """Set how many threads a large job uses; None means one for each core.
+    """Set how many threads a large job uses. Results do not depend on it.
 
-    Results do not depend on it. The environment variable SPINRISK_THREADS sets the first value.
+    Parameters
+    ----------
+    count
+        From 1 to 1,024, or None for one for each core. The environment variable SPINRISK_THREADS sets the first value.
+
+    Examples
+    --------
+    >>> before = sr.get_threads()
+    >>> sr.set_threads(1)
+    >>> sr.get_threads()
+    1
+    >>> sr.set_threads(before)
     """
     _core.set_threads(0 if count is None else checks.whole("count", count, at_least=1, at_most=_MAX_THREADS))
 
 
 def get_threads() -> int:
-    """How many threads a large job uses."""
+    """How many threads a large job uses.
+
+    Returns
+    -------
+    int
+        The count that `set_threads` or SPINRISK_THREADS gave, or else one for each core.
+
+    Examples
+    --------
+    >>> sr.get_threads() >= 1
+    True
+    """
     return _core.threads()
 
 

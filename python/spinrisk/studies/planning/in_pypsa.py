@@ -53,11 +53,39 @@ def optimize_pypsa(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> Study:
-    """Call `network.optimize(**options)`, with cuts added, until every snapshot's response risk is within `max_risk`.
+    """Solve your own PyPSA model, with cuts added until every snapshot's response risk is within `max_risk`.
 
-    The network holds the solution afterwards, and the result is the study of it. Units are read as by `from_pypsa`,
-    with the same keywords. An `extra_functionality` among the options still runs. The risk is that of one bus, and
-    the cuts prove no bound on the cost. A snapshot that cannot be met comes as near as it can, and the study names it.
+    The risk is that of one bus, so the model may hold no network. The cuts prove no bound on the cost. A snapshot
+    that cannot be met comes as near as it can, and the study names it.
+
+    Parameters
+    ----------
+    network
+        The `pypsa.Network`. It holds the solution afterwards.
+    max_risk
+        The criterion, a probability.
+    options
+        The keywords of `network.optimize`, other than `snapshots`. An `extra_functionality` among them still runs.
+    buses, supplement, failure_rate_per_year, ramp_mw_per_min, response_probability
+        Which units are read, and the data that PyPSA lacks, as for `from_pypsa`.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    Study
+        The study of the solution.
+
+    Examples
+    --------
+    >>> import pypsa
+    >>> network = pypsa.Network()
+    >>> _ = network.add("Bus", "town")
+    >>> _ = network.add("Load", "load", bus="town", p_set=90)
+    >>> _ = network.add("Generator", ["coal", "gas"], bus="town", p_nom=100, marginal_cost=[10, 30])
+    >>> data = {"failure_rate_per_year": 8.76, "ramp_mw_per_min": 10}
+    >>> sr.optimize_pypsa(network, max_risk=1e-4, options={"log_to_console": False}, **data).meets_criterion
+    True
     """
     goal = Goal(checks.probability("max_risk", max_risk), None, False, False, RTOL, SAFETY_MW, 0.0)
     if model.network is not None:

@@ -71,22 +71,71 @@ def plan(
 ) -> Plan:
     """The cheapest commitment and dispatch that keeps the response risk within `max_risk` at every step.
 
-    The load is `load_mw`, or the sum of a `demand`, at each `time`. Given a `Schedule` in place of a fleet, it plans
-    for that schedule's load, and units that do not respond keep their loadings.
+    It keeps each unit's ramps and its minimum up and down times from one step to the next. Give at least one of
+    `max_risk`, `lost_load_per_mwh` and `reserve_mw`.
 
-    In place of a criterion, `lost_load_per_mwh` adds the expected shortfall to the cost. `reserve_mw` is a least
-    margin: MW, or "largest" to survive every single trip. With a network, `avoidable_only` sets the criterion on the
-    risk that a dispatch can change.
+    Parameters
+    ----------
+    fleet
+        The `Fleet`, with ramp rates and costs. Given a `Schedule`, it plans for that schedule's load, and units that
+        do not respond keep their loadings.
+    load_mw
+        The load at each step, MW.
+    demand
+        A `Demand` whose columns are summed to give the load. On a network they also place it.
+    step_h, time
+        The length of a step in hours, and the time of each step. Steps are of equal length.
+    max_risk
+        The criterion, a probability.
+    lost_load_per_mwh
+        In place of a criterion, the money per MWh at which the expected shortfall is added to the cost. It cannot be
+        had with a network.
+    reserve_mw
+        A least margin in MW, as one figure or one for each step, or "largest" to survive every single trip.
+    avoidable_only
+        On a network, set the criterion on the part of the risk that a dispatch can change.
+    initial
+        The `Dispatch` of the units that run one step before the first. Without it, the first step has no starts.
+    initial_h
+        How many hours each unit has been on or off by then: one figure, or one for each name.
+    must_run, unavailable
+        Names of units, or a mapping from names to a flag for each step.
+    minimum_mw
+        Maps names to the MW that each gives at least, at each step. Such a unit holds no margin.
+    transitions
+        The `Transitions`: ramps down, and loadings on starting and stopping.
+    conditions
+        The `Conditions` that change from step to step, as for `study`.
+    window_h, lookahead_h
+        The hours that are kept of each window, and the hours more that it sees. By default up to 96 steps are one
+        window; a longer horizon keeps 24 steps of each, and looks half a window ahead.
+    warm_start
+        An earlier `Plan` to start the search from. Steps are matched by time and units by name.
+    gap, time_limit_s
+        A window stops once its cost is within the share `gap` of its bound, or after so many seconds, but not before
+        it has a plan. A limit of None is no limit.
+    safety_mw
+        The MW kept in hand on each contingency that the plan relies on surviving.
+    rtol
+        The greatest relative width of each risk's bounds. With a network it is 0.01 unless it is given.
+    progress
+        A function that is called with the share done, from 0 to 1.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
 
-    `initial` has the units that run one step before the first, and `initial_h` how long each unit has been on or off.
-    `must_run` and `unavailable` are names, or map names to a flag for each step. A unit with a `minimum_mw` at each
-    step gives at least that, and holds no margin. `conditions` are as for `study`.
+    Returns
+    -------
+    Plan
+        Who runs when, with the cost and each step's risk. A step that cannot be met is named, and raises no error.
 
-    More than 96 steps are planned in windows: `window_h` is kept of each, and it sees `lookahead_h` more. A window
-    stops within `gap` of its bound or at `time_limit_s`, but not before it has a plan. `progress` gets the share done.
-
-    >>> sr.plan(sr.cases.rts79(), load_mw=[1700, 1900, 2100], step_h=1, max_risk=1e-3).meets_criterion
-    True
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, min_mw=20, ramp_mw_per_min=10, cost_per_h=200, cost_per_mwh=[10, 20, 30])
+    >>> plan = sr.plan(fleet, load_mw=[80, 150], step_h=1, max_risk=1e-4)
+    >>> plan.meets_criterion, round(plan.cost)
+    (True, 4200)
+    >>> plan.loading_mw.round().tolist()
+    [[60.0, 20.0, 0.0], [100.0, 30.0, 20.0]]
     """
     goal = _goal(
         max_risk, lost_load_per_mwh, reserve_mw, avoidable_only, rtol_under(model, rtol), safety_mw, gap, model
