@@ -41,7 +41,22 @@ class Problem:
 
 
 class InputError(ValueError):
-    """Bad input. `problems` lists each fault with its `file`, `row`, `unit`, `field` and `message`."""
+    """Bad input. It is a `ValueError`, and lists every fault that was found.
+
+    Attributes
+    ----------
+    problems
+        Each fault, with its `message` and its place: `file`, `row` (a file's line, from 1), `unit` and `field`. A part
+        of the place that does not apply is None.
+
+    Examples
+    --------
+    >>> try:
+    ...     sr.Fleet([100, -5], 4)
+    ... except sr.InputError as error:
+    ...     print(error.problems[0].unit, error.problems[0].field)
+    G2 capacity_mw
+    """
 
     __module__ = "spinrisk"
 
@@ -62,7 +77,19 @@ class InputError(ValueError):
 
 
 class SpinriskWarning(UserWarning):
-    """The answer stands, but something about it or its input deserves a look."""
+    """The answer stands, but something about it or its input deserves a look. It is a `UserWarning`.
+
+    Examples
+    --------
+    To stop at any such doubt, make it an error.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sr.SpinriskWarning)
+    ...     sr.Dispatch(sr.Fleet([100], 4), [110])
+    Traceback (most recent call last):
+    spinrisk.SpinriskWarning: loading_mw is above capacity, so the margin is taken as 0, for 'G1'
+    """
 
     __module__ = "spinrisk"
 

@@ -4,10 +4,20 @@ from spinrisk.model.fleet import Fleet
 
 
 def rbts() -> Fleet:
-    """11 units, 240 MW, with repair times but neither ramp rates nor costs.
+    """The Roy Billinton Test System: 11 units, 240 MW, with repair times but neither ramp rates nor costs.
 
     The figures are those of Table 1 in Verma and Vijay Venu, "Revised well-being analysis applied to reserve
     adequacy studies in vertically integrated power utilities".
+
+    Returns
+    -------
+    Fleet
+        The units G1 to G11, in priority order.
+
+    Examples
+    --------
+    >>> sr.cases.rbts().capacity_mw[:4].tolist()
+    [40.0, 20.0, 20.0, 40.0]
     """
     return Fleet(
         capacity_mw=[40, 20, 20, 40, 40, 20, 10, 20, 20, 5, 5],

@@ -20,9 +20,20 @@ _GROUPS = (
 
 
 def rts79() -> Fleet:
-    """32 units, 3405 MW, with ramp rates and quadratic costs in dollars.
+    """The IEEE Reliability Test System of 1979: 32 units, 3405 MW, with ramp rates and quadratic costs in dollars.
 
     The figures are those of Table 4 in Nepal and Karki, "Quantifying Power System Operational Reliability".
+
+    Returns
+    -------
+    Fleet
+        The units G1 to G32, in priority order.
+
+    Examples
+    --------
+    >>> fleet = sr.cases.rts79()
+    >>> len(fleet), round(fleet.capacity_mw.sum())
+    (32, 3405)
     """
     units = np.repeat([group[1:] for group in _GROUPS], [group[0] for group in _GROUPS], axis=0)
     capacity, minimum, ramp, rate, a, b, c = units.T

@@ -43,10 +43,41 @@ def backtest_rates(
     step_min: float | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> RateBacktest:
-    """How many losses above each size the rates from before `split` foretold for the rest, and how many there were.
+    """Whether the failure rates from the first part of a history foretold the losses in the rest.
 
-    `split` is a date and time, or a share of the history. Each unit's rates meet its own later loadings, and the range
-    of chance allows for how little the first part may say of them. The other arguments are those of `estimate_rates`.
+    Each unit's rates meet its own later loadings. The range of chance allows for how little the first part may say
+    of them, so a short one passes almost anything.
+
+    Parameters
+    ----------
+    history
+        A `Schedule` of metered output.
+    split
+        Where the test begins: a date and time, or a share of the history.
+    sizes_mw
+        The sizes, MW, above which losses are counted. By default they are round ones from 0.
+    events, outage_log, classes, values, step_min
+        As for `estimate_rates`.
+    confidence
+        The probability that each range of chance is to hold.
+    progress
+        A function that is called with the share done, from 0 to 1.
+
+    Returns
+    -------
+    Backtest
+        The losses above each size, expected and observed. It also has `together`, the same for trips of several units
+        at once, and `fitted_count`, the number of losses before the split.
+
+    Examples
+    --------
+    This unit trips once in each 1,000 steps.
+
+    >>> fleet = sr.Fleet([400], 0, min_mw=150, ramp_mw_per_min=4)
+    >>> history = sr.Schedule.from_arrays(fleet, ([[350]] * 900 + [[0]] * 100) * 10)
+    >>> result = sr.backtest_rates(history, step_min=5, sizes_mw=[100])
+    >>> result.holds, result.fitted_count, result.exceedances[0].observed
+    (True, 5, 5)
     """
     level = check_confidence(confidence)
     record = Record(

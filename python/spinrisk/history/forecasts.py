@@ -38,10 +38,42 @@ def backtest_forecast_error(
     nearest_share: float = NEAREST_SHARE,
     confidence: float = CONFIDENCE,
 ) -> ErrorBacktest:
-    """How `history.error` would have done at each step from `split` on, a date and time or a share of the history.
+    """How `ForecastHistory.error` would have done at each step of the later part of a history.
 
-    Each day's errors are judged from the steps that were over `notice_h` before that day began. The result has the
-    errors above each size, expected and observed, and the share of steps that a reserve sized for `coverage` covered.
+    Parameters
+    ----------
+    history
+        The `ForecastHistory`.
+    split
+        Where the test begins: a date and time, or a share of the history.
+    coverage
+        The probability with which each step's reserve is sized to cover its error.
+    sizes_mw
+        The sizes, MW, above which errors are counted. By default they are round ones from 0.
+    notice_h
+        Each day's errors are judged from the steps that were over this many hours before that day began.
+    window_days, near_hours, nearest_share
+        Which steps count as alike: see `ForecastHistory.error`.
+    confidence
+        The probability that each range of chance is to hold.
+
+    Returns
+    -------
+    Backtest
+        The errors above each size, expected and observed. It also has the share of its `step_count` steps that the
+        reserve `covered`, the count that it `missed`, its `mean_reserve_mw`, and `fixed_reserve_mw`: the one reserve
+        that, with hindsight, covers as many.
+
+    Examples
+    --------
+    This wind farm falls a tenth short, so a reserve that follows the forecast is smaller than a fixed one.
+
+    >>> time = np.arange("2030-01-01", "2030-03-01", dtype="datetime64[h]")
+    >>> forecast = np.resize([100, 500], len(time))
+    >>> wind = sr.ForecastHistory(time, forecast, 0.9 * forecast, kind="generation")
+    >>> result = sr.backtest_forecast_error(wind, split="2030-02-25", near_hours=12)
+    >>> result.covered, round(result.mean_reserve_mw), round(result.fixed_reserve_mw)
+    (1.0, 30, 50)
     """
     at_s, errors = checks.instance("history", history, ForecastHistory)._at_s, history._error_mw
     share, level = checks.number("coverage", coverage, above=0, at_most=1), check_confidence(confidence)

@@ -44,18 +44,50 @@ def estimate_rates(
     use_response: bool = False,
     progress: Callable[[float], object] | None = None,
 ) -> Rates:
-    """The trips and sudden derates in a history of output, and each unit's rates for a year of running.
+    """Find the trips and sudden derates in a history of output, and each unit's rates for a year of running.
 
-    Units are pooled by their `kind`, or by a label for each in `classes`. A doubtful event counts in the estimate and
-    in the upper end of its interval, but not in the lower. The fleet's own rates are kept only for a class whose
-    trips cannot be seen, so they may all be 0.
+    Units are pooled by class, so one with few hours gets about its class's rate, and one with many gets its own. A
+    doubtful event counts in the estimate and in the upper end of its interval, but not in the lower.
 
-    `events` is `Rates.events` after you have corrected it, and `outage_log` is a record that does not come from the
-    output. Each is a list, a file or a pandas frame, and takes the place of what is found.
+    Parameters
+    ----------
+    history
+        A `Schedule` of metered output. Its fleet's own rates are kept only for a class whose trips cannot be seen, so
+        they may all be 0.
+    events, outage_log
+        `Rates.events` after you have corrected it, or a record that does not come from the output. Each is a list of
+        `HistoryEvent`, a file or a pandas frame, and takes the place of what is found.
+    classes
+        A label for each unit to pool by. By default it is the unit's `kind`.
+    confidence
+        The probability that each rate's interval is to hold.
+    values
+        Whether readings are "instants" or "means" over a step. By default the trips tell.
+    step_min
+        The length of a step in minutes, for a history with no dates.
+    response_time_min
+        The minutes over which ramps and response are measured.
+    use_response
+        Give the result's fleet no ramp above the one that was seen, and each unit's chance of responding.
+    progress
+        A function that is called with the share done, from 0 to 1.
 
-    `values` says whether readings are "instants" or "means" over a step; by default the trips tell. `step_min` is for a
-    history with no dates. With `use_response`, the result's fleet has no ramp above the one that was seen, and each
-    unit's chance of responding within `response_time_min`. `progress` is called with the share done.
+    Returns
+    -------
+    Rates
+        The events, the rates with their intervals, and the fleet with those rates.
+
+    Examples
+    --------
+    A year of five-minute readings, in which the unit trips four times:
+
+    >>> mw = np.full((105_120, 1), 350.0)
+    >>> for step in (10_000, 40_000, 60_000, 90_000):
+    ...     mw[step : step + 288] = 0
+    >>> history = sr.Schedule.from_arrays(sr.Fleet([400], 0, min_mw=150, ramp_mw_per_min=4), mw)
+    >>> trips = sr.estimate_rates(history, step_min=5).units[0].trips
+    >>> trips.count, round(trips.lower), round(trips.per_year), round(trips.upper)
+    (4, 2, 4, 8)
     """
     level = check_confidence(confidence)
     checks.instance("use_response", use_response, bool)

@@ -36,9 +36,25 @@ class _Naming(Immutable, Printable):
 
 
 class OutageGroup(_Naming):
-    """Units, branches and links that trip together, `rate_per_year` times a year, on top of their own failures.
+    """Units, branches and links that trip together, on top of their own failures. Groups may overlap.
 
-    Groups may overlap. A member that is not running is passed over.
+    Parameters
+    ----------
+    name
+        The name that results give it.
+    members
+        The names of its units, branches and links. One that is not running is passed over.
+    rate_per_year
+        Trips of the whole group in 8760 hours.
+
+    Examples
+    --------
+    Any one of these units can be lost, but not two.
+
+    >>> dispatch = sr.Dispatch(sr.Fleet([100, 100, 100], 8.76, ramp_mw_per_min=5), [50, 50, 50])
+    >>> station = sr.OutageGroup("station", members=["G1", "G2"], rate_per_year=0.876)
+    >>> print(f"{sr.cgrr(dispatch):.2e}, {sr.cgrr(dispatch, model=sr.RiskModel(groups=[station])):.2e}")
+    3.00e-06, 1.03e-04
     """
 
     name: str
@@ -57,6 +73,7 @@ class OutageGroup(_Naming):
         return hash((self.name, self.members))
 
     def to_dict(self) -> dict[str, Any]:
+        """Its name, members and rate, as plain values."""
         return {name: plain(value) for name, value in self.__getstate__().items()}
 
     def _tables(self) -> list[Table]:
@@ -64,10 +81,25 @@ class OutageGroup(_Naming):
 
 
 class Weather(_Naming):
-    """One scenario for the lead time, in which rates of trips and derates are multiplied by `rate_factor`.
+    """One scenario for the lead time, in which the rates of trips and derates are scaled.
 
-    That is one number for all units, branches and groups, or a mapping from names, kinds and areas. A name wins, and
-    else the greatest factor that applies. What nothing applies to takes the factor of "*", or 1.
+    Parameters
+    ----------
+    name
+        The name that results give it.
+    probability
+        The chance of this scenario. Those of a `RiskModel` must sum to 1.
+    rate_factor
+        The factor on the rates: one number for all units, branches and groups, or a mapping from names, kinds and
+        areas. A name wins, and else the greatest factor that applies. What nothing applies to takes the factor of
+        "*", or 1.
+
+    Examples
+    --------
+    >>> dispatch = sr.Dispatch(sr.Fleet([100], 8.76, ramp_mw_per_min=5), [80])
+    >>> weather = [sr.Weather("calm", probability=0.9), sr.Weather("storm", probability=0.1, rate_factor=10)]
+    >>> round(sr.cgrr(dispatch, model=sr.RiskModel(weather=weather)).value, 6)
+    0.0019
     """
 
     name: str
@@ -95,6 +127,7 @@ class Weather(_Naming):
         return tuple(self.rate_factor) if isinstance(self.rate_factor, dict) else ()
 
     def to_dict(self) -> dict[str, Any]:
+        """Its name, probability and factors, as plain values."""
         return {name: plain(value) for name, value in self.__getstate__().items()}
 
     def _tables(self) -> list[Table]:

@@ -36,15 +36,36 @@ _LABELS = {
 
 
 class Conditions(Immutable, Printable):
-    """Inputs over time for a study. Each maps names to a value for each `time`; without it, steps count from 1.
+    """What changes over a `study` or a `plan` besides the loadings.
 
-    `available_mw` and `energy_mwh` go by unit. `rate_factor` and `temperature` go by name, kind or area, as the
-    weather does, or are one list for everything. `temperature_factors` maps such keys to (temperature, rate factor)
-    points. `forecast_error` may have "sd_mw" and "mean_mw", of a normal error that is added to the model's, and
-    "scale", which multiplies the model's. NaN spoils only its own step.
+    An input over time maps names to a value for each step. NaN spoils only its own step.
 
-    A store with no `energy_mwh` here follows the schedule. `storage_mwh` is the most that each can hold, and
-    `charge_efficiency` the share of its intake that it can give back: one number, or one for each name.
+    Parameters
+    ----------
+    time
+        The time of each step. Without it, steps count from 1.
+    available_mw
+        By unit, the most MW that wind, sun or water allow.
+    energy_mwh
+        By unit, the MWh that a store holds. A store that has none here follows the schedule.
+    rate_factor
+        A factor on the failure rates, by name, kind or area as for `Weather`, or one list for everything.
+    temperature, temperature_factors
+        Temperatures, given in the same way; and a mapping from such keys to (temperature, rate factor) points, on the
+        same scale. Give both or neither.
+    forecast_error
+        It may have "sd_mw" and "mean_mw", in MW, of a normal error that is added to the model's; and "scale", which
+        multiplies the model's.
+    storage_mwh, charge_efficiency
+        The most MWh that a store holds, and the share of its intake that it gives back: one figure, or one by name.
+
+    Examples
+    --------
+    >>> schedule = sr.Schedule.from_arrays(sr.Fleet([100], 8.76, ramp_mw_per_min=5), [[60], [60]])
+    >>> conditions = sr.Conditions(rate_factor=[1, 10], available_mw={"G1": [100, 70]})
+    >>> steps = sr.study(schedule, conditions=conditions).steps
+    >>> steps["cgrr"].round(4).tolist(), steps["margin_mw"].tolist()
+    ([0.001, 0.01], [40.0, 10.0])
     """
 
     available_mw: tuple[Series, ...]

@@ -21,11 +21,26 @@ MAX_CONTINGENCIES = 100_000
 
 
 class ContingencyTable(Immutable, Printable):
-    """Events of which exactly one happens, so "no outage" is one of them and the probabilities sum to 1.
+    """Events of which exactly one happens in the lead time, for `reserve_risk` and `size_reserve`.
 
-    `tripped_mw` is the generation that an event takes away, and is negative if it takes load away.
-    `load_margin_mw` is the most reserve that the network can deliver after it; None or infinity is no limit.
-    An event that `always_sheds`, as when it cuts a load off, fails whatever the reserve and the forecast error.
+    Parameters
+    ----------
+    probability
+        The chance of each event. "No outage" is one of them, and they sum to 1.
+    tripped_mw
+        The MW of generation that each takes away. It is negative if the event takes load away.
+    load_margin_mw
+        The most MW of reserve that the network can deliver after each. None or infinity is no limit.
+    names
+        A name for each. By default they are C1, C2, ...
+    always_sheds
+        True for an event that fails whatever the reserve and the forecast error, as when it cuts a load off.
+
+    Examples
+    --------
+    >>> table = sr.ContingencyTable([0.97, 0.025, 0.005], [0, 100, 300], names=["no outage", "gas", "coal"])
+    >>> round(sr.size_reserve(table, coverage=0.99).reserve_mw)
+    100
     """
 
     names: tuple[str, ...]

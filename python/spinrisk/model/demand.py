@@ -30,10 +30,23 @@ class Shares(NamedTuple):
 
 
 class Demand(Immutable, Printable):
-    """Where the load is at each step: `load_mw` has a row for each `time`, and a column for each of the `names`.
+    """Where the load is at each step of a `study` or a `plan`.
 
-    A name is that of a bus or of an area. Write "bus 1" or "area 1" where it could be either. A bus takes the share
-    of its area's load that it has in the network. Without `time`, steps count from 1. NaN spoils only its own step.
+    Parameters
+    ----------
+    names
+        A bus or an area for each column. Write "bus 1" or "area 1" where it could be either. A bus takes the share of
+        its area's load that it has in the network.
+    load_mw
+        The load in MW, with a row for each step. NaN spoils only its own step.
+    time
+        The time of each step. Without it, steps count from 1.
+
+    Examples
+    --------
+    >>> demand = sr.Demand(["north", "south"], [[120, 80], [150, 95]])
+    >>> demand.time, demand.load_mw.sum(axis=1).tolist()
+    (('1', '2'), [200.0, 245.0])
     """
 
     names: tuple[str, ...]

@@ -28,9 +28,25 @@ OVERLOAD_SHARE = 0.5
 
 
 class Dispatch(Immutable, Printable):
-    """A loading for each unit of a fleet. Every unit in it is committed.
+    """A loading for each unit of a fleet. Every unit in it is running.
 
-    Of the `offline` units, those with a `start_probability` are kept: they may start within the response time.
+    Parameters
+    ----------
+    fleet
+        The `Fleet` of running units.
+    loading_mw
+        Each unit's output, MW; negative for one that pumps or charges. Up to 50% above capacity gives a warning and
+        no margin, and more is an error.
+    offline
+        A `Fleet` of other units. Those with a `start_probability` are kept, as they may start within the response
+        time. The attribute is None if there are none.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100, 100], 4, ramp_mw_per_min=3, cost_per_mwh=[10, 30])
+    >>> dispatch = sr.Dispatch(fleet, [90, 40])
+    >>> dispatch.load_mw, dispatch.cost_per_h, dispatch.margin_mw().tolist()
+    (130.0, 2100.0, [10.0, 30.0])
     """
 
     fleet: Fleet
@@ -70,19 +86,19 @@ class Dispatch(Immutable, Printable):
 
     @property
     def load_mw(self) -> float:
-        """The sum of the loadings."""
+        """The sum of the loadings, MW."""
         return float(self.loading_mw.sum())
 
     @property
     def cost_per_h(self) -> float:
-        """The running cost. Raises InputError if a unit has no cost."""
+        """The running cost, in money an hour. Raises `InputError` if a unit has no cost."""
         return float(self.fleet._costs.per_unit(self.loading_mw).sum())
 
     @takes_model(Index.MARGIN)
     def margin_mw(self, *, model: RiskModel = DEFAULT_MODEL, **_: Unpack[MarginKeywords]) -> Floats:
-        """What each unit can add within the response time: the lesser of its ramp and its headroom.
+        """The MW that each unit can add within the response time: the lesser of its ramp and its headroom.
 
-        Downward it is what the unit can give up.
+        Downward it is what the unit can give up. For `model` and `response_time_min`, see `RiskModel`.
         """
         return Capability.of(self.fleet, model).margin_mw(
             self.loading_mw if model.direction == "up" else -self.loading_mw

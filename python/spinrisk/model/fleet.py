@@ -29,13 +29,60 @@ MAX_UNITS = 50_000
 class Fleet(Immutable, Printable):
     """Generating units, in priority order.
 
-    Each field takes a value for each unit, or one value for all. An optional field may hold None for some
-    units, and reads as NaN there. A unit's cost is quadratic (`cost_per_h`, `cost_per_mwh`, `cost_per_mw2h`)
-    or piecewise linear (`cost_curve`, a list of (MW, money per hour) points). A unit whose `responds` is
-    false can trip but holds no margin. `bus` places a unit in a `Network`, and weather can go by `kind`, which may
-    list several with commas, and by `area`.
+    Each parameter takes a value for each unit, or one value for all, and is then a read-only attribute. An optional
+    one may hold None for some units, and a number reads as NaN there. Select units with a slice, a mask, or a list of
+    names or positions: `fleet[:13]`.
 
-    Select units with a slice, a mask, or a list of names or positions: `fleet[:13]`.
+    Parameters
+    ----------
+    capacity_mw
+        The greatest output, MW. It must be a list, since it sets the number of units.
+    failure_rate_per_year
+        Trips in 8760 running hours.
+    names
+        Distinct names. By default they are G1, G2, ...
+    ramp_mw_per_min
+        How fast the output can change, MW a minute. The response risk needs it of every unit that responds.
+    min_mw
+        The least output when running, MW; 0 by default. It is negative for a unit that can pump or charge.
+    repair_time_h
+        The mean time to repair, hours.
+    responds
+        False for a unit that can trip but holds no margin. It is true by default.
+    postponable_share
+        The share of outages that can wait, which is taken off the failure rate; 0 by default.
+    start_time_min, start_cost
+        The minutes from the order to start until the unit takes load, and the money that one start costs.
+    cost_per_h, cost_per_mwh, cost_per_mw2h
+        The coefficients of the running cost :math:`a + bP + cP^2`, in money an hour at an output of :math:`P` MW.
+    cost_curve
+        In place of those, a piecewise linear cost: for each unit, a list of (MW, money an hour) points.
+    bus
+        Where the unit connects to a `Network`.
+    kind, area
+        Labels that `Weather` can go by. A kind may list several, with commas. Neither counts in `==`.
+    start_probability
+        The chance that an offline unit starts when called. It needs `start_time_min`.
+    response_probability
+        The chance that the unit delivers its margin. Otherwise it holds its loading.
+    derate_rate_per_year, derated_mw
+        Derates in 8760 running hours, and the MW of capacity left after one.
+    available_mw
+        The most MW that wind, sun or water allow now.
+    energy_mwh
+        The MWh that a store holds now. It gives at most this over the lead time.
+    min_up_h, min_down_h
+        The least hours that the unit runs after a start, and stays off after a stop, in a `plan`.
+    failure_rate_lower_per_year, failure_rate_upper_per_year, derate_rate_lower_per_year, derate_rate_upper_per_year
+        The ends of each rate's interval, for `rate_range`. They have no bearing on the risk itself.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([200, 100, 50], [4, 9, 12], names=["coal", "gas", "oil"], ramp_mw_per_min=5)
+    >>> fleet[["coal", "oil"]].capacity_mw.tolist()
+    [200.0, 50.0]
+    >>> fleet.replace(failure_rate_per_year=2 * fleet.failure_rate_per_year).failure_rate_per_year.tolist()
+    [8.0, 18.0, 24.0]
     """
 
     names: tuple[str, ...]

@@ -22,11 +22,24 @@ _SEVEN_STEPS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
 
 
 class ForecastError(Immutable, Printable):
-    """A distribution in MW. **Positive means that more generation is needed than was forecast.**
+    """How far the need for generation may stray from its forecast, as a distribution in MW.
 
-    Make one with `normal`, `seven_steps`, `discrete` or `empirical`; add independent sources with `+`.
-    It is the sum of a centred normal part, with `normal_sd_mw`, and of independent discrete `sources`,
-    each a pair of arrays: distinct errors in rising order, and their probabilities.
+    **Positive means that more generation is needed than was forecast.** Make one with `ForecastError.normal`,
+    `ForecastError.seven_steps`, `ForecastError.discrete` or `ForecastError.empirical`. Add independent ones with `+`.
+
+    Attributes
+    ----------
+    normal_sd_mw
+        The standard deviation of its centred normal part, MW.
+    sources
+        The independent discrete parts that are added to that. Each is a pair of arrays: distinct errors in MW, in
+        rising order, and their probabilities.
+
+    Examples
+    --------
+    >>> error = sr.ForecastError.normal(30) + sr.ForecastError.discrete([0, 80], [0.5, 0.5])
+    >>> error.mean_mw, error.sd_mw
+    (40.0, 50.0)
     """
 
     normal_sd_mw: float
@@ -37,10 +50,10 @@ class ForecastError(Immutable, Printable):
 
     @classmethod
     def normal(cls, sd_mw: float, *, mean_mw: float = 0.0, steps: int | None = None) -> ForecastError:
-        """A bell curve: continuous, or in an odd number of `steps`.
+        """A bell curve with a standard deviation of `sd_mw` and a mean of `mean_mw`, both in MW.
 
-        Up to seven steps are one standard deviation wide; more share the same span of 3.5 either side. The
-        outer steps take the whole tails.
+        It is continuous, or in an odd number of `steps`. Up to seven steps are one standard deviation wide; more
+        share the same span of 3.5 either side. The outer steps take the whole tails.
         """
         sd = checks.megawatts("sd_mw", sd_mw)
         mean = checks.number("mean_mw", mean_mw, at_least=-MAX_MW, at_most=MAX_MW)
@@ -57,12 +70,12 @@ class ForecastError(Immutable, Printable):
 
     @classmethod
     def seven_steps(cls, sd_mw: float) -> ForecastError:
-        """The textbook bell curve: 0, 1, 2 and 3 deviations either way at 0.382, 0.242, 0.061 and 0.006."""
+        """The textbook bell curve: 0, 1, 2 and 3 times `sd_mw` MW either way, at 0.382, 0.242, 0.061 and 0.006."""
         return cls.discrete(checks.megawatts("sd_mw", sd_mw) * np.arange(-3, 4), _SEVEN_STEPS)
 
     @classmethod
     def discrete(cls, error_mw: ArrayLike, probability: ArrayLike) -> ForecastError:
-        """Any errors, with probabilities that sum to 1."""
+        """Any errors `error_mw`, in MW, each with its `probability`. Those must sum to 1."""
         errors = checks.series("error_mw", error_mw)
         chances = checks.distribution("probability", probability)
         if len(chances) != len(errors):
@@ -73,9 +86,10 @@ class ForecastError(Immutable, Printable):
     def empirical(
         cls, forecast_mw: ArrayLike, actual_mw: ArrayLike, *, kind: Literal["load", "generation"] = "load"
     ) -> ForecastError:
-        """The errors of a history, all equally likely. Pairs with a gap (NaN or None) are skipped.
+        """The errors of a history in MW, all equally likely. Pairs with a gap (NaN or None) are skipped.
 
-        For a load the error is actual less forecast. For generation, such as wind, it is the reverse.
+        For the `kind` "load" the error is `actual_mw` less `forecast_mw`. For "generation", such as wind, it is the
+        reverse.
         """
         checks.choice("kind", kind, ("load", "generation"))
         forecast, actual = checks.floats("forecast_mw", forecast_mw), checks.floats("actual_mw", actual_mw)
@@ -97,10 +111,12 @@ class ForecastError(Immutable, Printable):
 
     @property
     def mean_mw(self) -> float:
+        """The mean of the whole error, MW."""
         return float(sum(errors @ chances for errors, chances in self.sources))
 
     @property
     def sd_mw(self) -> float:
+        """The standard deviation of the whole error, MW."""
         spreads = ((errors - errors @ chances) ** 2 @ chances for errors, chances in self.sources)
         return math.sqrt(self.normal_sd_mw**2 + sum(spreads))
 

@@ -28,9 +28,26 @@ DAY_S = 86_400
 
 
 class ForecastHistory(Immutable, Printable):
-    """Dated forecasts of a "load" or of "generation", and what happened. Steps with a gap (NaN or None) are skipped.
+    """Dated forecasts and what happened, from which the error of one more forecast is judged.
 
-    `time` holds dates and times, or text in ISO form. One with an offset is moved to UTC.
+    Parameters
+    ----------
+    time
+        Dates and times, or text in ISO form. One with an offset is moved to UTC.
+    forecast_mw, actual_mw
+        The forecast and the outcome at each time, MW. Steps with a gap (NaN or None) are skipped, with a warning.
+    kind
+        What was forecast: a "load", or "generation" such as wind. It sets the sign of the `ForecastError`.
+
+    Examples
+    --------
+    This wind farm falls a tenth short, so the error grows with the forecast.
+
+    >>> time = np.arange("2030-01-01", "2030-03-01", dtype="datetime64[h]")
+    >>> forecast = np.resize([100, 500], len(time))
+    >>> wind = sr.ForecastHistory(time, forecast, 0.9 * forecast, kind="generation")
+    >>> round(wind.error().mean_mw), round(wind.error(forecast_mw=500).mean_mw)
+    (30, 50)
     """
 
     time: np.ndarray[Any, np.dtype[np.datetime64]]
@@ -69,9 +86,25 @@ class ForecastHistory(Immutable, Printable):
     ) -> ForecastError:
         """The errors of the steps that are most like a coming one, all equally likely.
 
-        They are those of the last `window_days` before `at` (365 for a load and 120 for generation), within
-        `near_hours` of its hour of the day. Of these, the `nearest_share` whose forecasts are closest to `forecast_mw`
-        are kept. Without `at` or `forecast_mw`, that condition is dropped. Neither leaves fewer than 300 steps.
+        Neither the hour nor the forecast narrows them to fewer than 300 steps.
+
+        Parameters
+        ----------
+        at
+            The date and time of the coming step. Without it, the window ends with the history, and all hours count.
+        forecast_mw
+            Its forecast, MW. Without it, all levels count.
+        window_days
+            The days before `at` that count: by default 365 for a load, and 120 for generation.
+        near_hours
+            Of those, the steps within so many hours of its hour of the day are kept.
+        nearest_share
+            Of those, this share is kept, whose forecasts are the closest to `forecast_mw`.
+
+        Returns
+        -------
+        ForecastError
+            For `forecast_error=`.
         """
         likeness = Likeness(self, window_days, near_hours, nearest_share)
         level = (

@@ -27,8 +27,27 @@ MAX_CONNECTIONS = 60_000
 class Network(Immutable, Printable):
     """Buses, joined by branches whose flows follow from their reactances, and by links whose flows are controlled.
 
-    `rating` says which of the branches' ratings a corrective dispatch must keep to. Areas that are joined only by
-    tie limits are buses with links and no branches. Put it in a `RiskModel`, and give each unit its `bus`.
+    Put it in a `RiskModel`, and give each unit its `bus`. Areas that are joined only by tie limits are buses with
+    links and no branches.
+
+    Parameters
+    ----------
+    buses, branches, links
+        Its `Buses`, `Branches` and `Links`. No branch and link may share a name.
+    rating
+        Which of the branches' ratings a corrective dispatch must keep to: "normal", "long" or "short".
+    base_mva
+        The base of the per-unit impedances, MVA.
+
+    Examples
+    --------
+    The unit cannot fail, but neither line can carry the load alone.
+
+    >>> lines = sr.Branches(["west", "west"], "east", 0.1, normal_mw=80, failure_rate_per_year=8.76)
+    >>> network = sr.Network(sr.Buses(["west", "east"], [0, 100]), lines)
+    >>> dispatch = sr.Dispatch(sr.Fleet([200], 0, ramp_mw_per_min=5, bus="west"), [100])
+    >>> round(sr.cgrr(dispatch, model=sr.RiskModel(network=network)).value, 4)
+    0.002
     """
 
     buses: Buses

@@ -90,10 +90,31 @@ class _Part(Immutable, Printable):
 
 
 class Buses(_Part):
-    """Where units and loads connect. A negative load is generation that cannot fail and may be curtailed.
+    """Where units and loads connect to a `Network`.
 
-    Only the shares of `load_mw` matter, since the loads are scaled to the dispatch. `x` and `y` place a bus in a
-    drawing: longitude and latitude, or any plane coordinates. The other numbers serve only the check by AC power flow.
+    Each parameter but `names` takes a value for each bus, or one for all. An optional one may hold None for some.
+
+    Parameters
+    ----------
+    names
+        Distinct names, as text or whole numbers.
+    load_mw
+        The load, MW. Only the shares matter, since the loads are scaled to the dispatch. A negative load is
+        generation that cannot fail and may be curtailed.
+    area
+        The area that each is in, which a `Demand` and `Weather` can go by.
+    x, y
+        The place in a drawing: longitude and latitude, or any plane coordinates.
+    load_mvar, shunt_mvar
+        For `check_ac` only: the reactive load, and what shunts inject at a voltage of 1, in Mvar.
+    voltage_pu, min_mvar, max_mvar
+        For `check_ac` only: the per-unit voltage that the units here hold, and the limits of their Mvar.
+
+    Examples
+    --------
+    >>> buses = sr.Buses([101, 102, 201], [0, 120, 80], area=["north", "north", "south"])
+    >>> buses.names
+    ('101', '102', '201')
     """
 
     _NOUN = "bus"
@@ -154,11 +175,45 @@ class _Connections(_Part):
 
 
 class Branches(_Connections):
-    """Lines and transformers. One carries base_mva x (angle from - angle to - shift) / `reactance_pu`, in MW.
+    r"""The lines and transformers of a `Network`.
 
-    `normal_mw`, `long_mw` and `short_mw` are its ratings. A missing long or short one falls back to the normal one,
-    and with none there is no limit. A reactance may be zero or negative. `kind` is a class, such as "345 kV line".
-    `resistance_pu`, `charging_pu` and `tap` serve only the check by AC power flow.
+    With a reactance :math:`x` and a shift :math:`\phi`, one carries this many MW, for angles in radians:
+
+    .. math:: S_\text{base} \frac{\theta_\text{from} - \theta_\text{to} - \phi}{x}
+
+    Each parameter but `from_bus` and `names` takes a value for each branch, or one for all. An optional one may hold
+    None for some.
+
+    Parameters
+    ----------
+    from_bus, to_bus
+        The names of the buses at each end.
+    reactance_pu
+        The series reactance in per unit, times any tap ratio. It may be zero or negative.
+    names
+        Distinct names. By default they are B1, B2, ...
+    normal_mw, long_mw, short_mw
+        The ratings in MW: for any length of time, until help arrives, and for some minutes. A missing long or short
+        one falls back to the normal one, and with none there is no limit.
+    shift_deg
+        A fixed phase shift, degrees.
+    failure_rate_per_year, repair_time_h
+        Outages in 8760 hours in service, and the mean hours to repair one.
+    length_km
+        The length, km.
+    kind
+        A class, such as "345 kV line", which `Weather` can go by.
+    in_service
+        False for a branch that is out already.
+    resistance_pu, charging_pu, tap
+        For `check_ac` only: the series resistance and the total shunt susceptance in per unit, and the off-nominal
+        turns ratio at `from_bus`.
+
+    Examples
+    --------
+    >>> lines = sr.Branches(["west", "west"], "east", [0.1, 0.3], normal_mw=80, failure_rate_per_year=0.3)
+    >>> lines.names, lines.to_bus
+    (('B1', 'B2'), ('east', 'east'))
     """
 
     _NOUN = "branch"
@@ -210,10 +265,35 @@ class Branches(_Connections):
 
 
 class Links(_Connections):
-    """Ties whose flow is controlled, with no loss: up to `limit_mw` from `from_bus` to `to_bus`, and back.
+    """The ties of a `Network` whose flow is controlled, such as DC lines. They have no loss.
 
-    `reverse_limit_mw` is the limit on the way back where that differs. `flow_mw` is the scheduled flow, which a
-    corrective dispatch may change.
+    Each parameter but `from_bus` and `names` takes a value for each link, or one for all. An optional one may hold
+    None for some.
+
+    Parameters
+    ----------
+    from_bus, to_bus
+        The names of the buses at each end.
+    limit_mw
+        The greatest flow from `from_bus` to `to_bus`, MW.
+    names
+        Distinct names. By default they are L1, L2, ...
+    reverse_limit_mw
+        The greatest flow the other way, MW. By default it is `limit_mw`.
+    flow_mw
+        The scheduled flow, MW, which a corrective dispatch may change; 0 by default.
+    failure_rate_per_year, repair_time_h
+        Outages in 8760 hours in service, and the mean hours to repair one.
+    in_service
+        False for a link that is out already.
+
+    Examples
+    --------
+    Two areas, joined only by a tie limit:
+
+    >>> tie = sr.Links(["north"], "south", 150, reverse_limit_mw=100, failure_rate_per_year=2)
+    >>> sr.Network(sr.Buses(["north", "south"], [400, 600]), links=tie).to_dict()
+    {'buses': 2, 'branches': 0, 'links': 1, 'rating': 'long'}
     """
 
     _NOUN = "link"

@@ -13,10 +13,26 @@ MAX_PRICE = 1e15
 
 
 class ReservePrices(Immutable, Printable):
-    """Prices in any one currency. None may be negative.
+    """What reserve costs, and what it is worth, in any one currency. No price may be negative.
 
-    Reserve that stands idle costs `reserve_per_mwh`, and energy served from it earns `served_per_mwh`. Load that
-    is shed stays off for `interruption_h`, at `lost_load_per_mwh`.
+    Parameters
+    ----------
+    reserve_per_mwh
+        The cost of a MW of reserve that stands idle for an hour.
+    lost_load_per_mwh
+        The cost of a MWh of load that is shed.
+    served_per_mwh
+        What a MWh that is served from the reserve earns.
+    interruption_h
+        The hours for which load that is shed stays off.
+
+    Examples
+    --------
+    A trip of 100 MW that comes one hour in fifty is worth holding reserve for.
+
+    >>> prices = sr.ReservePrices(reserve_per_mwh=10, lost_load_per_mwh=5000)
+    >>> round(sr.size_reserve(sr.ContingencyTable([0.98, 0.02], [0, 100]), prices=prices).reserve_mw)
+    100
     """
 
     reserve_per_mwh: float

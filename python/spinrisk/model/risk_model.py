@@ -78,18 +78,48 @@ def _assumed(default: Any, *about: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RiskModel(Printable):
-    """The assumptions behind a risk. Pass it as `model=`; a keyword that is given as well wins.
+    r"""The assumptions behind a risk. Every index, decision and study takes one as `model=`.
 
-    `lead_time_h` is the time until help can arrive, and `response_time_min` the time that the running units have to
-    make up a loss. `outage_model` turns a failure rate into a probability. `ties` says whether a loss that uses up
-    the reserve exactly fails. The `forecast_error` adds to the loss.
+    The first five are also keywords of the functions that use them, and a keyword wins over the model. A function
+    that cannot honour an assumption refuses it by name. A result states the model that it was worked out under.
 
-    With a `network`, a state also fails if no corrective dispatch can deliver the load without shedding more than
-    `min_shed_mw`. Where its bounds stay wide and the rest is sampled, a `confidence` such as 0.99 judges criteria on
-    that one-sided confidence limit, in place of the proven upper bound.
+    Parameters
+    ----------
+    lead_time_h
+        The hours until help can arrive, :math:`T`.
+    response_time_min
+        The minutes that the running units have to make up a loss.
+    outage_model
+        How a failure rate :math:`\lambda` becomes the chance of a trip, with 8760 hours to a year. "linear" is
+        :math:`\lambda T`, and "exponential" is :math:`1 - e^{-\lambda T}`. "repairable" is
+        :math:`\frac{\lambda}{\lambda + \mu} (1 - e^{-(\lambda + \mu) T})`, with :math:`\mu` one over the repair time.
+    ties
+        Whether a loss that uses up the reserve exactly is to "fail" or to "pass". Amounts within 1e-6 MW are tied.
+    forecast_error
+        A `ForecastError`, which adds to the loss.
+    network
+        A `Network`. A state then also fails if no corrective dispatch can deliver the load.
+    min_shed_mw
+        On a network, a state fails for that reason only if it must shed more MW than this.
+    confidence
+        Where a network's bounds stay wide and the rest is sampled, a level such as 0.99 judges criteria on that
+        one-sided confidence limit, in place of the proven upper bound.
+    groups
+        Each `OutageGroup` of units and branches that trip together.
+    weather
+        `Weather` scenarios that scale the failure rates. Their probabilities must sum to 1.
+    direction
+        With "down", the risk is that of losing more consumption than the units can ramp down by. It cannot be had
+        with a network.
 
-    The `groups` trip together, and the `weather` is a set of scenarios that scale the rates. With `direction="down"`
-    the risk is that of losing more consumption than the units can ramp down by.
+    Examples
+    --------
+    >>> dispatch = sr.Dispatch(sr.Fleet([100], 8.76, ramp_mw_per_min=5), [80])
+    >>> model = sr.RiskModel(lead_time_h=4)
+    >>> round(sr.cgrr(dispatch, model=model).value, 6)
+    0.004
+    >>> round(sr.cgrr(dispatch, model=model, lead_time_h=2).value, 6)
+    0.002
     """
 
     lead_time_h: float = _assumed(1.0, checks.duration, "lead time", "{:g} h".format, _ALL)

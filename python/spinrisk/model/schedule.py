@@ -84,7 +84,22 @@ class Readings(NamedTuple):
 
 
 class Schedule(ABC):
-    """The loading and the commitment of a fleet's units at each of any number of steps."""
+    """The loading and the commitment of a fleet's units at each of any number of steps.
+
+    Make one with `read_schedule` or `Schedule.from_arrays`, or take it from `from_pypsa` or a `Plan`.
+
+    Attributes
+    ----------
+    fleet
+        The `Fleet` of all its units, running or not.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100, 100], 4, ramp_mw_per_min=5)
+    >>> chunk = next(sr.Schedule.from_arrays(fleet, [[80, 0], [90, 40]]).chunks(24))
+    >>> chunk.time, chunk.online.tolist()
+    (['1', '2'], [[True, False], [True, True]])
+    """
 
     fleet: Fleet
     _paths: tuple[str, ...] = ()
@@ -94,7 +109,11 @@ class Schedule(ABC):
 
     @abstractmethod
     def chunks(self, steps: int) -> Iterator[Chunk]:
-        """Start from the first step and give at most `steps` at a time."""
+        """Start from the first step and give at most `steps` at a time.
+
+        Each chunk has the `time` of its steps, and `loading_mw` (MW) and `online` as steps x units. Its `problems` say
+        why a step, by its place in the chunk, could not be read.
+        """
 
     def _readings(self, steps: int) -> Iterator[Readings]:
         """The loadings as a meter gave them, whatever the commitment."""
@@ -111,8 +130,16 @@ class Schedule(ABC):
     ) -> Schedule:
         """A schedule from arrays of steps x units, with the units in the fleet's order.
 
-        Without `online`, a unit is online unless its loading is zero or meter noise. Without `time`, steps count
-        from 1.
+        Parameters
+        ----------
+        fleet
+            The `Fleet`.
+        loading_mw
+            The loadings, MW. NaN spoils only its own step.
+        online
+            Which units run. Without it, a unit is online unless its loading is zero or meter noise.
+        time
+            The time of each step. Without it, steps count from 1.
         """
         return _ArraySchedule(fleet, loading_mw, online, time)
 

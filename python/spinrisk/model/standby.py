@@ -23,12 +23,38 @@ _LEAST_IN_DEMAND = 1e-9
 
 
 class StandbyUnit(Immutable, Printable):
-    """A unit that is called at time 0 and can take load after `ready_min`.
+    """A unit that is called at time 0 and can take load before the lead time is over. Pass it in `standby=`.
 
-    `rates_per_h` maps a move such as `"2>1"`, `(2, 1)` or `"ready>in_service"` to its rate. The states of a
-    `"rapid_start"` unit are 1 in_service, 2 ready, 3 failed_to_start and 4 failed. Those of a `"hot_reserve"`
-    unit are 1 in_service, 2 hot, 3 failed_to_take_load, 4 failed and 5 cold. Only response well-being needs
-    the ramp rate.
+    Parameters
+    ----------
+    name
+        The name that results give it.
+    kind
+        "rapid_start", with the states 1 in_service, 2 ready, 3 failed_to_start and 4 failed; or "hot_reserve", with
+        1 in_service, 2 hot, 3 failed_to_take_load, 4 failed and 5 cold.
+    capacity_mw
+        Its greatest output, MW.
+    ready_min
+        The minutes from the call until it can take load.
+    rates_per_h
+        Maps a move between states, such as `"2>1"`, `(2, 1)` or `"ready>in_service"`, to its rate an hour. The rates
+        out of state 2 set the chance of failing to start.
+    ramp_mw_per_min
+        How fast its output can rise, MW a minute. Only the response well-being needs it.
+
+    Attributes
+    ----------
+    rate_matrix_per_h
+        Row i, column j holds the rate an hour from state i + 1 to state j + 1.
+
+    Examples
+    --------
+    This one fails one start in twenty.
+
+    >>> rates = {"ready>in_service": 0.019, "ready>failed_to_start": 0.001}
+    >>> turbine = sr.StandbyUnit("GT1", kind="rapid_start", capacity_mw=20, ready_min=10, rates_per_h=rates)
+    >>> turbine.down_probability(0.1), round(turbine.down_probability(0.5), 3)
+    (1.0, 0.05)
     """
 
     name: str
@@ -37,7 +63,6 @@ class StandbyUnit(Immutable, Printable):
     ready_min: float
     ramp_mw_per_min: float | None
     rate_matrix_per_h: Floats
-    """Row i, column j holds the rate from state i + 1 to state j + 1."""
 
     def __init__(
         self,
@@ -64,7 +89,7 @@ class StandbyUnit(Immutable, Printable):
         entry.problems.raise_any()
 
     def down_probability(self, time_h: float) -> float:
-        """The chance that it cannot serve this many hours after the call. It is 1 until the unit is ready."""
+        """The chance that it cannot serve, `time_h` hours after the call. It is 1 until the unit is ready."""
         hours = checks.duration("time_h", time_h)
         return float(self._down(np.array([hours]))[0]) if is_ready(self.ready_min, hours) else 1.0
 
@@ -96,7 +121,26 @@ class StandbyUnit(Immutable, Printable):
 
 
 class InterruptibleLoad(Immutable, Printable):
-    """Load that is sure to be off from `ready_min` after time 0."""
+    """Load that is called at time 0, and is sure to go off. Pass it in `standby=`.
+
+    Parameters
+    ----------
+    name
+        The name that results give it.
+    load_mw
+        The load that goes off, MW.
+    ready_min
+        The minutes from the call until it is off.
+
+    Examples
+    --------
+    Once it is off, either unit can be lost, so the risk is about halved.
+
+    >>> fleet = sr.Fleet([100, 100], 8.76)
+    >>> smelter = sr.InterruptibleLoad("smelter", load_mw=30, ready_min=30)
+    >>> round(sr.commitment_risk(fleet, load_mw=120, standby=[smelter]).value, 4)
+    0.001
+    """
 
     name: str
     load_mw: float

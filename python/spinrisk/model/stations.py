@@ -13,9 +13,29 @@ from spinrisk.model.fleet import Fleet
 
 
 def groups_by(fleet: Fleet, by: str | Iterable[str | int | None], *, rate_per_year: float) -> tuple[OutageGroup, ...]:
-    """A group for each "bus", "area" or "kind" that two or more units share, named as in "bus 101".
+    """A group that trips together for each label that two or more units share.
 
-    `by` may also be a label for each unit, such as its station, with None for a unit that is in no group.
+    A unit that stands alone is in no group. It is an error if no two share a label.
+
+    Parameters
+    ----------
+    fleet
+        The `Fleet`.
+    by
+        "bus", "area" or "kind"; or a label for each unit, such as its station, with None for a unit in no group.
+    rate_per_year
+        Trips of each whole group in 8760 hours.
+
+    Returns
+    -------
+    tuple of OutageGroup
+        For `RiskModel(groups=...)`, with names such as "bus 101" or "station Aston".
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100, 100, 50], 4, bus=[101, 101, 102])
+    >>> [(group.name, group.members) for group in sr.groups_by(fleet, "bus", rate_per_year=0.1)]
+    [('bus 101', ('G1', 'G2'))]
     """
     checks.instance("fleet", fleet, Fleet)
     if isinstance(by, str):

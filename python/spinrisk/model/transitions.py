@@ -12,17 +12,31 @@ from spinrisk.base.printing import Printable, Table, counted, shown
 
 
 class Transitions(Immutable, Printable):
-    """Each maps the names of some units to a figure.
+    """Limits on how units change between the steps of a `plan`, beyond what a `Fleet` holds.
 
-    Any other unit falls as fast as it rises. In its first step, and in its last, it is at no more than its minimum or
-    one step's ramp, whichever is more.
+    Each parameter maps the names of some units to a figure.
+
+    Parameters
+    ----------
+    ramp_down_mw_per_min
+        How fast a unit's output can fall, MW a minute. Any other unit falls as fast as it rises.
+    start_mw, stop_mw
+        The greatest loading in a unit's first step, and in its last, MW. For any other unit it is its minimum or one
+        step's ramp, whichever is more.
+
+    Examples
+    --------
+    The cheap unit can fall by only 30 MW an hour, so it holds back before the load drops.
+
+    >>> fleet = sr.Fleet([100, 100], 4, ramp_mw_per_min=10, cost_per_mwh=[10, 30])
+    >>> slow = sr.Transitions(ramp_down_mw_per_min={"G1": 0.5})
+    >>> sr.plan(fleet, load_mw=[100, 40], step_h=1, reserve_mw=0, transitions=slow).loading_mw.round().tolist()
+    [[70.0, 30.0], [40.0, 0.0]]
     """
 
     ramp_down_mw_per_min: dict[str, float]
     start_mw: dict[str, float]
-    """The greatest loading in a unit's first step."""
     stop_mw: dict[str, float]
-    """The greatest loading in its last."""
 
     def __init__(
         self,

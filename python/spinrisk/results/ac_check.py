@@ -74,10 +74,31 @@ class AcState:
 
 @dataclass(frozen=True, repr=False)
 class AcCheck(Result):
-    """The intact state, and the likeliest `outages` that the DC model survives, by AC power flow.
+    """The intact state, and the likeliest outages that the DC model survives, as `check_ac` found them.
 
-    `misled_probability` is the sum over the outages with violations of their own, to set beside `dc_risk`, which
-    counts none of them. `unchecked_probability` is at most that of the other states that DC survives.
+    Attributes
+    ----------
+    dc_risk
+        The `Risk` on the DC model. It counts none of these outages.
+    voltage_pu
+        The least and the greatest voltage allowed, per unit.
+    intact, outages
+        The states. Each has a `name`, the `units` and `branches` that are out, its `probability`, and its `losses_mw`
+        in MW. Its `violations` are those that the outage causes or makes worse, and `inherited` are those that the
+        intact state has too. A violation has a `kind`, a `place`, a `value` and a `limit`, and prints as a sentence.
+    misled_probability
+        The sum of the probabilities of the outages with violations of their own, to set beside `dc_risk`.
+    unchecked_probability
+        An upper bound on the probability of the other states that DC survives.
+
+    Examples
+    --------
+    >>> buses = sr.Buses(["west", "east"], [0, 100], load_mvar=[0, 50], voltage_pu=[1, None])
+    >>> data = {"resistance_pu": 0, "charging_pu": 0, "normal_mw": 110, "failure_rate_per_year": 8.76}
+    >>> model = sr.RiskModel(network=sr.Network(buses, sr.Branches(["west", "west"], "east", 0.1, **data)))
+    >>> check = sr.check_ac(sr.Dispatch(sr.Fleet([200], 0, ramp_mw_per_min=10, bus="west"), [100]), model=model)
+    >>> print(f"{check.dc_risk:.0e}, {check.misled_probability:.0e}")
+    1e-06, 2e-03
     """
 
     dc_risk: Risk

@@ -49,20 +49,40 @@ class NetworkAdvice:
 
 @dataclass(frozen=True, repr=False)
 class Advice(Result):
-    """The risk if nothing is done, and what to do.
+    """The risk if nothing is done, and what to do: the answer of `Monitor.update`.
 
-    `risk` is that of the present loadings, with `shortfall_mw` of the margin already spent on the load that they do
-    not cover. `action` is "hold", "redispatch", "start", or "alarm", which `message` explains: no way to meet the
-    criterion was found, or load stays uncovered for longer than the response time. `decision` is None for "hold", and
-    for a load that the units cannot carry at all.
+    Attributes
+    ----------
+    risk, meets_criterion
+        The `Risk` of the present loadings, with `shortfall_mw` of the margin already spent, and whether it is within
+        the criterion. On a network, every risk is the network's.
+    load_mw, shortfall_mw, margin_mw
+        The load, the part of it that the loadings do not cover, and the total margin, in MW.
+    action, message
+        "hold", "redispatch", "start", or "alarm", which the message explains. It is an alarm if no way to meet the
+        criterion was found, or load stays uncovered for longer than the response time. On a network it is one too if
+        a branch is above its normal rating or an island out of balance, now or after the decision, or if the decision
+        raises the risk above the criterion.
+    decision
+        The `Decision` to follow. It is None for "hold", for a load that the units cannot carry at all, and for an
+        alarm on a network where it is best to hold.
+    covered_in_min, met_in_min
+        If the decision is followed, the minutes until the load can be covered, and until the criterion is met. None
+        means never.
+    risk_until_met
+        The worst `Risk` on the way.
+    cushion_mw, cushion_cost_per_h
+        The decision meets the criterion even with so many MW less margin, which adds so much money an hour to its cost.
+    network
+        None on one bus. Otherwise the risk on `one_bus`, the branches that are `out`, the likeliest `causes` on the
+        network, and any `overloads` or `islands` out of balance. Its fields that end in `_after` are of the decision.
 
-    If the decision is followed, the load can be covered in `covered_in_min` and the criterion is met in `met_in_min`;
-    None means never. The worst risk on the way is `risk_until_met`. The decision meets the criterion even with
-    `cushion_mw` less margin, which adds `cushion_cost_per_h` to its cost.
-
-    On a network, every risk is the network's, and `network` says more. It is then also an alarm if a branch is above
-    its normal rating or an island out of balance, now or after the decision, or if the decision raises the risk
-    above the criterion. An alarm has no decision where it is best to hold.
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=10, cost_per_mwh=[10, 20, 30])
+    >>> advice = sr.Monitor(fleet, dispatch=sr.Dispatch(fleet, [80, 50, 20]), max_risk=1e-4).update(load_mw=180)
+    >>> advice.action, advice.shortfall_mw, round(advice.covered_in_min, 1)
+    ('redispatch', 30.0, 1.0)
     """
 
     risk: Risk

@@ -81,13 +81,48 @@ class NetworkDecision:
 
 @dataclass(frozen=True, repr=False)
 class Decision(Result):
-    """The recommended `dispatch` or, if `meets_criterion` is false, the attempt of the least risk.
+    """A recommended dispatch, from `redispatch`, `schedule` or a `Monitor`.
 
-    `cost_per_h` is the running cost plus `start_cost` spread over the run time. No dispatch that meets the
-    criterion costs less than `cost_lower_bound`, which is None for the transfer method and where none exists.
+    Attributes
+    ----------
+    dispatch, risk
+        The recommended `Dispatch` and its `Risk`. If the criterion is not met, they are of the safest attempt.
+    cost_per_h
+        Money an hour: the running cost, plus `start_cost` spread over the run time.
+    meets_criterion
+        Whether the risk is within `max_risk`. On a network, the intact flows must be within their normal ratings too.
+    status
+        If it is met, "optimal" or "feasible" (a cheaper one may exist). If not, "impossible" (proved), "stalled" (no
+        transfer is left) or "not_found" (the search ended with no proof).
+    method, max_risk, avoidable_only, response_time_min
+        As they were asked for.
+    cost_lower_bound
+        No dispatch that meets the criterion costs less an hour. It is None for the transfer method, and where no such
+        dispatch exists.
+    started, start_cost
+        The names of the units to start, and the money that starting them costs.
+    before, risk_before
+        The present `Dispatch` and its `Risk`. Without present loadings, it is the economic dispatch.
+    steps
+        Each transfer: `from_unit`, `to_unit`, `amount_mw`, and the upper bound of the `risk` after it, or None.
+    stages
+        Each pass of the transfer method in `schedule`: its `action`, its count of `units`, those `started`, and its
+        `margin_mw`, `risk` and `cost_per_h`.
+    assumptions
+        Sentences on whatever was assumed, such as a missing start cost.
+    unavoidable_risk
+        On a network, the part of the risk that no dispatch can remove. With `avoidable_only`, the criterion is for
+        the rest.
+    network
+        None on one bus. Otherwise the risk on `one_bus`, the likeliest `causes` on the network, the branches
+        `at_rating`, the MW to set on each link as `link_mw`, and any `overloads` or `islands` out of balance.
 
-    On a network, the criterion also asks for intact flows within their normal ratings. `unavoidable_risk` is the part
-    of `risk` that no dispatch can remove; with `avoidable_only`, `max_risk` is for the rest.
+    Examples
+    --------
+    >>> dispatch = sr.economic_dispatch(sr.cases.rts79()[:13], load_mw=1995)
+    >>> decision = sr.redispatch(dispatch, max_risk=0.002698, method="transfer")
+    >>> decision.status, len(decision.steps), round(decision.cost_per_h - decision.before.cost_per_h)
+    ('feasible', 71, 667)
     """
 
     dispatch: Dispatch
@@ -112,13 +147,14 @@ class Decision(Result):
 
     @property
     def gap(self) -> float | None:
-        """The share of the cost that a better dispatch could save, at most."""
+        """The share of the cost that a better dispatch could save, at most. None with no bound, or if it is not met."""
         if self.cost_lower_bound is None or not self.meets_criterion:
             return None
         scale = max(abs(self.cost_per_h), abs(self.cost_lower_bound))
         return (self.cost_per_h - self.cost_lower_bound) / scale if scale else 0.0
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain values, fit for `json.dumps`, with the `gap`. The fields for a network are left out on one bus."""
         records = {name: [plain(row._asdict()) for row in getattr(self, name)] for name in ("steps", "stages")}
         on_call = {} if self.dispatch.offline is None else {"on_call": list(self.dispatch.offline.names)}
         fields = super().to_dict()

@@ -105,18 +105,49 @@ class WeatherRisk:
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Result):
-    """The response risk, taken apart.
-
-    `contingencies` are the likeliest failing states, or every state if that was asked for. `risk_by_order[k]`
-    comes from exactly k units out, and `risk_of_higher_orders` from more than the list covers. `units` has the
-    greatest reduction first. `expected_shortfall_mw` is the mean over all outcomes, the good ones too.
-
-    A unit that derates counts towards the order, and one that only fails to respond or to start does not. The part in
-    which some group trips is in no order: it is `risk_with_groups`. `kinds` and `groups` are ranked as `units` are.
-    `margin_mw` is that of the running units. Offline ones add `offline_margin_mw` if they all start, and stores take
-    `energy_gap_mw` for certain. Downward, a shortfall is a surplus that cannot be ramped away.
+    """The response risk, taken apart by `explain`.
 
     With a network, `risk` includes it and `network` tells what it adds. The other fields are of the one-bus part.
+
+    Attributes
+    ----------
+    risk
+        The whole `Risk`.
+    margin_mw
+        The total margin of the running units, MW.
+    contingencies
+        The likeliest failing states, or every state. Each has its `units`, its `cause` in words, its `probability`,
+        whether it `fails`, and in MW its `outage_mw`, `lost_loading_mw`, `surviving_margin_mw` and `shortfall_mw`.
+    risk_by_order, risk_of_higher_orders
+        Entry k is the risk from exactly k units out; and the risk from more than the list covers. A unit that derates
+        counts towards the order, and one that only fails to respond or to start does not.
+    units
+        For each unit its `name`, its `outage_probability`, and the `reduction` in risk if it could not fail, from
+        `reduction_lower` to `reduction_upper`. The greatest comes first.
+    expected_shortfall_mw, expected_shortfall_lower_mw, expected_shortfall_upper_mw
+        The mean MW short over all outcomes, the good ones too, and its bounds. Downward, a shortfall is a surplus
+        that cannot be ramped away.
+    network
+        None on one bus. Otherwise the risk on `one_bus`; the `single_outages` and the likeliest `outages` that fail
+        only because of the network, with the `shed_mw` of each; and the `buses` and `branches` that carry the risk.
+    risk_with_groups
+        The part of the risk in which some group trips. It is in no order.
+    kinds, groups
+        The `reduction` in risk without each kind of failure, and without each group's trips, ranked as `units` are.
+    weather
+        For each scenario, the `risk` if it comes, and the `share` of the whole risk that lies in it.
+    energy_gap_mw
+        The MW of the stores' output that cannot last through the lead time, and is lost for certain.
+    offline_margin_mw, risk_without_offline
+        The MW that offline units add if they all start, and the `Risk` without them, or None if they add none.
+
+    Examples
+    --------
+    >>> why = sr.explain(sr.economic_dispatch(sr.cases.rts79()[:13], load_mw=1995))
+    >>> [f"{part:.1e}" for part in why.risk_by_order[:3]]
+    ['0.0e+00', '2.7e-03', '4.1e-05']
+    >>> why.units[0].name, round(why.units[0].reduction, 5)
+    ('G5', 0.00091)
     """
 
     risk: Risk

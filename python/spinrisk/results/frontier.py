@@ -15,12 +15,26 @@ from spinrisk.results.result import Result
 
 @dataclass(frozen=True, repr=False)
 class Frontier(Result):
-    """A decision for each criterion, from the loosest to the strictest. The arrays hold a figure for each."""
+    """What each level of risk costs, from `frontier`. Its arrays hold a figure for each decision.
+
+    Attributes
+    ----------
+    decisions
+        A `Decision` for each criterion, from the loosest to the strictest.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=4, cost_per_mwh=[10, 20, 30])
+    >>> found = sr.frontier(sr.Dispatch(fleet, [100, 50, 0]), max_risk=[1e-2, 1e-4, 1e-10])
+    >>> found.risk.round(6).tolist(), found.decisions[-1].status
+    ([0.001999, 3e-06, nan], 'impossible')
+    """
 
     decisions: tuple[Decision, ...]
 
     @property
     def max_risk(self) -> Floats:
+        """The criteria, as probabilities."""
         return np.array([decision.max_risk for decision in self.decisions])
 
     @property
@@ -30,7 +44,7 @@ class Frontier(Result):
 
     @property
     def cost_per_h(self) -> Floats:
-        """NaN where the criterion is not met."""
+        """The cost, in money an hour; NaN where the criterion is not met."""
         return np.array([d.cost_per_h if d.meets_criterion else np.nan for d in self.decisions])
 
     def _tables(self) -> list[Table]:
@@ -51,10 +65,27 @@ class Frontier(Result):
 
 @dataclass(frozen=True, repr=False)
 class RiskAcrossLoad(Result):
-    """The upper bound of the response risk at each load, under N-1 commitment and economic dispatch.
+    """The response risk at each load under N-1 commitment and economic dispatch, from `risk_across_load`.
 
-    Each commitment is at its weakest at the most load that N-1 allows it: `limit_load_mw`, with `limit_risk`. The line
-    through those points is the risk that the old practice accepted, and `criterion` is its value at `typical_load_mw`.
+    Each commitment is at its weakest at the most load that N-1 allows it. The line through those points is the risk
+    that the old practice accepted.
+
+    Attributes
+    ----------
+    load_mw
+        The loads, MW.
+    units, margin_mw, risk, cost_per_h
+        At each load: how many units run, their margin in MW, the upper bound of the risk, and the money an hour.
+    limit_load_mw, limit_risk
+        The points of that line: the most MW that N-1 allows each commitment, and the risk there.
+    typical_load_mw, criterion
+        A load in MW, and the line's value at it, which is the suggested criterion.
+
+    Examples
+    --------
+    >>> found = sr.risk_across_load(sr.cases.rts79(), load_mw=[1700, 1995])
+    >>> found.units.tolist(), found.risk.round(4).tolist()
+    ([12, 13], [0.0018, 0.0027])
     """
 
     load_mw: Floats
@@ -68,6 +99,7 @@ class RiskAcrossLoad(Result):
     criterion: float
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain values, fit for `json.dumps`, with `share_above`."""
         return super().to_dict() | {"share_above": self.share_above}
 
     @property

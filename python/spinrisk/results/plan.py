@@ -38,11 +38,38 @@ class UnmetStep:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan(Result):
-    """`loading_mw` and `online` are steps x units, and `steps` has a column for each figure of a step.
+    """Who runs when, at what loading, at what cost and at what risk, from `plan`.
 
-    `cost` is the sum of the three costs after it. No plan that meets every step costs less than `cost_lower_bound`, and
-    `gap` is the difference as a share of the cost. A plan made in several windows has no bound, and its `gap` is the
-    widest of any window. Both are None if a step is unmet.
+    Attributes
+    ----------
+    status
+        If every step is met, "optimal" (within the gap that was asked for) or "feasible". If not, "impossible"
+        (proved) or "not_found".
+    cost, running_cost, start_cost, lost_load_cost
+        Money over the whole horizon. The first is the sum of the other three.
+    cost_lower_bound, gap
+        No plan that meets every step costs less; and the difference as a share of the cost. A plan made in several
+        windows has no bound, and its gap is the widest of any window. Both are None if a step is unmet.
+    max_risk, step_h
+        The criterion, if there was one, and the length of a step in hours.
+    unmet_steps
+        Each step that is not met, with its `step` (from 1), `time` and `cause`.
+    assumptions, warnings
+        In words, what was taken for each thing that the inputs left open, and the warnings that were given.
+    steps
+        An array for each figure of a step, such as `time`, `load_mw`, `margin_mw`, `cgrr_upper`, `cost`,
+        `energy_price_per_mwh` and `reserve_price_per_mwh`.
+    fleet, loading_mw, online
+        The `Fleet`; and as steps x units, the loadings in MW and which units run.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, min_mw=20, ramp_mw_per_min=10, cost_per_mwh=[10, 20, 30], start_cost=100)
+    >>> plan = sr.plan(fleet, load_mw=[80, 150], step_h=1, max_risk=1e-4)
+    >>> plan.status, plan.steps["started"].tolist(), plan.start_cost
+    ('optimal', ['', 'G3'], 100.0)
+    >>> sr.study(plan.schedule, max_risk=1e-4).meets_criterion
+    True
     """
 
     status: Status
@@ -56,7 +83,6 @@ class Plan(Result):
     step_h: float
     unmet_steps: tuple[UnmetStep, ...]
     assumptions: dict[str, str]
-    """In words, what was taken for each thing that the inputs left open."""
     warnings: tuple[str, ...]
     steps: dict[str, np.ndarray[Any, Any]]
     fleet: Fleet
@@ -72,13 +98,13 @@ class Plan(Result):
 
     @property
     def schedule(self) -> Schedule:
-        """For `study`."""
+        """The plan as a `Schedule`, for `study`."""
         made = Schedule.from_arrays(self.fleet, self.loading_mw, online=self.online, time=self.steps["time"])
         made._step_h = self.step_h
         return made
 
     def state(self, step: int = -1) -> dict[str, Any]:
-        """`initial` and `initial_h` for a plan that goes on after this step, which counts from 0."""
+        """The keywords `initial` and `initial_h` (hours) for a plan that goes on after this `step`, counted from 0."""
         step = checks.whole("step", step, at_least=-len(self.online), at_most=len(self.online) - 1) % len(self.online)
         online = self.online[step]
         count = (self.online[step::-1] == online).cumprod(axis=0).sum(axis=0)

@@ -32,10 +32,27 @@ class Island:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PowerFlow(Result):
-    """`flow_mw` runs from each branch's `from_bus`, and `share_of_rating` is of its normal rating.
+    """The DC flows on a network's branches, from `power_flow`.
 
-    Row k of `after_outage_mw`, if that was asked for, has the flows once branch k is out. It is NaN where that splits
-    an island or leaves the flows undetermined.
+    Attributes
+    ----------
+    names
+        The names of the branches.
+    flow_mw
+        The MW that each carries from its `from_bus`.
+    share_of_rating
+        The size of that flow over the normal rating. It is 0 where there is no rating.
+    after_outage_mw
+        None, unless it was asked for. Row k has the MW on each branch once branch k is out. It is NaN where that
+        splits an island or leaves the flows undetermined.
+
+    Examples
+    --------
+    >>> lines = sr.Branches(["west", "west"], "east", 0.1, normal_mw=80)
+    >>> network = sr.Network(sr.Buses(["west", "east"], [0, 100]), lines)
+    >>> flow = sr.power_flow(sr.Dispatch(sr.Fleet([200], 4, bus="west"), [100]), network, outages=True)
+    >>> flow.share_of_rating.round(3).tolist(), flow.after_outage_mw[0].round().tolist()
+    ([0.625, 0.625], [0.0, 100.0])
     """
 
     names: tuple[str, ...]

@@ -17,7 +17,7 @@ class Result(Printable):
 
     @property
     def model(self) -> RiskModel | None:
-        """That of the result which a function returns. None for the parts within it."""
+        """The `RiskModel` that it was worked out under. None for a result that is part of another."""
         return getattr(self, "_used", None)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -15,9 +15,20 @@ _DIGITS = 10
 
 @dataclass(frozen=True, repr=False)
 class Risk(Result):
-    """A probability, `value`, with the truth certain to lie from `lower` to `upper`.
+    """A probability with proven bounds. `float(risk)` and a format such as `f"{risk:.2e}"` give its value.
 
-    Judge a criterion on `upper`. `std_error` is None unless `value` is an estimate from a sample.
+    Attributes
+    ----------
+    value
+        The best figure for the probability.
+    lower, upper
+        The model's true probability is certain to lie between them. Judge a criterion on `upper`.
+
+    Examples
+    --------
+    >>> risk = sr.cgrr(sr.economic_dispatch(sr.cases.rts79()[:13], load_mw=1995))
+    >>> f"{risk:.4g}", risk.lower <= risk.value <= risk.upper
+    ('0.002701', True)
     """
 
     value: float
@@ -26,10 +37,11 @@ class Risk(Result):
 
     @property
     def std_error(self) -> float | None:
+        """The standard error of `value`, if that is an estimate from a sample. Otherwise None."""
         return None
 
     def upper_at(self, confidence: float | None) -> float:
-        """A limit that the truth is below with that confidence. For None, or with no sample, it is `upper`."""
+        """A limit that the truth is below with a `confidence` such as 0.99. For None, or no sample, it is `upper`."""
         return self.upper
 
     def __float__(self) -> float:

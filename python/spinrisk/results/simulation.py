@@ -59,10 +59,29 @@ class Convergence(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result):
-    """An estimate of the response risk.
+    """An estimate of the response risk, from `simulate`. `float(simulation)` gives its value.
 
-    `lower` and `upper` are a 95% confidence interval, not proven bounds. `hits` counts the samples that failed.
-    `converged` says whether the `relative_error` that was asked for was met, and is None if none was.
+    Attributes
+    ----------
+    value, std_error
+        The estimate of the probability, and its standard error.
+    lower, upper
+        A 95% confidence interval. They are not proven bounds.
+    samples, hits
+        How many samples were taken, and how many of them failed.
+    converged
+        Whether the `relative_error` that was asked for was met. It is None if none was.
+    method, recovery, seed
+        How it was run. The method is "plain" or "importance".
+    path
+        Arrays of the `value`, `std_error`, `lower` and `upper` as they stood after each number of `samples`.
+
+    Examples
+    --------
+    >>> dispatch = sr.Dispatch(sr.Fleet([100], 876, ramp_mw_per_min=5), [80])
+    >>> found = sr.simulate(dispatch, samples=100_000)
+    >>> found.method, round(found.value, 2), round(found.std_error, 3)
+    ('plain', 0.1, 0.001)
     """
 
     value: float

@@ -101,12 +101,50 @@ class Repairs:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Study(Result):
-    """The response risk over a schedule. `steps` has the figures of each step; the rest sums them up.
+    """The response risk over a schedule, from `study`. `Study.steps` has each step's figures; the rest sums them up.
 
-    `meets_criterion` is true only if every step was assessed and none has an upper bound above `max_risk`.
-    It and `violation_count` are None without a criterion. `bad_steps` lists the first 1,000.
+    Attributes
+    ----------
+    step_count, first_time, last_time, step_h
+        How many steps there are, the times of the first and the last, and a step's length in hours if it is known.
+    max_risk, meets_criterion, violation_count
+        The criterion; whether every step was assessed and none has an upper bound above it; and how many do. All are
+        None without a criterion.
+    mean_cgrr
+        The mean risk of the steps that were assessed, or None if none was.
+    worst_steps
+        Up to ten, the riskiest first. Each has its `step` (from 1), `time`, `load_mw`, `margin_mw`, `largest_loss_mw`,
+        its risk as `cgrr`, and its likeliest `contingencies`.
+    units
+        For each unit its `name`, and the `share` of all the risk on one bus that would go if it could not fail. A
+        long study estimates that from a sample of steps, with a `std_error`.
+    highest_commitment_risk, lowest_healthy
+        If they were asked for, the worst `value` of each, with its `step` and `time`.
+    repairs
+        With a repair: the `repaired_count` and `unrepaired_count` of steps, and what the repaired ones add to the cost,
+        as `mean_cost_per_h`, `highest_cost_per_h` and `total_cost`. At `unproven_count` steps the search stopped early.
+    bad_step_count, bad_steps
+        How many steps could not be studied in full, and the first 1,000 of them with their `problems`.
+    warnings
+        The text of the warnings that the study gave.
+    network
+        None on one bus. Otherwise the `mean_one_bus` risk, the `single_outages` that fail only because of the network,
+        and the `branches` and `buses` that carry the risk.
+    conditions
+        In words, the inputs over time and what was assumed of the stores.
+    replanned
+        With the repair "plan": the new `Plan` as `plan`, and the schedule's own cost as `cost_before`.
+    rate_range
+        If it was asked for: the `mean_cgrr`, `peak_cgrr` and `violation_count` with the rates `low`, as `estimated`
+        and `high`, and the `units` and `kinds` whose rates matter most.
 
-    With a network, the risk includes it and `network` tells what it adds. `units` are shares of the one-bus part.
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=4, cost_per_mwh=[10, 20, 30])
+    >>> schedule = sr.Schedule.from_arrays(fleet, [[50, 50, 50], [95, 50, 10]])
+    >>> study = sr.study(schedule, max_risk=1e-4, repair="redispatch")
+    >>> study.meets_criterion, study.worst_steps[0].step, study.repairs.repaired_count
+    (False, 2, 1)
     """
 
     step_count: int
@@ -132,7 +170,6 @@ class Study(Result):
     warnings: tuple[str, ...] = ()
     network: NetworkStudy | None = None
     conditions: dict[str, str] | None = None
-    """In words, the inputs over time and what was assumed of the stores."""
     replanned: PlanRepair | None = None
     rate_range: StudyRateRange | None = None
 
@@ -143,7 +180,11 @@ class Study(Result):
 
     @property
     def steps(self) -> dict[str, np.ndarray[Any, Any]]:
-        """The columns of the output file, as arrays. `pandas.DataFrame(study.steps)` makes a frame of them."""
+        """An array for each column of the output file. `pandas.DataFrame(study.steps)` makes a frame of them.
+
+        There are always `time`; `load_mw`, `margin_mw` and `largest_loss_mw`, in MW; and the risk as `cgrr`,
+        `cgrr_lower` and `cgrr_upper`. The others come with what was asked for.
+        """
         if self._steps is None:
             raise bad("keep_steps", "was false, so this study holds only its summary")
         return dict(self._steps)

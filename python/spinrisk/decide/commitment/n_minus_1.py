@@ -24,10 +24,31 @@ if TYPE_CHECKING:
 def commit_n_minus_1(
     fleet: Fleet | Dispatch, *, load_mw: float, model: RiskModel = DEFAULT_MODEL, **_: Unpack[LeadTimeKeywords]
 ) -> Fleet:
-    """The fewest units, in priority order, whose spinning reserve is at least their largest capacity.
+    r"""The fewest units, in priority order, that could lose the largest of them and still carry the load.
 
-    A unit whose minimum output the load has no room for is passed over. A unit counts for what is available, and a
-    store for what it can keep up through the lead time. No rate has any bearing on this rule.
+    .. math:: \sum_i C_i - \max_i C_i \ge L
+
+    A unit's capacity :math:`C_i` counts for what is available, and a store's for what it can keep up through the lead
+    time. A unit whose minimum output the load has no room for is passed over. No failure rate has any bearing.
+
+    Parameters
+    ----------
+    fleet
+        The `Fleet`, in priority order. Give a `Dispatch` to count units that do not respond at their output.
+    load_mw
+        The load :math:`L`, MW. It is an error if the whole fleet cannot meet the rule.
+    model, lead_time_h
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    Fleet
+        The committed units.
+
+    Examples
+    --------
+    >>> sr.commit_n_minus_1(sr.Fleet([200, 100, 100, 50, 50], 4), load_mw=230).names
+    ('G1', 'G2', 'G3', 'G4')
     """
     fleet, load = firm_fleet(fleet), checks.megawatts("load_mw", load_mw)
     usable = usable_fleet(fleet, model.lead_time_h)

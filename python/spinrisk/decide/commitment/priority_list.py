@@ -41,8 +41,37 @@ def commit(
 ) -> Commitment:
     """Add units in priority order until the commitment risk and the healthy probability are sure to meet the criteria.
 
-    It starts from the `committed` units, or else from the fewest whose capacity is above the load. A unit
-    whose minimum output the load has no room for is passed over. The other options are those of `well_being`.
+    A unit whose minimum output the load has no room for is passed over. Give `max_risk`, `min_healthy` or both.
+
+    Parameters
+    ----------
+    fleet
+        The `Fleet`, in priority order. Give a `Dispatch` to count units that do not respond at their output.
+    load_mw
+        The load, MW.
+    max_risk, min_healthy
+        The greatest probability of being at risk, and the least of being healthy.
+    committed
+        The units to start from: names, a mask or a slice. By default, the fewest whose capacity is above the load.
+    standby
+        Each `StandbyUnit` and `InterruptibleLoad` that can help before the lead time is over.
+    method, enhancement_factor, required_reserve_mw
+        "conventional" or "revised", and the settings of the revised method: see `well_being`.
+    rtol
+        The greatest relative width of the risk's bounds.
+    model, lead_time_h, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    Commitment
+        The units, their well-being, and each step on the way. It says so if the whole fleet falls short.
+
+    Examples
+    --------
+    >>> found = sr.commit(sr.Fleet([100] * 5, 8.76), load_mw=150, max_risk=1e-4)
+    >>> found.fleet.names, found.meets_criterion
+    (('G1', 'G2', 'G3'), True)
     """
     outlook = Outlook.checked(fleet, load_mw, standby, model)
     revision = Revision.checked(method, enhancement_factor, required_reserve_mw, model)

@@ -53,14 +53,48 @@ def reload(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[RequiredMarginKeywords],
 ) -> Reloading:
-    """Shift load until the response risk and the response health are sure to meet the criteria.
+    """Shift load until the risk and the health of `response_well_being` are sure to meet the criteria.
 
-    From the economic dispatch of the `committed` units (by default the fewest whose capacity is above the load),
-    each step moves `step_mw` from the dearest unit that is short of headroom to the cheapest with room to spare.
-    When no step is left, the next unit in priority order is committed and it starts again.
+    This is the rule of Fotuhi-Firuzabad and Billinton. From the economic dispatch, each step moves load from the
+    dearest unit that is short of headroom to the cheapest with room to spare. When no step is left, the next unit in
+    priority order is committed and it starts again. Give `max_risk`, `min_healthy` or both.
 
-    With a forecast error this is also done for each level of the load, for the expected cost and response. An
-    error that is continuous, or has over 101 outcomes, is grouped into 15 levels.
+    With a forecast error this is also done for each level of the load, for the expected cost and response. An error
+    that is continuous, or has over 101 outcomes, is grouped into 15 levels.
+
+    Parameters
+    ----------
+    fleet
+        The `Fleet`, in priority order, with ramp rates and costs. Give a `Dispatch` to count units that do not
+        respond at their output.
+    load_mw
+        The load, MW.
+    required_margin_mw
+        The MW that must be delivered within the response time.
+    max_risk, min_healthy
+        The greatest probability of being at risk, and the least of being healthy.
+    committed
+        The units to start from: names, a mask or a slice. By default, the fewest whose capacity is above the load.
+    step_mw
+        The MW that each step moves.
+    standby
+        Each `StandbyUnit` and `InterruptibleLoad` that can help within the response time.
+    rtol
+        The greatest relative width of the risk's bounds.
+    model, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    Reloading
+        The dispatch, its well-being and cost, and each commitment that was tried.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=3, cost_per_mwh=[10, 20, 30])
+    >>> found = sr.reload(fleet, load_mw=210, required_margin_mw=45, max_risk=1e-3)
+    >>> found.dispatch.loading_mw.round().tolist(), found.meets_criterion
+    ([100.0, 84.0, 26.0], True)
     """
     offline, hours = fleet.offline if isinstance(fleet, Dispatch) else None, model.lead_time_h
     fleet = usable_fleet(firm_fleet(fleet), hours)

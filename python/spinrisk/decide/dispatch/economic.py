@@ -26,11 +26,33 @@ if TYPE_CHECKING:
 def economic_dispatch(
     fleet: Fleet, *, load_mw: float, model: RiskModel = DEFAULT_MODEL, **_: Unpack[LeadTimeKeywords]
 ) -> Dispatch:
-    """Serve the load at the least cost with every unit of the fleet running. Exact, not iterated.
+    r"""The cheapest loadings that serve a load with every unit running, with no regard to risk. Exact, not iterated.
 
-    Units whose incremental cost is flat and equal share their part in proportion to their ranges. None gives more
-    than is available, nor a store more than it can keep up for the lead time. An interruptible load that has
-    no cost stays offline.
+    .. math:: \min \sum_i c_i(P_i) \quad \text{with} \quad \sum_i P_i = L
+
+    Each loading :math:`P_i` is between the unit's minimum and its capacity. None gives more than is available, nor a
+    store more than it can keep up for the lead time. Units whose incremental cost is flat and equal share their part
+    in proportion to their ranges. An interruptible load that has no cost stays offline.
+
+    Parameters
+    ----------
+    fleet
+        The `Fleet` of running units, with convex costs :math:`c_i`.
+    load_mw
+        The load :math:`L`, MW. It is an error if the units cannot give it.
+    model, lead_time_h
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    Dispatch
+        The loadings.
+
+    Examples
+    --------
+    >>> dispatch = sr.economic_dispatch(sr.Fleet([100] * 3, 4, min_mw=20, cost_per_mwh=[10, 20, 30]), load_mw=170)
+    >>> dispatch.loading_mw.tolist(), dispatch.cost_per_h
+    ([100.0, 50.0, 20.0], 2600.0)
     """
     checks.instance("fleet", fleet, Fleet)
     load = checks.number("load_mw", load_mw, at_least=-MAX_MW, at_most=MAX_MW)

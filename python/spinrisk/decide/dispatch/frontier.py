@@ -34,11 +34,33 @@ def frontier(
     time_limit_s: float | None = 2.0,
     **options: Any,
 ) -> Frontier:
-    """The decision of `redispatch` (for a Dispatch) or `schedule` (for a Fleet) at each criterion in `max_risk`.
+    """What each level of risk costs at one load: the decision at each of several criteria.
 
-    By default there are `points` criteria, evenly spaced on a log scale, from the risk of the cheapest dispatch down
-    to the least that transfers and starts can reach, or on a network the chosen method, but over no more than four
-    powers of ten. `time_limit_s` is for each of them. The other options go to `redispatch` or `schedule`.
+    Parameters
+    ----------
+    system
+        A `Dispatch`, to decide by `redispatch`, or a `Fleet`, to decide by `schedule`.
+    max_risk
+        The criteria, as probabilities. By default they are evenly spaced on a log scale, from the risk of the cheapest
+        dispatch down to the least that transfers and starts can reach, or on a network the chosen method, but over no
+        more than four powers of ten.
+    points
+        How many criteria to take by default.
+    time_limit_s
+        Seconds for each criterion. None is no limit.
+    **options
+        The other keywords of `redispatch` or `schedule`, such as `load_mw` and `model`.
+
+    Returns
+    -------
+    Frontier
+        A decision for each criterion.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=4, cost_per_mwh=[10, 20, 30])
+    >>> sr.frontier(sr.Dispatch(fleet, [100, 50, 0]), max_risk=[1e-2, 1e-4]).cost_per_h.round(-1).tolist()
+    [2000.0, 2300.0]
     """
     if not isinstance(system, (Dispatch, Fleet)):
         raise bad("system", f"must be a Dispatch or a Fleet, not a {type(system).__name__}")

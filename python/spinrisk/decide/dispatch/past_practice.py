@@ -39,11 +39,34 @@ def risk_across_load(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> RiskAcrossLoad:
-    """The response risk at each load, with units committed by N-1 in priority order and loaded economically.
+    """A criterion from past practice: the response risk at each load, under N-1 commitment and economic dispatch.
 
-    Give past loads as `load_mw`. By default they are spread evenly from 30% of the most that N-1 allows up to that
-    most, less any that lie below the committed units' minimum output. The suggested criterion is the risk that N-1
-    allows at `typical_load_mw`, by default the mean load. The other options are those of `cgrr`.
+    Parameters
+    ----------
+    fleet
+        The `Fleet`, in priority order, with ramp rates and costs. Give a `Dispatch` to count units that do not
+        respond at their output.
+    load_mw
+        Past loads, MW. By default they are spread evenly from 30% of the most that N-1 allows up to that most, less
+        any that lie below the committed units' minimum output.
+    typical_load_mw
+        The load, MW, at which the risk that N-1 allows is suggested as the criterion. By default it is the mean.
+    rtol
+        The greatest relative width of the risk's bounds. With a network it is 0.01 unless it is given.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    RiskAcrossLoad
+        The risk at each load, and the suggested criterion.
+
+    Examples
+    --------
+    Nepal and Karki set their criterion in this way.
+
+    >>> round(sr.risk_across_load(sr.cases.rts79(), typical_load_mw=1900).criterion, 4)
+    0.0027
     """
     on_call = fleet.offline if isinstance(fleet, Dispatch) else None
     whole = firm_fleet(fleet)

@@ -39,13 +39,48 @@ def redispatch(
 ) -> Decision:
     """Loadings of the same units, for the same load, whose response risk is at most `max_risk`.
 
-    `"optimal"` finds the cheapest, clearing each contingency that it relies on by `safety_mw`, and is never dearer
-    than `"transfer"`, Nepal and Karki's rule, which moves `step_mw` at a time. At `time_limit_s` the best so far
-    is returned. With `interval_min`, no unit moves further than it can ramp in that time. Units that do not respond
-    are not moved, and offline ones are not started. The other options are those of `cgrr`.
+    Units that do not respond are not moved, and offline ones are not started. With a network in the model, the risk
+    is the network's, and the intact flows stay within their normal ratings.
 
-    With a network in the model, the risk is the network's, and the intact flows stay within their normal ratings.
-    `avoidable_only` then sets the criterion on the risk less the part that no dispatch can remove.
+    Parameters
+    ----------
+    dispatch
+        The present `Dispatch`. Its units need ramp rates and convex costs.
+    max_risk
+        The criterion, a probability. It is judged on the upper bound of `cgrr`.
+    method
+        "optimal" seeks the cheapest. "transfer" is Nepal and Karki's rule, which moves load a step at a time from
+        units that are short of headroom to those with room. On one bus, and given time, "optimal" is never dearer.
+    interval_min
+        No unit moves further than it can ramp in so many minutes. None is no limit.
+    step_mw
+        The MW that each transfer moves.
+    safety_mw
+        The MW that the optimal method keeps in hand on each contingency that it relies on surviving.
+    time_limit_s
+        After so many seconds the best so far is returned. None is no limit.
+    rtol
+        The greatest relative width of the risk's bounds. With a network it is 0.01 unless it is given.
+    avoidable_only
+        On a network, set the criterion on the risk less the part that no dispatch can remove.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    Decision
+        The new dispatch, with its risk and cost. If the criterion is not met it says so, and raises no error.
+
+    Examples
+    --------
+    The cheapest loadings leave too little margin to lose G1 or G2, so load moves to G3.
+
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=4, cost_per_mwh=[10, 20, 30])
+    >>> decision = sr.redispatch(sr.Dispatch(fleet, [100, 50, 0]), max_risk=1e-4)
+    >>> decision.dispatch.loading_mw.round().tolist()
+    [80.0, 60.0, 10.0]
+    >>> print(f"{decision.risk_before:.0e} to {decision.risk:.0e}")
+    2e-03 to 3e-06
     """
     settings = Settings(
         max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol, avoidable_only=avoidable_only

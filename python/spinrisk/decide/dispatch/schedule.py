@@ -44,15 +44,46 @@ def schedule(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> Decision:
-    """The units to start and the loadings that serve the load at a response risk of at most `max_risk`.
+    """The units to start, and the loadings, that serve the load at a response risk of at most `max_risk`.
 
-    `committed` says which units run, and none of them is stopped: names, a mask, a slice, or a `Dispatch`, which
-    also gives the present loadings and the default load. By default they are those that N-1 needs. Any other unit
-    that responds may start, if its `start_time_min` is within `interval_min` or, without one, the lead time. Its
-    `start_cost` is spread over `run_time_h`. One with a `start_probability` is on call until it is started.
+    No running unit is stopped. Any other that responds may start, if its `start_time_min` is within `interval_min` or,
+    without one, the lead time. One with a `start_probability` is on call until it is started. This decides for one
+    moment; `plan` decides for a run of steps.
 
-    `"optimal"` finds the cheapest mix of starts and loadings. `"transfer"` is Nepal and Karki's loop: economic
-    dispatch, transfers, then the next unit in priority order. The other options are those of `redispatch`.
+    Parameters
+    ----------
+    fleet
+        The `Fleet` of running and standby units, in priority order, with ramp rates and convex costs.
+    load_mw
+        The load, MW. It may be left out if `committed` is a `Dispatch`.
+    max_risk
+        The criterion, a probability. It is judged on the upper bound of `cgrr`.
+    committed
+        The units that run: names, a mask, a slice, or a `Dispatch`, which also gives the present loadings. By default
+        they are those of `commit_n_minus_1`.
+    method
+        "optimal" seeks the cheapest mix of starts and loadings. "transfer" is Nepal and Karki's loop: economic
+        dispatch, transfers, then the next unit in priority order.
+    interval_min
+        Units move and start only as far as they can in so many minutes. None is no limit on moves.
+    run_time_h
+        The hours over which a unit's `start_cost` is spread.
+    step_mw, safety_mw, time_limit_s, rtol, avoidable_only
+        As for `redispatch`.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    Decision
+        The new dispatch and the units to start. If the criterion is not met it says so, and raises no error.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=10, cost_per_mwh=[10, 20, 30], start_cost=300)
+    >>> decision = sr.schedule(fleet, load_mw=150, max_risk=1e-4, committed=["G1", "G2"])
+    >>> decision.started, round(decision.cost_per_h)
+    (('G3',), 2300)
     """
     settings = Settings(
         max_risk, method, interval_min, step_mw, safety_mw, time_limit_s, rtol, run_time_h, avoidable_only

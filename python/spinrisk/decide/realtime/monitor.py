@@ -57,17 +57,44 @@ class Moment(NamedTuple):
 
 
 class Monitor:
-    """Follows a fleet through its updates. It only advises: the state changes when an update says so.
+    """Follows a fleet through its updates, and answers each with the risk and what to do.
 
-    `dispatch` is the state at the outset, and `load_mw` the forecast; without a dispatch no unit is running. Loadings
-    that meet the criterion and are within `deadband_mw` of the load are left alone. Otherwise the advice is the
-    economic dispatch of the running units if that is safe, and else the decision of `schedule`, whose options the
-    others are. Advice aims `cushion_mw` inside the criterion, and while the load stands the loadings may then stray
-    from it by that much. By default the cushion allows for each unit straying by 0.5% of its capacity.
-    It is not for sharing between threads.
+    It only advises: the state changes when an update says so. Loadings that meet the criterion and are near the load
+    are left alone. Otherwise the advice is the economic dispatch of the running units if that is safe, and else the
+    decision of `schedule`. With a network in the model, every risk is the network's, and decisions keep the intact
+    flows within their normal ratings. It is not for sharing between threads.
 
-    With a network in the model, every risk is the network's. Decisions keep the intact flows within their normal
-    ratings, and `avoidable_only` sets the criterion on the risk less the part that no dispatch can remove.
+    Parameters
+    ----------
+    fleet
+        The `Fleet` of running and standby units, with ramp rates and convex costs.
+    max_risk
+        The criterion, a probability.
+    dispatch
+        The `Dispatch` at the outset. Without one, no unit is running.
+    load_mw
+        The forecast at the outset, MW.
+    deadband_mw
+        Safe loadings that are within so many MW of the load are left alone.
+    cushion_mw
+        Advice meets the criterion even with so many MW less margin, and while the load stands the loadings may stray
+        from it by that much. By default it allows for each unit straying by 0.5% of its capacity.
+    method, interval_min, run_time_h, step_mw, safety_mw, rtol, avoidable_only
+        As for `schedule`.
+    time_limit_s
+        Seconds for each update. None is no limit.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 4, 8.76, ramp_mw_per_min=10, cost_per_mwh=[10, 20, 30, 40], start_time_min=2)
+    >>> monitor = sr.Monitor(fleet, dispatch=sr.Dispatch(fleet[:3], [80, 50, 20]), max_risk=1e-4)
+    >>> monitor.update(load_mw=150).action
+    'hold'
+    >>> advice = monitor.update(trip=["G2"])
+    >>> advice.action, advice.decision.started, monitor.tripped
+    ('start', ('G4',), ('G2',))
     """
 
     _network: NetworkAdviser | None = None
@@ -138,6 +165,7 @@ class Monitor:
 
     @property
     def model(self) -> RiskModel:
+        """The `RiskModel` that it works under, with the weather as last updated."""
         return self._outages.model
 
     @property
@@ -147,7 +175,7 @@ class Monitor:
 
     @property
     def loading_mw(self) -> dict[str, float]:
-        """The running units and their present loadings."""
+        """The running units' present loadings in MW, by name."""
         states = self._states
         return dict(compress(zip(states.fleet.names, states.loading_mw.tolist(), strict=True), states.online))
 
@@ -165,7 +193,7 @@ class Monitor:
 
     @property
     def bus_load_mw(self) -> dict[str, float]:
-        """What each bus takes at the present load. It is empty with no network."""
+        """The MW that each bus takes at the present load, by name. It is empty with no network."""
         if self._network is None:
             return {}
         states = self._network.states
@@ -193,18 +221,37 @@ class Monitor:
     ) -> Advice:
         """Take in what has changed; all else stands. After an error the state is as it was.
 
-        `load_mw` is the new forecast. `loading_mw` is by name for some units, or a list for all; a unit with a loading
-        is running. `trip` takes units out until `restore` makes them standby units again. `start` and `stop` report
-        a unit on or off line. `derate_mw` is the capacity that a unit has left; its rating lifts the derate.
-        `available_mw` and `energy_mwh` are the fleet's fields, by name. `trip_group` and `restore_group` stand for all
-        the members of the model's groups. `weather` gives its scenarios new probabilities: 0 for any left out.
-
         Until the first forecast, the load is the sum of the loadings when an update gives them all, and never less
         than that sum. Output lost to a trip, a stop or a derate stays a shortfall until loadings cover it.
 
-        On a network, `trip_branch` and `restore_branch` switch branches and links. `bus_load_mw` is by name for some
-        buses, or a list for all, and `area_load_mw` by name. They move the load by as much as they change, unless the
-        update gives the load too: then the other buses share the rest. `load_mw` alone scales every bus.
+        Parameters
+        ----------
+        load_mw
+            The new forecast, MW. On a network, given alone, it scales every bus.
+        loading_mw
+            MW by name for some units, or a list for all. A unit with a loading is running.
+        trip, restore
+            The names of units that are out, and of tripped ones that are on standby again.
+        start, stop
+            The names of units that have come on line, and that have gone to standby.
+        derate_mw
+            By name, the MW of capacity that a unit has left. Its rated capacity lifts the derate.
+        available_mw, energy_mwh
+            By name, the MW that wind, sun or water now allow, and the MWh that a store now holds.
+        trip_group, restore_group
+            The names of the model's groups, which stand for all their members.
+        weather
+            By name, new probabilities for the model's scenarios: 0 for any left out.
+        trip_branch, restore_branch
+            The names of branches and links that go out of service, and that come back.
+        bus_load_mw, area_load_mw
+            MW by name for some buses, or a list for all; and MW by area. They move the load by as much as they
+            change, unless the update gives the load too: then the other buses share the rest.
+
+        Returns
+        -------
+        Advice
+            The risk if nothing is done, and what to do.
         """
         return self._answer(self._take(locals()))
 

@@ -43,10 +43,39 @@ def size_reserve(
 ) -> ReserveSize:
     """The least reserve, to a kilowatt, that is proven to meet the criteria given.
 
-    `coverage` is the share of forecast error and outages together that it must meet, such as 0.99. `max_net_risk`
-    limits the cost-based risk, in money. With `prices` and neither of these, the reserve is the one of least net
-    risk. `at_least_largest` sets the largest unit, or a table's largest trip, as a floor. The other arguments are
-    those of `reserve_risk`.
+    Give `coverage`, `prices` or both. With prices and no criterion, the reserve is the one of least net risk.
+
+    Parameters
+    ----------
+    contingencies
+        A `ContingencyTable`; a `Fleet` of committed units, whose outages count to all orders; or None for the forecast
+        error alone. With a network in the model it is a `Dispatch`.
+    coverage
+        The probability, such as 0.99, with which the reserve must meet forecast error and outages together.
+    max_net_risk
+        A limit on the cost-based risk of `reserve_risk`, in money over the lead time. It needs `prices`.
+    at_least_largest
+        Hold no less than the largest unit, or a table's largest trip.
+    prices
+        The `ReservePrices`.
+    load_mw
+        The load, MW. It serves only to give the risk per MWh.
+    rtol
+        The greatest relative width of the risk's bounds.
+    model, lead_time_h, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    ReserveSize
+        The reserve in MW, its risk, and whether it meets the criteria.
+
+    Examples
+    --------
+    A normal error is below 2.33 standard deviations 99 times in 100.
+
+    >>> round(sr.size_reserve(coverage=0.99, forecast_error=sr.ForecastError.normal(100)).reserve_mw)
+    233
     """
     criteria = Criteria.of(coverage, max_net_risk, at_least_largest, priced=prices is not None)
     if coverage is None and prices is None:

@@ -37,14 +37,43 @@ def read_fleet(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> Fleet:
-    """Every unit of a table (CSV, TSV or xlsx), a MATPOWER or PSS/E RAW case, a pglib-uc file or the RTS-GMLC folder.
+    r"""Read every unit of a file, under the headings that it already has. `spinrisk check` shows how they are read.
 
-    `supplement` is a second table, as a path or a pandas frame, with values by unit name or class; they
-    replace the file's. `failure_rate_per_year`, `ramp_mw_per_min` and `response_probability` serve the units that
-    still have none; a ramp of "2%" is that share of capacity a minute. With a `network`, each unit's bus is checked
-    against it, and a case keeps all its islands and makes no units of its DC lines.
-    `columns` says what a heading means, as in `{"Size": "capacity_mw", "RR": "ramp MW/h", "Cost": None}`.
-    The other options settle what a file leaves ambiguous.
+    Parameters
+    ----------
+    path
+        A table (CSV, TSV, xlsx or Parquet) with a row for each unit in priority order, a MATPOWER or PSS/E RAW case, a
+        pglib-uc file or the RTS-GMLC folder.
+    supplement
+        A second table, as a path or a pandas frame, with values by unit name or class. They replace the file's.
+    failure_rate_per_year
+        Trips in 8760 running hours, for the units that still have no rate.
+    ramp_mw_per_min
+        MW a minute, for the units that still have no ramp. Text such as "2%" is that share of capacity a minute.
+    response_probability
+        The chance of delivering the margin, for the units that still have none.
+    network
+        A `Network` to check each unit's bus against. A case then keeps all its islands, and its DC lines are no units.
+    columns
+        Says what a heading means, as in `{"Size": "capacity_mw", "RR": "ramp MW/h", "Cost": None}`.
+    encoding, delimiter, decimal
+        The text encoding, such as "cp1252"; the character between cells, or "tab"; and the decimal mark, "." or ",".
+        By default each is found out from the file.
+    date_order, sheet
+        "dmy", "mdy" or "ymd", where no date settles it; and the name of a workbook's sheet.
+
+    Returns
+    -------
+    Fleet
+        All the units, online or not.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("units.csv").write_text("Unit,Pmax,Ramp MW/h,MTTF\ncoal,400,240,1095\ngas,250,900,876\n")
+    >>> fleet = sr.read_fleet("units.csv")
+    >>> fleet.ramp_mw_per_min.tolist(), fleet.failure_rate_per_year.tolist()
+    ([4.0, 15.0], [8.0, 10.0])
     """
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
     additions = Additions(
@@ -68,9 +97,31 @@ def read_dispatch(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> Dispatch:
-    """The units that a file has online, at its loadings, and as `offline` the others that have a `start_probability`.
+    r"""Read the units that a file has online, at its loadings.
 
-    The options are those of `read_fleet`.
+    Parameters
+    ----------
+    path
+        A file as for `read_fleet`, with each unit's loading in MW and perhaps whether it is online.
+    supplement, failure_rate_per_year, ramp_mw_per_min, response_probability
+        The data that the source lacks: see `read_fleet`.
+    network, columns
+        A `Network` to check the buses against, and what headings mean: see `read_fleet`.
+    encoding, delimiter, decimal, date_order, sheet
+        How the file is written, where it does not show that itself: see `read_fleet`.
+
+    Returns
+    -------
+    Dispatch
+        The running units, and as `offline` the others that have a `start_probability`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("units.csv").write_text("Unit,Pmax,Output,Status\ncoal,400,350,on\ngas,250,0,off\n")
+    >>> dispatch = sr.read_dispatch("units.csv", failure_rate_per_year=8, ramp_mw_per_min="1%")
+    >>> dispatch.fleet.names, dispatch.margin_mw().tolist()
+    (('coal',), [40.0])
     """
     table_format = TableFormat(encoding, delimiter, decimal, date_order, sheet)
     additions = Additions(

@@ -22,12 +22,40 @@ from spinrisk.model.fleet import Fleet
 
 
 def write_fleet(fleet: Fleet, path: FilePath) -> None:
-    """Write a CSV or Parquet file from which `read_fleet` gives the same fleet."""
+    """Write a file from which `read_fleet` gives the same fleet.
+
+    Parameters
+    ----------
+    fleet
+        The `Fleet`.
+    path
+        The CSV file, or a Parquet one if its name ends in .parquet.
+
+    Examples
+    --------
+    >>> sr.write_fleet(sr.cases.rts79(), "fleet.csv")
+    >>> sr.read_fleet("fleet.csv") == sr.cases.rts79()
+    True
+    """
     _write(table_columns(checks.instance("fleet", fleet, Fleet)), path)
 
 
 def write_dispatch(dispatch: Dispatch, path: FilePath) -> None:
-    """Write a CSV or Parquet file from which `read_dispatch` gives the same dispatch."""
+    """Write a file from which `read_dispatch` gives the same dispatch.
+
+    Parameters
+    ----------
+    dispatch
+        The `Dispatch`. Its offline units follow the running ones.
+    path
+        The CSV file, or a Parquet one if its name ends in .parquet.
+
+    Examples
+    --------
+    >>> sr.write_dispatch(sr.Dispatch(sr.Fleet([100, 100], 4), [90, 40]), "dispatch.csv")
+    >>> sr.read_dispatch("dispatch.csv").loading_mw.tolist()
+    [90.0, 40.0]
+    """
     _write(table_columns(checks.instance("dispatch", dispatch, Dispatch)), path)
 
 

@@ -26,7 +26,27 @@ _SOURCE_KEYS = ["error_mw", "probability"]
 
 
 def read_model(path: FilePath) -> RiskModel:
-    """The model in a TOML file that starts with `version = 1`. An assumption that it leaves out has its default."""
+    r"""Read a risk model from a file.
+
+    Parameters
+    ----------
+    path
+        A TOML file that starts with `version = 1`. Its other keys are the parameters of `RiskModel`. One that is left
+        out has its default, and an unknown one is refused.
+
+    Returns
+    -------
+    RiskModel
+        For `model=`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("model.toml").write_text("version = 1\nlead_time_h = 2\n[forecast_error]\nnormal_sd_mw = 20\n")
+    >>> model = sr.read_model("model.toml")
+    >>> model.lead_time_h, model.forecast_error.sd_mw
+    (2.0, 20.0)
+    """
     source = Source(path)
     problems = Problems(source.name)
     document = read_toml(source, VERSION, MAX_FILE_BYTES, problems)
@@ -45,7 +65,22 @@ def read_model(path: FilePath) -> RiskModel:
 
 
 def write_model(model: RiskModel, path: FilePath) -> None:
-    """Write a file from which `read_model` gives the same model."""
+    """Write a file from which `read_model` gives the same model.
+
+    Parameters
+    ----------
+    model
+        The `RiskModel`. Its forecast error and its network are stored whole.
+    path
+        The TOML file.
+
+    Examples
+    --------
+    >>> model = sr.RiskModel(lead_time_h=2, forecast_error=sr.ForecastError.normal(20))
+    >>> sr.write_model(model, "model.toml")
+    >>> sr.read_model("model.toml") == model
+    True
+    """
     fields = checks.instance("model", model, RiskModel)._stated()
     if (error := fields.pop("forecast_error")) is not None:
         sources = [dict(zip(_SOURCE_KEYS, plain(source), strict=True)) for source in error.sources]

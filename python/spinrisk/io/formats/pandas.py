@@ -34,10 +34,30 @@ def from_pandas(  # type: ignore[misc]
     columns: Mapping[str, str | None] | None = None,
     decimal: str | None = None,
 ) -> Fleet | Dispatch:
-    """The fleet, or with `kind="dispatch"` the dispatch, in a frame with a row for each unit.
+    """The units in a pandas frame. A frame of loadings over time goes to `read_schedule`.
 
-    Columns are understood as in a file, and the options are those of `read_fleet`. A frame of loadings over
-    time goes to `read_schedule`.
+    Parameters
+    ----------
+    frame
+        A `pandas.DataFrame` with a row for each unit. Its columns are understood as in a file.
+    kind
+        "fleet" for all the units, or "dispatch" for those that are online, at their loadings.
+    supplement, failure_rate_per_year, ramp_mw_per_min, response_probability
+        The data that the source lacks: see `read_fleet`.
+    network, columns, decimal
+        A `Network` to check the buses against, what headings mean, and the decimal mark in text: see `read_fleet`.
+
+    Returns
+    -------
+    Fleet or Dispatch
+        As `kind` says.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"Unit": ["coal", "gas"], "Pmax": [400, 250], "MTTF": [1095, 876]})
+    >>> sr.from_pandas(frame).failure_rate_per_year.tolist()
+    [8.0, 10.0]
     """
     checks.choice("kind", kind, ("fleet", "dispatch"))
     if not is_frame(frame):
@@ -52,7 +72,23 @@ def from_pandas(  # type: ignore[misc]
 
 
 def to_pandas(model: Fleet | Dispatch) -> Any:
-    """A frame with a row for each unit, indexed by name. `from_pandas` gives the same model back."""
+    """The units as a pandas frame, from which `from_pandas` gives them back.
+
+    Parameters
+    ----------
+    model
+        A `Fleet` or a `Dispatch`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each unit, indexed by name, and a column for each field that is present.
+
+    Examples
+    --------
+    >>> sr.to_pandas(sr.cases.rts79()).loc[["G1", "G5"], "capacity_mw"].tolist()
+    [50.0, 400.0]
+    """
     if not isinstance(model, (Fleet, Dispatch)):
         raise bad("model", f"must be a Fleet or a Dispatch, not a {type(model).__name__}")
     frame = import_extra("pandas", "pandas").DataFrame(table_columns(model)).set_index("name")

@@ -24,10 +24,33 @@ _LIMITS = "must_run", "ramp_down_limit", "ramp_startup_limit", "ramp_shutdown_li
 
 
 def read_plan_case(path: FilePath, **options: Any) -> dict[str, Any]:
-    """The arguments of `plan` for a pglib-uc case: `sr.plan(**sr.read_plan_case(path, ...), max_risk=1e-3)`.
+    """Read a pglib-uc case as the arguments of `plan`.
 
-    The options are those of `read_fleet`, and must give failure rates. Renewables join the fleet as units that cost
-    nothing, never fail and hold no margin. The case's own reserve is `reserve_mw`: set that to None to drop it.
+    Renewables join the fleet as units that cost nothing, never fail and hold no margin.
+
+    Parameters
+    ----------
+    path
+        The case, a JSON file.
+    **options
+        The keywords of `read_fleet`. They must give failure rates, since a case has none.
+
+    Returns
+    -------
+    dict
+        For `sr.plan(**case, max_risk=1e-3)`: the fleet, the load, the initial state and the units' limits. The case's
+        own reserve is `reserve_mw`: set that to None to drop it.
+
+    Examples
+    --------
+    >>> import json, pathlib
+    >>> unit = {"power_output_minimum": 20, "power_output_maximum": 100, "must_run": 0}
+    >>> unit |= {"unit_on_t0": 1, "power_output_t0": 50, "time_up_t0": 8, "time_down_t0": 0}
+    >>> unit |= {f"ramp_{way}_limit": 60 for way in ("up", "down", "startup", "shutdown")}
+    >>> _ = pathlib.Path("case.json").write_text(json.dumps({"demand": [60, 80], "thermal_generators": {"coal": unit}}))
+    >>> case = sr.read_plan_case("case.json", failure_rate_per_year=8)
+    >>> case["load_mw"], case["initial_h"]
+    ([60.0, 80.0], {'coal': 8.0})
     """
     return plan_arguments(path, read_fleet(path, **options), options.get("encoding"))
 

@@ -25,10 +25,27 @@ _SECTIONS: dict[str, tuple[Callable[..., Standby], dict[str, Any], tuple[str, ..
 
 
 def read_standby(path: FilePath) -> tuple[StandbyUnit | InterruptibleLoad, ...]:
-    """The standby units and interruptible loads of a TOML file, to pass as `standby`.
+    r"""Read standby units and interruptible loads.
 
-    The file has `version = 1`, and any number of `[[rapid_start]]`, `[[hot_reserve]]` and `[[interruptible_load]]`
-    tables, whose keys are the keywords of `StandbyUnit` and `InterruptibleLoad`.
+    Parameters
+    ----------
+    path
+        A TOML file with `version = 1`, and any number of `[[rapid_start]]`, `[[hot_reserve]]` and
+        `[[interruptible_load]]` tables. Their keys are the parameters of `StandbyUnit`, less `kind`, and of
+        `InterruptibleLoad`.
+
+    Returns
+    -------
+    tuple of StandbyUnit or InterruptibleLoad
+        For `standby=`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> text = 'version = 1\n[[interruptible_load]]\nname = "smelter"\nload_mw = 15\nready_min = 10\n'
+    >>> _ = Path("standby.toml").write_text(text)
+    >>> [(load.name, load.load_mw) for load in sr.read_standby("standby.toml")]
+    [('smelter', 15.0)]
     """
     source = Source(path)
     problems = Problems(source.name)

@@ -64,10 +64,33 @@ def read_events(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> tuple[HistoryEvent, ...]:
-    """The events of a file or a pandas frame, with the columns `unit` and `time`.
+    r"""Read a list of trips and derates, such as an outage log.
 
-    It may have `kind`, `doubtful`, `lost_mw`, `left_mw` and `reason`. Without `kind` every row is a trip, and an
-    amount that is not given is NaN. `columns` maps headings to those names, or to None to drop them.
+    Parameters
+    ----------
+    fleet
+        The `Fleet` whose units it names.
+    path
+        A file or a pandas frame, with the columns `unit` and `time`. It may have `kind`, `doubtful`, `lost_mw`,
+        `left_mw` and `reason`. Without `kind` every row is a trip, and an amount that is not given is NaN.
+    columns
+        Maps headings to those names, or to None to drop them.
+    skip_unknown_units
+        Leave out, with a warning, the events of units that the fleet lacks. Otherwise they are an error.
+    encoding, delimiter, decimal, date_order, sheet
+        How the file is written, where it does not show that itself: see `read_fleet`.
+
+    Returns
+    -------
+    tuple of HistoryEvent
+        For `estimate_rates`, as `events` or `outage_log`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("log.csv").write_text("Unit,Event type,Start\nG1,forced,2030-01-15 10:12\n")
+    >>> [(event.unit, event.kind) for event in sr.read_events(sr.Fleet([400], 0), "log.csv")]
+    [('G1', 'trip')]
     """
     find, mapping = UnitFinder(checks.instance("fleet", fleet, Fleet)), ColumnMap(columns)
     check_meanings(mapping, tuple(_HEADINGS))
@@ -150,7 +173,21 @@ def _amounts(roles: ColumnRoles, role: str, problems: Problems) -> list[float]:
 
 
 def write_events(events: Iterable[HistoryEvent], path: FilePath) -> None:
-    """Write `Rates.events` as a CSV or Parquet file, to be corrected and given back to `estimate_rates`."""
+    """Write events to a file, to be corrected and given back to `estimate_rates`.
+
+    Parameters
+    ----------
+    events
+        A list of `HistoryEvent`, such as `Rates.events`.
+    path
+        The CSV or Parquet file.
+
+    Examples
+    --------
+    >>> sr.write_events([sr.HistoryEvent("G1", "2030-01-15 10:15", lost_mw=380)], "events.csv")
+    >>> sr.read_events(sr.Fleet([400], 0), "events.csv")[0].lost_mw
+    380.0
+    """
     if not isinstance(events, Iterable):
         raise bad("events", f"must be a list of HistoryEvent, such as Rates.events, not a {type(events).__name__}")
     listed = [checks.instance("events", event, HistoryEvent) for event in events]

@@ -14,7 +14,24 @@ from spinrisk.results.history.rates import Rates
 
 
 def write_rates(rates: Rates, path: FilePath) -> None:
-    """Write a CSV or Parquet file with a row for each unit. As a `supplement`, it gives a fleet the rates."""
+    """Write each unit's rates, intervals, hours and counts. As a `supplement`, the file gives a fleet those rates.
+
+    Parameters
+    ----------
+    rates
+        The `Rates` from `estimate_rates`.
+    path
+        The CSV or Parquet file.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([400], 0, min_mw=150, ramp_mw_per_min=4)
+    >>> rates = sr.estimate_rates(sr.Schedule.from_arrays(fleet, [[350]] * 2000 + [[0]] * 100), step_min=5)
+    >>> sr.write_fleet(fleet, "fleet.csv")
+    >>> sr.write_rates(rates, "rates.csv")
+    >>> sr.read_fleet("fleet.csv", supplement="rates.csv") == rates.fleet
+    True
+    """
     fleet, units = checks.instance("rates", rates, Rates).fleet, rates.units
     columns: dict[str, Any] = {"name": np.array(fleet.names, dtype=object)}
     columns |= {name: getattr(fleet, name) for name in rates._changed}

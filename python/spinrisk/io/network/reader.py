@@ -36,12 +36,40 @@ def read_network(
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> Network:
-    """The network of a MATPOWER or PSS/E RAW case, the RTS-GMLC folder, or a folder or workbook of plain tables.
+    r"""Read a network. What it leaves out or cannot honour, it names in a warning.
 
-    `supplement` is a second table, as a path or a pandas frame, or a list of them; its values replace the file's.
-    The two failure rates serve the branches and links that still have none. Each is one number, or a mapping by
-    name or kind such as `{"line": 0.3, "transformer": 0.02}`. What nothing covers stays a gap.
-    `columns` says what a heading means, as in `{"Z": "X (ohm)", "Notes": None}`.
+    Parameters
+    ----------
+    path
+        A MATPOWER or PSS/E RAW case, the RTS-GMLC folder, or a folder or workbook of tables named buses, branches and
+        links.
+    rating
+        Which of the branches' ratings a corrective dispatch must keep to: "normal", "long" or "short".
+    branch_failure_rate_per_year, branch_failure_rate_per_km_year
+        Outages a year, and outages a year for each km, for the branches and links that still have no rate. Each is one
+        number, or a mapping by name or kind such as `{"line": 0.3, "transformer": 0.02}`. What nothing covers stays a
+        gap, which a risk then names.
+    supplement
+        A second table, as a path or a pandas frame, or a list of them. Its values replace the file's.
+    columns
+        Says what a heading means, as in `{"Z": "X (ohm)", "Notes": None}`.
+    encoding, delimiter, decimal
+        How the file is written, where it does not show that itself: see `read_fleet`.
+
+    Returns
+    -------
+    Network
+        For `RiskModel(network=...)`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> Path("grid").mkdir()
+    >>> _ = Path("grid/buses.csv").write_text("Bus,Load (MW)\nwest,0\neast,200\n")
+    >>> _ = Path("grid/branches.csv").write_text("From,To,X,Rating,Length (km)\nwest,east,0.05,250,60\n")
+    >>> lines = sr.read_network("grid", branch_failure_rate_per_km_year=0.005).branches
+    >>> lines.names, lines.failure_rate_per_year.round(2).tolist()
+    (('west-east',), [0.3])
     """
     reader = NetworkReader(TableFormat(encoding, delimiter, decimal), columns)
     network = reader.read(path, rating)

@@ -43,9 +43,29 @@ def read_contingencies(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> ContingencyTable:
-    """A table with the columns `probability` and `tripped_mw`, and perhaps `name` and `load_margin_mw`.
+    r"""Read a table of events of which exactly one happens.
 
-    `columns` maps other headings to those names, or to None to drop them.
+    Parameters
+    ----------
+    path
+        A table with the columns `probability` and `tripped_mw`, and perhaps `name` and `load_margin_mw`. They are as
+        in `ContingencyTable`.
+    columns
+        Maps other headings to those names, or to None to drop them.
+    encoding, delimiter, decimal, sheet
+        How the file is written, where it does not show that itself: see `read_fleet`.
+
+    Returns
+    -------
+    ContingencyTable
+        For `reserve_risk` and `size_reserve`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("events.csv").write_text("name,probability,tripped_mw\nno outage,0.98,0\ncoal,0.02,300\n")
+    >>> sr.read_contingencies("events.csv").tripped_mw.tolist()
+    [0.0, 300.0]
     """
     mapping = ColumnMap(columns)
     check_meanings(mapping, tuple(_HEADINGS))

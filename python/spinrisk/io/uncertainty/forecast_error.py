@@ -52,11 +52,36 @@ def read_forecast_error(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> ForecastError:
-    """A history with the columns `forecast_mw` and `actual_mw`, or a table of `error_mw` and `probability`.
+    r"""Read a forecast error, from a history or from a table of its outcomes.
 
-    `kind` says what a history is of. With `actual_path`, the forecasts are in one file and the outcomes in the
-    other; they are joined by time, and the columns of each are summed. `columns` maps headings to those four
-    names, or to None to drop them. Steps with a gap are skipped, and counted in a warning.
+    Each step of a history is equally likely. Steps with a gap are skipped, and counted in a warning.
+
+    Parameters
+    ----------
+    path
+        A history with the columns `forecast_mw` and `actual_mw`, or a table of `error_mw` and `probability`.
+    actual_path
+        A second file with the outcomes, if `path` has only the forecasts. The two are joined by time, and the columns
+        of each are summed.
+    kind
+        What a history is of: a "load", or "generation" such as wind. It sets the sign of the error.
+    columns
+        Maps headings to those four names, or to None to drop them.
+    encoding, delimiter, decimal, date_order, sheet
+        How the file is written, where it does not show that itself: see `read_fleet`.
+
+    Returns
+    -------
+    ForecastError
+        In MW, positive where more generation is needed than was forecast.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("wind.csv").write_text("forecast_mw,actual_mw\n300,270\n280,290\n")
+    >>> error = sr.read_forecast_error("wind.csv", kind="generation")
+    >>> error.mean_mw, error.sd_mw
+    (10.0, 20.0)
     """
     checks.choice("kind", kind, ("load", "generation"))
     reader = ErrorReader(TableFormat(encoding, delimiter, decimal, date_order, sheet), columns)
@@ -77,7 +102,31 @@ def read_forecast_history(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> ForecastHistory:
-    """A history of forecasts and outcomes with its times. The arguments are those of `read_forecast_error`."""
+    r"""Read forecasts and their outcomes, with their times.
+
+    Parameters
+    ----------
+    path
+        A table with dates and times, and the columns `forecast_mw` and `actual_mw`.
+    actual_path, kind, columns
+        As for `read_forecast_error`.
+    encoding, delimiter, decimal, date_order, sheet
+        How the file is written, where it does not show that itself: see `read_fleet`.
+
+    Returns
+    -------
+    ForecastHistory
+        For the error of a coming step, and for `backtest_forecast_error`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> rows = "time,forecast_mw,actual_mw\n2030-03-01 00:00,1900,1935\n2030-03-01 01:00,1850,1822\n"
+    >>> _ = Path("load.csv").write_text(rows)
+    >>> history = sr.read_forecast_history("load.csv")
+    >>> (history.actual_mw - history.forecast_mw).tolist()
+    [35.0, -28.0]
+    """
     checks.choice("kind", kind, ("load", "generation"))
     reader = ErrorReader(TableFormat(encoding, delimiter, decimal, date_order, sheet), columns)
     history = reader.dated(path, actual_path, kind)

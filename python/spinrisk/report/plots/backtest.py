@@ -20,7 +20,27 @@ _MOST_ON_A_LINEAR_SCALE = 100
 
 
 def backtest(result: Backtest, *, ax: Axes | None = None) -> Axes:
-    """The losses or the forecast errors above each size: those expected, the range of chance, and those that came."""
+    """The losses or the forecast errors above each size: those expected, the range of chance, and those that came.
+
+    Parameters
+    ----------
+    result
+        A `Backtest` of either kind.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([400], 0, min_mw=150, ramp_mw_per_min=4)
+    >>> history = sr.Schedule.from_arrays(fleet, ([[350]] * 900 + [[0]] * 100) * 10)
+    >>> sr.plot.backtest(sr.backtest_rates(history, step_min=5)).get_ylabel()
+    'losses above that size'
+    """
     rows = checks.instance("result", result, Backtest).exceedances
     size, expected, lower, upper, observed = np.array(
         [(row.above_mw, row.expected, row.lower, row.upper, row.observed) for row in rows]
@@ -44,7 +64,28 @@ def backtest(result: Backtest, *, ax: Axes | None = None) -> Axes:
 
 
 def reserve_held(result: Backtest, *, ax: Axes | None = None) -> Axes:
-    """The reserve that a backtest of forecast error sized for each step, and the errors that it met or missed."""
+    """The reserve that a backtest of forecast error sized for each step, and the errors that it met or missed.
+
+    Parameters
+    ----------
+    result
+        The `Backtest` from `backtest_forecast_error`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> time = np.arange("2030-01-01", "2030-03-01", dtype="datetime64[h]")
+    >>> forecast = np.resize([100, 500], len(time))
+    >>> wind = sr.ForecastHistory(time, forecast, 0.9 * forecast, kind="generation")
+    >>> sr.plot.reserve_held(sr.backtest_forecast_error(wind, split="2030-02-25")).get_ylabel()
+    'MW more than forecast'
+    """
     if not isinstance(result, ErrorBacktest):
         raise bad("result", f"must come from backtest_forecast_error, not be a {type(result).__name__}")
     ax, least, most = axes(ax), result._timeline.least, result._timeline.most

@@ -21,7 +21,27 @@ _DECADES = 1e-12
 
 
 def area_risk(result: AreaRisk, *, ax: Axes | None = None) -> Axes:
-    """Risk per hour in each period, so that each bar's area is its partial risk."""
+    """Risk per hour in each period, so that each bar's area is its partial risk.
+
+    Parameters
+    ----------
+    result
+        An `AreaRisk`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> smelter = sr.InterruptibleLoad("smelter", load_mw=30, ready_min=30)
+    >>> result = sr.area_risk(sr.Fleet([100, 100], 8.76), load_mw=120, standby=[smelter])
+    >>> sr.plot.area_risk(result).get_ylabel()
+    'mean risk per hour'
+    """
     checks.instance("result", result, AreaRisk)
     ax = axes(ax)
     periods = [period for period in result.periods if period.end_h > period.start_h]
@@ -52,7 +72,26 @@ def area_risk(result: AreaRisk, *, ax: Axes | None = None) -> Axes:
 
 
 def security_function(result: SecurityFunction, *, ax: Axes | None = None) -> Axes:
-    """The upper bound over time, with the limit and its first breach."""
+    """The upper bound over time, with the limit and its first breach.
+
+    Parameters
+    ----------
+    result
+        A `SecurityFunction`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> result = sr.security_function(sr.cases.rbts()[:5], load_mw=111, lead_time_h=4, max_risk=1e-5)
+    >>> sr.plot.security_function(result).get_xlabel()
+    'time, h'
+    """
     checks.instance("result", result, SecurityFunction)
     ax = axes(ax)
     order = np.argsort(result.times_h, kind="stable")
@@ -69,7 +108,25 @@ def security_function(result: SecurityFunction, *, ax: Axes | None = None) -> Ax
 
 
 def well_being(result: WellBeing | Commitment, *, ax: Axes | None = None) -> Axes:
-    """The three probabilities on a log scale: as bars or, for a commitment, step by step."""
+    """The three probabilities on a log scale: as bars or, for a commitment, step by step.
+
+    Parameters
+    ----------
+    result
+        A `WellBeing` or a `Commitment`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> sr.plot.well_being(sr.well_being(sr.cases.rbts()[:5], load_mw=111)).get_xlabel()
+    'probability'
+    """
     if isinstance(result, Commitment):
         return _steps(result, axes(ax))
     checks.instance("result", result, WellBeing)

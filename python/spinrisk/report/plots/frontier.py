@@ -15,7 +15,27 @@ if TYPE_CHECKING:
 
 
 def frontier(result: Frontier, *, ax: Axes | None = None) -> Axes:
-    """The cost of meeting each criterion, on a log scale of risk, with the lower bounds and the risks reached."""
+    """The cost of meeting each criterion, on a log scale of risk, with the lower bounds and the risks reached.
+
+    Parameters
+    ----------
+    result
+        A `Frontier`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=4, cost_per_mwh=[10, 20, 30])
+    >>> result = sr.frontier(sr.Dispatch(fleet, [100, 50, 0]), max_risk=[1e-2, 1e-4])
+    >>> sr.plot.frontier(result).get_ylabel()
+    'cost an hour'
+    """
     checks.instance("result", result, Frontier)
     ax = axes(ax)
     criteria, cost = result.max_risk, result.cost_per_h

@@ -33,9 +33,29 @@ def loading(
 ) -> Axes:
     """Each unit's loading, with its margin on top, against its capacity. A decision shows before beside after.
 
-    The model is the decision's, unless one is given. A large fleet is drawn as areas, largest unit first,
-    with a decision's earlier loadings as a line. Marks show what is available and what a store can keep up, and
-    offline units what they give in time. A downward margin hangs from the loading.
+    A large fleet is drawn as areas, largest unit first, with a decision's earlier loadings as a line. Marks show what
+    is available and what a store can keep up, and offline units what they give in time. A downward margin hangs from
+    the loading.
+
+    Parameters
+    ----------
+    result
+        A `Dispatch` or a `Decision`.
+    response_time_min, model
+        The assumptions behind the margins: see `RiskModel`. By default they are a decision's own.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> dispatch = sr.economic_dispatch(sr.cases.rts79()[:13], load_mw=1995)
+    >>> sr.plot.loading(dispatch).get_ylabel()
+    'MW'
     """
     if not isinstance(result, (Dispatch, Decision)):
         raise bad("result", f"must be a Dispatch or a Decision, not a {type(result).__name__}")

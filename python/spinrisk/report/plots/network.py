@@ -41,9 +41,28 @@ class _Findings(NamedTuple):
 
 
 def network(result: Explanation | Study | Network, *, ax: Axes | None = None) -> Axes:
-    """The branches whose outage or limit carries risk, and the buses that lose load. A bare `Network` has no marks.
+    """The branches whose outage or limit carries risk, and the buses that lose load.
 
     Buses stand at their `x` and `y` if most have them, and otherwise so that neighbours are near each other.
+
+    Parameters
+    ----------
+    result
+        An `Explanation` or a `Study` with a network in its model; or a bare `Network`, which has no marks.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> lines = sr.Branches(["west", "west"], "east", 0.1, normal_mw=80, failure_rate_per_year=8.76)
+    >>> model = sr.RiskModel(network=sr.Network(sr.Buses(["west", "east"], [0, 100]), lines))
+    >>> why = sr.explain(sr.Dispatch(sr.Fleet([200], 0, ramp_mw_per_min=5, bus="west"), [100]), model=model)
+    >>> sr.plot.network(why).figure.savefig("network.svg")
     """
     found = _findings(result)
     ax, grid, places = axes(ax), found.grid, bus_places(found.grid)

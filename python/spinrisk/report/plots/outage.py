@@ -18,7 +18,25 @@ _MOST_DOTS = 300
 
 
 def outage_table(table: OutageTable, *, ax: Axes | None = None) -> Axes:
-    """The chance of each amount of capacity out, or more, on a log scale down to 1e-12."""
+    """The chance of each amount of capacity out, or more, on a log scale down to 1e-12.
+
+    Parameters
+    ----------
+    table
+        An `OutageTable`, from `copt`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> sr.plot.outage_table(sr.copt(sr.cases.rbts())).get_xlabel()
+    'capacity out, MW (of 240)'
+    """
     checks.instance("table", table, OutageTable)
     ax = axes(ax)
     rows = slice(max(int(np.count_nonzero(table.cumulative >= _LEAST_SHOWN)) + 1, 3))

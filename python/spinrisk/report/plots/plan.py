@@ -22,9 +22,27 @@ _MOST_UNITS = 32
 
 
 def plan(result: Plan, *, ax: Axes | None = None) -> Axes:
-    """Three panels in the place of `ax`. It returns the first, and the others are among its figure's axes.
+    """Three panels: who runs when, the margin against the largest loss, and the risk against the criterion.
 
     The first has the largest of the units that run, with those that start or stop taken before the rest.
+
+    Parameters
+    ----------
+    result
+        A `Plan`.
+    ax
+        The Matplotlib axes whose place the panels take. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first panel. The others are among its figure's axes.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, min_mw=20, ramp_mw_per_min=10, cost_per_mwh=[10, 20, 30])
+    >>> top = sr.plot.plan(sr.plan(fleet, load_mw=[80, 150], step_h=1, max_risk=1e-4))
+    >>> top.figure.savefig("plan.svg")
     """
     steps, is_new = checks.instance("result", result, Plan).steps, ax is None
     frame = axes(ax)

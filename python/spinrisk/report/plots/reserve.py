@@ -17,7 +17,29 @@ if TYPE_CHECKING:
 
 
 def reserve_curve(curve: ReserveCurve, *, marks_mw: Mapping[str, float] | None = None, ax: Axes | None = None) -> Axes:
-    """The net risk and its minimum. `marks_mw` names other reserves to show, such as those of the usual rules."""
+    """The net risk against the reserve, and its minimum.
+
+    Parameters
+    ----------
+    curve
+        A `ReserveCurve`.
+    marks_mw
+        Other reserves to show, such as those of the usual rules, in MW by name.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> prices = sr.ReservePrices(reserve_per_mwh=10, lost_load_per_mwh=5000)
+    >>> curve = sr.reserve_curve(prices=prices, forecast_error=sr.ForecastError.normal(100))
+    >>> sr.plot.reserve_curve(curve, marks_mw={"three deviations": 300}).get_xlabel()
+    'reserve, in MW'
+    """
     checks.instance("curve", curve, ReserveCurve)
     marks = {str(name): checks.megawatts("marks_mw", mw) for name, mw in (marks_mw or {}).items()}
     ax = axes(ax)

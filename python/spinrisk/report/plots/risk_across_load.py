@@ -15,7 +15,26 @@ if TYPE_CHECKING:
 
 
 def risk_across_load(result: RiskAcrossLoad, *, ax: Axes | None = None) -> Axes:
-    """The risk at each load and the suggested criterion. The scale is logarithmic if the risks differ widely."""
+    """The risk at each load and the suggested criterion. The scale is logarithmic if the risks differ widely.
+
+    Parameters
+    ----------
+    result
+        A `RiskAcrossLoad`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> result = sr.risk_across_load(sr.cases.rts79(), load_mw=np.arange(1500, 2500, 50))
+    >>> sr.plot.risk_across_load(result).get_xlabel()
+    'load, MW'
+    """
     checks.instance("result", result, RiskAcrossLoad)
     ax = axes(ax)
     order = np.argsort(result.load_mw)

@@ -15,7 +15,26 @@ _HEADROOM = 3.0
 
 
 def convergence(result: Simulation, *, ax: Axes | None = None) -> Axes:
-    """The estimate and its 95% interval against the number of samples."""
+    """The estimate and its 95% interval against the number of samples.
+
+    Parameters
+    ----------
+    result
+        A `Simulation`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> dispatch = sr.economic_dispatch(sr.cases.rts79()[:13], load_mw=1995)
+    >>> sr.plot.convergence(sr.simulate(dispatch, samples=100_000)).get_xlabel()
+    'samples'
+    """
     path = checks.instance("result", result, Simulation).path
     ax = axes(ax)
     ax.plot(path.samples, path.value, color=BLUE, marker="o", markevery=[-1], label=f"estimate: {result}")

@@ -24,6 +24,25 @@ def risk_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
 
     The scale spans at most ten decades below the peak or the criterion. A lower risk is drawn on its floor.
     With a network, the risk on one bus is drawn beside it.
+
+    Parameters
+    ----------
+    study
+        A `Study`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=4, cost_per_mwh=[10, 20, 30])
+    >>> schedule = sr.Schedule.from_arrays(fleet, [[50, 50, 50], [95, 50, 10]])
+    >>> ax = sr.plot.risk_over_time(sr.study(schedule, max_risk=1e-4))
+    >>> ax.figure.savefig("risk.svg")
     """
     timeline = checks.instance("study", study, Study)._timeline
     ax = axes(ax)
@@ -58,7 +77,27 @@ def risk_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
 
 
 def healthy_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
-    """The chance that the units can serve the load and still lose the largest of them."""
+    """The chance that the units can serve the load and still lose the largest of them.
+
+    Parameters
+    ----------
+    study
+        A `Study` that was run with `well_being=True`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=4, cost_per_mwh=[10, 20, 30])
+    >>> schedule = sr.Schedule.from_arrays(fleet, [[50, 50, 50], [95, 50, 10]])
+    >>> sr.plot.healthy_over_time(sr.study(schedule, well_being=True)).get_ylabel()
+    'probability'
+    """
     timeline = checks.instance("study", study, Study)._timeline
     if "healthy" not in timeline.least:
         raise bad("study", "has no well-being: run it with well_being=True")
@@ -74,7 +113,27 @@ def healthy_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
 
 
 def margin_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
-    """The regulating margin against the most that one trip takes: a unit's loading and its own margin."""
+    """The regulating margin against the most that one trip takes: a unit's loading and its own margin.
+
+    Parameters
+    ----------
+    study
+        A `Study`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=4, cost_per_mwh=[10, 20, 30])
+    >>> schedule = sr.Schedule.from_arrays(fleet, [[50, 50, 50], [95, 50, 10]])
+    >>> sr.plot.margin_over_time(sr.study(schedule)).get_ylabel()
+    'MW'
+    """
     timeline = checks.instance("study", study, Study)._timeline
     ax = axes(ax)
     time = TimeAxis.of(ax, study)
@@ -91,7 +150,27 @@ def margin_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
 
 
 def repair_over_time(study: Study, *, ax: Axes | None = None) -> Axes:
-    """What it costs to bring each step above the criterion down to it."""
+    """What it costs to bring each step above the criterion down to it.
+
+    Parameters
+    ----------
+    study
+        A `Study` that was run with the `repair` "redispatch" or "schedule".
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=4, cost_per_mwh=[10, 20, 30])
+    >>> schedule = sr.Schedule.from_arrays(fleet, [[50, 50, 50], [95, 50, 10]])
+    >>> sr.plot.repair_over_time(sr.study(schedule, max_risk=1e-4, repair="redispatch")).get_ylabel()
+    'cost per hour'
+    """
     timeline = checks.instance("study", study, Study)._timeline
     if study.repairs is None:
         raise bad("study", "has no repairs: run it with repair")

@@ -38,9 +38,31 @@ class Exceedance(Count):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Printable):
-    """The part of a history from `split_time` on, against what the part before it foretold.
+    """The later part of a history, against what the earlier part foretold.
 
-    `holds` is false if some count is beyond chance, allowing for how many are compared.
+    `backtest_rates` and `backtest_forecast_error` each return one, with some more figures of their own.
+
+    Attributes
+    ----------
+    holds
+        False if some count is beyond chance, allowing for how many are compared.
+    exceedances
+        For each size `above_mw`, in MW: how many were `expected` above it, how many could come by chance (`lower` to
+        `upper`), how many were `observed`, and the `p_value` of that.
+    confidence
+        The probability that each range of chance is to hold.
+    first_time, split_time, last_time
+        Where the history begins, where the test begins, and where both end.
+
+    Examples
+    --------
+    This unit trips far more often after the split.
+
+    >>> fleet = sr.Fleet([400], 0, min_mw=150, ramp_mw_per_min=4)
+    >>> mw = ([[350]] * 1950 + [[0]] * 50) * 3 + ([[350]] * 150 + [[0]] * 50) * 30
+    >>> result = sr.backtest_rates(sr.Schedule.from_arrays(fleet, mw), step_min=5, sizes_mw=[100])
+    >>> result.holds, round(result.exceedances[0].expected), result.exceedances[0].observed
+    (False, 2, 30)
     """
 
     _WHAT: ClassVar[str]

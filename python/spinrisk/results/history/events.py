@@ -13,10 +13,29 @@ EventKind: TypeAlias = Literal["trip", "derate", "stop", "glitch", "unclear"]
 
 @dataclass(frozen=True, slots=True)
 class HistoryEvent:
-    """A fall of a unit's output by `lost_mw`, to `left_mw`. `time` is the first step after it.
+    """A fall of a unit's output, as `estimate_rates` finds it or as you give it.
 
-    A "stop" was planned and a "glitch" is a fault of the meter. An "unclear" one is a sudden stop of a unit whose
-    planned stops are as sudden. A trip or a derate that may be something else is `doubtful`.
+    Parameters
+    ----------
+    unit
+        The unit's name.
+    time
+        The time of the first step after the fall.
+    lost_mw, left_mw
+        The MW by which the output fell, and the MW to which it fell.
+    kind
+        A "trip" or a "derate", which count. A "stop" was planned, and a "glitch" is a fault of the meter. An "unclear"
+        one is a sudden stop of a unit whose planned stops are as sudden.
+    doubtful
+        True for a trip or a derate that may be something else.
+    reason
+        Why it has this verdict, in words.
+
+    Examples
+    --------
+    >>> event = sr.HistoryEvent("coal", "2030-01-15 10:15", lost_mw=380)
+    >>> event.kind, event.left_mw
+    ('trip', 0.0)
     """
 
     unit: str

@@ -22,7 +22,6 @@ class _Range(Result):
     units: tuple[RateEffect, ...]
     kinds: tuple[RateEffect, ...]
     without_interval: tuple[str, ...]
-    """The units that can fail but have no interval, whose rates are taken as exact."""
 
     def _whose(self) -> str:
         words = ""
@@ -45,9 +44,24 @@ class _Range(Result):
 
 @dataclass(frozen=True, repr=False)
 class RateRange(_Range):
-    """The response risk at the rates as estimated, with all at the `low` end of their intervals, and all at the `high`.
+    """The response risk over the intervals of the failure rates, from `rate_range`.
 
-    Each has its own arithmetic bounds. `units` and `kinds` are those whose rates matter most.
+    Attributes
+    ----------
+    risk, low, high
+        The `Risk` at the rates as estimated, with all at the low end of their intervals, and with all at the high end.
+    units, kinds
+        Up to ten of each whose rates matter most, the greatest first. Each has a `name`, and the share by which the
+        risk on one bus would `rise` if only its rates were at their high end.
+    without_interval
+        The names of the units that can fail but have no interval, whose rates are taken as exact.
+
+    Examples
+    --------
+    >>> interval = {"failure_rate_lower_per_year": 2, "failure_rate_upper_per_year": [5, 12]}
+    >>> found = sr.rate_range(sr.Dispatch(sr.Fleet([100, 100], 4, ramp_mw_per_min=5, **interval), [80, 80]))
+    >>> [(unit.name, round(unit.rise, 2)) for unit in found.units]
+    [('G2', 1.0), ('G1', 0.12)]
     """
 
     risk: Risk

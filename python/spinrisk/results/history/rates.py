@@ -81,10 +81,33 @@ class ClassRate:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Rates(Printable):
-    """`fleet` is the history's fleet with the estimated rates and their intervals.
+    """Failure rates that `estimate_rates` found in a history.
 
-    `events` has every fall of output with its verdict. `values` says whether readings were taken as "instants" or as
-    "means" over a step.
+    Attributes
+    ----------
+    fleet
+        The history's `Fleet`, with the estimated rates and their intervals.
+    events
+        A `HistoryEvent` for every fall of output, with its verdict.
+    units, classes
+        Each has a `name`, its `running_h` in hours, and `watched_h`, the part in which a trip would have been seen.
+        Its `trips` and `derates` have a rate `per_year` of running, an interval from `lower` to `upper`, and a `count`.
+        A unit also has its `observed_ramp_mw_per_min` and its `response`.
+    coincidences
+        The sets of `members` that tripped together too often for chance, with their `times` and `rate_per_year`.
+    confidence
+        The probability that each interval is to hold.
+    step_count, step_min, first_time, last_time
+        How many steps the history has, their length in minutes, and the times of the first and the last.
+    values
+        Whether the readings were taken as "instants" or as "means" over a step.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([400], 0, min_mw=150, ramp_mw_per_min=4)
+    >>> rates = sr.estimate_rates(sr.Schedule.from_arrays(fleet, [[350]] * 2000 + [[0]] * 100), step_min=5)
+    >>> [(trip.unit, trip.lost_mw) for trip in rates.trips], round(rates.units[0].running_h)
+    ([('G1', 350.0)], 167)
     """
 
     fleet: Fleet
@@ -103,11 +126,12 @@ class Rates(Printable):
 
     @property
     def trips(self) -> tuple[HistoryEvent, ...]:
-        """In order of time, with the doubtful ones."""
+        """The events that are trips, in order of time, with the doubtful ones."""
         return tuple(event for event in self.events if event.kind == "trip")
 
     @property
     def derates(self) -> tuple[HistoryEvent, ...]:
+        """The events that are derates, in order of time, with the doubtful ones."""
         return tuple(event for event in self.events if event.kind == "derate")
 
     @property

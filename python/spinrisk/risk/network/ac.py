@@ -37,11 +37,40 @@ def check_ac(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> AcCheck:
-    """Where DC misleads, among the intact state and the `top` likeliest outages. It needs pandapower.
+    """Where the DC model misleads, among the intact state and the likeliest outages. It needs pandapower.
 
     Each state that DC survives is solved by AC power flow, at DC's corrective dispatch and the forecast load. It is
-    reported if that does not converge, a branch exceeds its rating in MVA, a voltage leaves the band `voltage_pu`,
-    or the added losses exceed the margin left. Another dispatch may still cure it. `rtol` is that of the DC risk.
+    reported if that does not converge, a branch exceeds its rating in MVA, a voltage leaves its band, reactive power
+    or voltage control is lacking, or the added losses exceed the margin left. Another dispatch may still cure it.
+
+    Parameters
+    ----------
+    dispatch
+        The `Dispatch`, whose units each have a `bus`.
+    top
+        How many of the likeliest outages to take.
+    voltage_pu
+        The least and the greatest voltage allowed, per unit.
+    rtol
+        The greatest relative width of the DC risk's bounds. It is 0.01 unless it is given.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`. The model must have a network, with the AC data of `Buses` and `Branches`.
+
+    Returns
+    -------
+    AcCheck
+        The violations in each state, and their probability in all.
+
+    Examples
+    --------
+    One line can carry the 100 MW, but not the reactive load as well.
+
+    >>> buses = sr.Buses(["west", "east"], [0, 100], load_mvar=[0, 50], voltage_pu=[1, None])
+    >>> data = {"resistance_pu": 0, "charging_pu": 0, "normal_mw": 110, "failure_rate_per_year": 8.76}
+    >>> model = sr.RiskModel(network=sr.Network(buses, sr.Branches(["west", "west"], "east", 0.1, **data)))
+    >>> dispatch = sr.Dispatch(sr.Fleet([200], 0, ramp_mw_per_min=10, bus="west"), [100])
+    >>> sorted((state.name, state.violations[0].kind) for state in sr.check_ac(dispatch, model=model).misled)
+    [('B1', 'overload'), ('B2', 'overload')]
     """
     fleet, loading, online = checks.instance("dispatch", dispatch, Dispatch)._whole
     top, band, rtol = checks.whole("top", top, at_least=0, at_most=MAX_TOP), _band(voltage_pu), rtol_under(model, rtol)

@@ -46,12 +46,36 @@ class _Events(NamedTuple):
 
 
 def network_contingencies(dispatch: Dispatch, *, model: RiskModel, multiple: int = MULTIPLE) -> ContingencyTable:
-    """No outage, each single one, and up to `multiple` of the likeliest multiple ones, on the model's network.
+    """The outages of a network as a table for the reserve functions, each with the reserve that can be delivered.
 
-    An event trips the output that it takes out or cuts off. Its load margin is the most reserve that the running units
-    can deliver after it: what it trips, plus the further load that can still be served. The last event stands for all
-    other states, and always sheds. Where that would swamp the rest there is a warning, unless the model has a
-    `confidence`: then they are sampled.
+    An event trips the output that it takes out or cuts off. Its load margin is the most reserve that the running
+    units can deliver after it: what it trips, plus the further load that can still be served.
+
+    The last event stands for all states that are not listed, and always sheds. Where that would swamp the rest there
+    is a warning, unless the model has a `confidence`: then they are sampled.
+
+    Parameters
+    ----------
+    dispatch
+        The `Dispatch`, whose units each have a `bus`.
+    model
+        The `RiskModel`, which must have a network.
+    multiple
+        The most multiple outages to list, the likeliest first. No outage and each single one are always listed.
+
+    Returns
+    -------
+    ContingencyTable
+        The events, with their probabilities, and their MW tripped and deliverable.
+
+    Examples
+    --------
+    >>> lines = sr.Branches(["west", "west"], "east", 0.1, normal_mw=120, failure_rate_per_year=0.3)
+    >>> model = sr.RiskModel(network=sr.Network(sr.Buses(["west", "east"], [0, 100]), lines))
+    >>> dispatch = sr.Dispatch(sr.Fleet([200], 0, ramp_mw_per_min=10, bus="west"), [100])
+    >>> table = sr.network_contingencies(dispatch, model=model)
+    >>> table.names[:3], table.load_margin_mw[:3].round().tolist()
+    (('no outage', 'B1', 'B2'), [100.0, 20.0, 20.0])
     """
     checks.instance("model", model, RiskModel)._require(
         Index.RESERVE, checks.instance("dispatch", dispatch, Dispatch).fleet

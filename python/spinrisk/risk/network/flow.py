@@ -24,7 +24,27 @@ _SINGULAR = 1e-9
 def power_flow(dispatch: Dispatch, network: Network, *, outages: bool = False) -> PowerFlow:
     """The DC flows of a dispatch, with the links at their `flow_mw` and the bus loads scaled to match the loading.
 
-    With `outages` it also gives the flows after each branch's outage, before any corrective action.
+    An island whose supply is more than 10% off its load is an error.
+
+    Parameters
+    ----------
+    dispatch
+        The `Dispatch`, whose units each have a `bus`.
+    network
+        The `Network`.
+    outages
+        Also give the flows after each branch's outage, before any corrective action.
+
+    Returns
+    -------
+    PowerFlow
+        The MW on each branch.
+
+    Examples
+    --------
+    >>> network = sr.Network(sr.Buses(["west", "east"], [0, 100]), sr.Branches(["west", "west"], "east", [0.1, 0.3]))
+    >>> sr.power_flow(sr.Dispatch(sr.Fleet([200], 4, bus="west"), [100]), network).flow_mw.round().tolist()
+    [75.0, 25.0]
     """
     checks.instance("network", network, Network)
     bus, count = network._buses_of(checks.instance("dispatch", dispatch, Dispatch).fleet), len(network.branches)

@@ -26,13 +26,45 @@ def cgrr(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> Risk:
-    """The chance that, within the lead time, more is lost than the other units can make up in the response time.
+    r"""The committed generators' response risk: the chance of losing more than the other units can make up in time.
 
-    The bounds are at most `rtol` apart, relative to the lower. With `max_order`, `value` is the sum over
-    contingencies of up to that many units, and `upper` allows for all the rest.
+    A unit of capacity :math:`C_i` and ramp rate :math:`r_i`, loaded to :math:`P_i`, holds a margin for the response
+    time :math:`\tau`:
 
-    With a network in the model, `rtol` is 0.01 unless it is given. If the limit on work leaves the bounds wider,
-    `value` comes from a sample of the states that were not settled, and has a `std_error`.
+    .. math:: m_i = \min(r_i \tau, C_i - P_i)
+
+    The risk is the chance that the set :math:`F` of units that trip within the lead time takes some loading, and no
+    less than the margin that is left:
+
+    .. math:: \text{CGRR} = \Pr \left( \sum_{i \in F} P_i \ge \sum_{i \notin F} m_i \right)
+
+    That is the index of Nepal and Karki. A `RiskModel` can add forecast error, common causes and a network to it.
+
+    Parameters
+    ----------
+    dispatch
+        The `Dispatch`: the running units and their loadings.
+    rtol
+        How far apart the bounds may be, as a share of the lower. With a network it is 0.01 unless it is given. If
+        the limit on work leaves a network's bounds wider, the value comes from a sample, and has a `std_error`.
+    max_order
+        Sum only the contingencies of up to this many units, as the paper does. The upper bound still allows for all
+        the rest. It needs units that trip alone, on one bus, with no forecast error.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    Risk
+        The probability, with proven bounds.
+
+    Examples
+    --------
+    Each unit trips in one hour of a thousand. The margins are 10, 30 and 50 MW, which cover the loss of G3 alone.
+
+    >>> fleet = sr.Fleet([100, 100, 100], failure_rate_per_year=8.76, ramp_mw_per_min=5)
+    >>> round(sr.cgrr(sr.Dispatch(fleet, [90, 70, 30])).value, 6)
+    0.001999
     """
     fleet, loading, online = checks.instance("dispatch", dispatch, Dispatch)._whole
     outages, rtol = Outages(fleet, model), rtol_under(model, rtol)

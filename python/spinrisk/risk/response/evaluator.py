@@ -29,9 +29,27 @@ _BAD_ROWS_LISTED = 100
 
 
 class Evaluator:
-    """The upper bound of `spinrisk.cgrr` for any loadings of one fleet. The options are those of `cgrr`.
+    """The upper bound of `cgrr` for any loadings of one fleet, for use in a loop.
 
-    It never changes, so threads may share one. With a `confidence` in the model, a sampled risk gives that limit.
+    All that does not depend on the loadings is done once. It never changes, so threads may share one. With a
+    `confidence` in the model, a sampled risk gives that limit.
+
+    Parameters
+    ----------
+    fleet
+        The `Fleet` of all units that may run.
+    rtol
+        The greatest relative width of the risk's bounds. With a network it is 0.01 unless it is given.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Examples
+    --------
+    >>> evaluator = sr.Evaluator(sr.Fleet([100, 100, 100], 8.76, ramp_mw_per_min=5))
+    >>> round(evaluator.cgrr([90, 70, 30]), 6)
+    0.001999
+    >>> evaluator.cgrr_many([[90, 70, 30], [50, 50, 50]]).round(6).tolist()
+    [0.001999, 3e-06]
     """
 
     @takes_model(Index.CGRR)
@@ -55,10 +73,12 @@ class Evaluator:
 
     @property
     def model(self) -> RiskModel:
+        """The `RiskModel` that it works under."""
         return self._model
 
     @property
     def fleet(self) -> Fleet:
+        """The `Fleet` that loadings are given for."""
         return self._fleet
 
     def cgrr(
@@ -69,10 +89,24 @@ class Evaluator:
         bus_load_mw: ArrayLike | None = None,
         out: Iterable[str] | None = None,
     ) -> float:
-        """The risk of one loading for each unit. A unit that is not `online` is left out, with its loading.
+        """The upper bound of the risk of one dispatch.
 
-        A contiguous float64 array, and a bool array for `online`, are read in place. With a network, `bus_load_mw`
-        takes the place of its loads, and `out` names branches and links that are out of service besides its own.
+        Parameters
+        ----------
+        loading_mw
+            Each unit's loading, MW. A contiguous float64 array is read in place.
+        online
+            A flag for each unit; a bool array is read in place. A unit that is not online is left out, with its
+            loading, but may still start if it has a `start_probability`.
+        bus_load_mw
+            With a network, each bus's load in MW, in place of the network's own.
+        out
+            With a network, the names of branches and links that are out of service besides its own.
+
+        Returns
+        -------
+        float
+            A probability.
         """
         if self._network is None and bus_load_mw is None and out is None:
             upper = self._response.upper(loading_mw, online)
@@ -97,7 +131,11 @@ class Evaluator:
         bus_load_mw: ArrayLike | None = None,
         out: Iterable[str] | None = None,
     ) -> Floats:
-        """The risk of each row of snapshots x units, in parallel. `online` and `bus_load_mw` may be one row."""
+        """An array of that bound for each row of `loadings_mw`, which is snapshots x units in MW, in parallel.
+
+        `online`, `bus_load_mw` and `out` are as for `Evaluator.cgrr`. The first two have a row for each snapshot, or
+        one row for all.
+        """
         loadings = checks.floats("loadings_mw", loadings_mw)
         if loadings.ndim != 2 or loadings.shape[1] != len(self._fleet):
             raise bad("loadings_mw", f"has shape {loadings.shape}, but must be snapshots x {len(self._fleet)} units")

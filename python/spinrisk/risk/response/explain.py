@@ -46,14 +46,36 @@ def explain(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> Explanation:
-    """The response risk with its `top` likeliest failing contingencies, its orders, its units and its shortfall.
+    """The response risk, with the contingencies and the units that carry it.
 
-    `all_states` lists every possible state instead, by rising outage, for up to 16 units. With a forecast
-    error, the contingencies are those that fail even if the forecast is right, and only order 0 (the error
-    alone) is told apart. With a network, the result's `network` tells what that adds.
+    With a forecast error, the contingencies are those that fail even if the forecast is right, and only order 0 (the
+    error alone) is told apart. With groups, weather, derates or failures to respond or to start, they are minimal
+    causes, such as "G7 trips and G9 fails to respond".
 
-    With groups, weather, derates or failures to respond or to start, the contingencies are minimal causes, such as
-    "G7 trips and G9 fails to respond", and `all_states` is refused.
+    Parameters
+    ----------
+    dispatch
+        The `Dispatch`: the running units and their loadings.
+    rtol
+        The greatest relative width of the risk's bounds. With a network it is 0.01 unless it is given.
+    top
+        How many of the likeliest failing contingencies to list.
+    all_states
+        List every possible state instead, by rising outage. It needs at most 16 units, which trip alone, on one bus.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    Explanation
+        The risk by contingency, by order and by unit, and the expected shortfall.
+
+    Examples
+    --------
+    >>> fleet = sr.Fleet([100, 100, 100], [8.76, 4.38, 8.76], ramp_mw_per_min=5)
+    >>> why = sr.explain(sr.Dispatch(fleet, [90, 70, 30]), top=2)
+    >>> [(state.units, round(state.probability, 4), state.shortfall_mw) for state in why.contingencies]
+    [(('G1',), 0.001, 10.0), (('G2',), 0.0005, 10.0)]
     """
     outages = Outages(checks.instance("dispatch", dispatch, Dispatch)._whole[0], model)
     top = checks.whole("top", top, at_most=100_000)

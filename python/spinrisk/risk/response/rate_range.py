@@ -31,10 +31,32 @@ _LEAST_RISE = 1e-6
 def rate_range(
     dispatch: Dispatch, *, rtol: float = RTOL, model: RiskModel = DEFAULT_MODEL, **_: Unpack[ResponseKeywords]
 ) -> RateRange:
-    """The response risk with every rate at the low end of its interval and at the high end, and whose matters most.
+    """How far the response risk could be off because the failure rates are, and whose rate matters most.
 
-    The intervals are the fleet's `failure_rate_lower_per_year` and `failure_rate_upper_per_year`, and the same for
-    derates, as `estimate_rates` gives them. All rates are seldom off the same way, so the range is on the wide side.
+    It sets every rate to the low end of its interval, and then to the high end. All rates are seldom off the same
+    way, so the range is on the wide side.
+
+    Parameters
+    ----------
+    dispatch
+        The `Dispatch`. The intervals are its fleet's `failure_rate_lower_per_year` and `failure_rate_upper_per_year`,
+        and the same for derates, as `estimate_rates` gives them.
+    rtol
+        The greatest relative width of the risk's bounds. With a network it is 0.01 unless it is given.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
+
+    Returns
+    -------
+    RateRange
+        The three risks, and the units and kinds that matter most.
+
+    Examples
+    --------
+    >>> interval = {"failure_rate_lower_per_year": 4.38, "failure_rate_upper_per_year": 17.52}
+    >>> found = sr.rate_range(sr.Dispatch(sr.Fleet([100], 8.76, ramp_mw_per_min=5, **interval), [80]))
+    >>> [round(risk.value, 6) for risk in (found.low, found.risk, found.high)]
+    [0.0005, 0.001, 0.002]
     """
     given = RateIntervals(checks.instance("dispatch", dispatch, Dispatch).fleet)
     outages = Outages(dispatch._whole[0], model)

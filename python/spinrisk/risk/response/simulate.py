@@ -50,17 +50,41 @@ def simulate(
     model: RiskModel = DEFAULT_MODEL,
     **_: Unpack[ResponseKeywords],
 ) -> Simulation:
-    """Estimate the response risk by playing the lead time many times over.
+    """Estimate the response risk by playing the lead time many times over, as a check on `cgrr`.
 
-    It takes `samples` samples, a million by default. With `relative_error` it stops once the standard error is
-    that share of the estimate, and `samples`, then 100 million by default, is the cap.
+    The same arguments give the same result on any number of threads.
 
-    `method="auto"` samples plainly where failures are common, and by importance where they are rare. Without
-    `recovery` the mean of either is `cgrr`. With it, survivors pick up lost load between outages. With a network,
-    importance sampling spends no sample on the intact state, and there is no recovery. Nor is there with stores or
-    offline units.
+    Parameters
+    ----------
+    dispatch
+        The `Dispatch`: the running units and their loadings.
+    samples
+        How many times to play it; a million by default. With `relative_error` it is the cap, 100 million by default.
+    relative_error
+        Stop once the standard error is this share of the estimate.
+    method
+        "plain", "importance", or "auto", which samples plainly where failures are common and by importance where they
+        are rare. With a network, importance sampling spends no sample on the intact state.
+    recovery
+        Let the survivors pick up lost load between outages. Without it, the mean of either method is `cgrr`. It cannot
+        be had with a network, stores or offline units.
+    seed
+        The seed of the random numbers, a whole number.
+    progress
+        A function that is called with the share done, from 0 to 1.
+    model, lead_time_h, response_time_min, outage_model, ties, forecast_error
+        The assumptions: see `RiskModel`.
 
-    The same arguments give the same result on any number of threads. `progress` is called with the share done.
+    Returns
+    -------
+    Simulation
+        The estimate, with its standard error and a 95% confidence interval.
+
+    Examples
+    --------
+    >>> dispatch = sr.economic_dispatch(sr.cases.rts79()[:13], load_mw=1995)
+    >>> print(f"{sr.simulate(dispatch, relative_error=0.002):.4f}, {sr.cgrr(dispatch):.4f}")
+    0.0027, 0.0027
     """
     checks.instance("dispatch", dispatch, Dispatch)
     target = None if relative_error is None else checks.number("relative_error", relative_error, above=0, at_most=1)

@@ -38,10 +38,32 @@ def network_from_pandapower(
     branch_failure_rate_per_km_year: Rates = None,
     supplement: Any = None,
 ) -> Network:
-    """Every bus, line, transformer, impedance and bus-bus switch, and each DC line as a link.
+    """Every bus, line, transformer, impedance and bus-bus switch of a pandapower network, and each DC line as a link.
 
-    pandapower has no failure rates: give them as for `read_network`. An element without a name of its own is named
-    after its place, as in 'line 3'. Pass the result to `from_pandapower` as `network`, for the units of all islands.
+    An element without a name of its own is named after its place, as in "line 3".
+
+    Parameters
+    ----------
+    net
+        The `pandapowerNet`.
+    rating, branch_failure_rate_per_year, branch_failure_rate_per_km_year, supplement
+        The rating to keep to, and the failure rates that pandapower lacks: see `read_network`.
+
+    Returns
+    -------
+    Network
+        For a `RiskModel`. Pass it to `from_pandapower` as `network`, for the units of all islands.
+
+    Examples
+    --------
+    >>> import pandapower as pp
+    >>> net = pp.create_empty_network()
+    >>> west, east = pp.create_buses(net, 2, 110)
+    >>> _ = pp.create_ext_grid(net, west), pp.create_load(net, east, p_mw=50)
+    >>> _ = pp.create_line(net, west, east, length_km=60, std_type="149-AL1/24-ST1A 110.0")
+    >>> lines = sr.network_from_pandapower(net, branch_failure_rate_per_km_year=0.005).branches
+    >>> lines.names, lines.failure_rate_per_year.round(2).tolist()
+    (('line 0',), [0.3])
     """
     checks.instance("net", net, import_extra("pandapower", "pandapower").pandapowerNet)
     if not len(net.bus):

@@ -51,13 +51,38 @@ def from_pandapower(  # type: ignore[misc]
     ramp_mw_per_min: float | str | None = None,
     response_probability: float | None = None,
 ) -> Fleet | Dispatch:
-    """The units in service, or with `kind="dispatch"` their loadings in the last power flow or OPF.
+    """The units in service in a pandapower network.
 
-    pandapower has no failure rates or ramps: give them as for `read_fleet`. A unit's classes are its table
-    and its `type`. One without a name of its own is named after its place, as in 'gen 3'.
+    A unit's classes are its table and its `type`. One without a name of its own is named after its place, as in
+    "gen 3". pandapower has no failure rates or ramps, so give them here.
 
-    The units are those of the supplied island with the most load, or of the islands that `buses` lie in. With the
-    `network` from `network_from_pandapower` they are those of all its islands, and its links are no units.
+    Parameters
+    ----------
+    net
+        The `pandapowerNet`.
+    kind
+        "fleet", or "dispatch" for the loadings in the last power flow or OPF.
+    buses
+        Read the islands that these buses lie in. By default it is the supplied island with the most load.
+    network
+        The `Network` from `network_from_pandapower`. The units are then those of all its islands, and its links are
+        no units.
+    supplement, failure_rate_per_year, ramp_mw_per_min, response_probability
+        The data that the source lacks: see `read_fleet`.
+
+    Returns
+    -------
+    Fleet or Dispatch
+        As `kind` says.
+
+    Examples
+    --------
+    >>> import pandapower as pp
+    >>> net = pp.create_empty_network()
+    >>> _ = pp.create_gen(net, pp.create_bus(net, 110), p_mw=80, max_p_mw=100, slack=True, name="coal")
+    >>> fleet = sr.from_pandapower(net, failure_rate_per_year=8, ramp_mw_per_min="2%")
+    >>> fleet.names, fleet.ramp_mw_per_min.tolist()
+    (('coal',), [2.0])
     """
     checks.choice("kind", kind, ("fleet", "dispatch"))
     checks.instance("net", net, import_extra("pandapower", "pandapower").pandapowerNet)

@@ -31,10 +31,31 @@ def network_from_pypsa(
     branch_failure_rate_per_km_year: Rates = None,
     supplement: Any = None,
 ) -> Network:
-    """The electric buses with their loads at `snapshot`, and the lines, transformers and links between them.
+    """The electric buses of a PyPSA network with their loads, and the lines, transformers and links between them.
 
-    PyPSA has no failure rates: give them as for `read_network`. Pass the result to `from_pypsa` as `on_network`, for
-    the units of all islands.
+    Parameters
+    ----------
+    network
+        The `pypsa.Network`.
+    snapshot
+        The snapshot whose loads and limits are taken. It is needed if there are several.
+    rating, branch_failure_rate_per_year, branch_failure_rate_per_km_year, supplement
+        The rating to keep to, and the failure rates that PyPSA lacks: see `read_network`.
+
+    Returns
+    -------
+    Network
+        For a `RiskModel`. Pass it to `from_pypsa` as `on_network`, for the units of all islands.
+
+    Examples
+    --------
+    >>> import pypsa
+    >>> network = pypsa.Network()
+    >>> _ = network.add("Bus", ["west", "east"], v_nom=220)
+    >>> _ = network.add("Line", "tie", bus0="west", bus1="east", x=25, s_nom=250)
+    >>> lines = sr.network_from_pypsa(network, branch_failure_rate_per_year=0.3).branches
+    >>> lines.names, lines.normal_mw.tolist()
+    (('tie',), [250.0])
     """
     check_network(network)
     step = steps_of(network, snapshot, needed_for="a Network").start or 0

@@ -42,15 +42,42 @@ def from_pypsa(  # type: ignore[misc]
     ramp_mw_per_min: float | str | None = None,
     response_probability: float | None = None,
 ) -> Fleet | Dispatch | Schedule:
-    """The active units; or, of a solved network, the `"dispatch"` at a snapshot or the whole `"schedule"`.
+    """The active units of a PyPSA network; or, once it is solved, their dispatch or their whole schedule.
 
-    PyPSA has no failure rates, and its ramps are optional: give them as for `read_fleet`. A unit's classes
-    are its carrier and its component. With `snapshot`, limits and costs are those of that snapshot, and stores
-    and curtailed plant hold margin within their charge and their `p_max_pu`.
+    A unit's classes are its carrier and its component. A link that feeds the island is a unit, and what lies beyond
+    it is left out. PyPSA has no failure rates, and its ramps are optional, so give them here.
 
-    The units are those of the electric island with the most load, or of the islands that `buses` lie in.
-    A link that feeds the island is a unit, and what lies beyond it is left out. With `on_network`, a Network from
-    `network_from_pypsa`, the units are those of all its islands, and its links are no units.
+    Parameters
+    ----------
+    network
+        The `pypsa.Network`.
+    kind
+        "fleet", "dispatch" or "schedule".
+    snapshot
+        Take the limits and costs of this snapshot. Stores and curtailed plant then hold margin, within their charge
+        and their `p_max_pu`. A dispatch needs it if there are several, and a schedule refuses it.
+    buses
+        Read the islands that these buses lie in. By default it is the electric island with the most load.
+    on_network
+        The `Network` from `network_from_pypsa`. The units are then those of all its islands, and its links are no
+        units.
+    supplement, failure_rate_per_year, ramp_mw_per_min, response_probability
+        The data that the source lacks: see `read_fleet`.
+
+    Returns
+    -------
+    Fleet or Dispatch or Schedule
+        As `kind` says.
+
+    Examples
+    --------
+    >>> import pypsa
+    >>> network = pypsa.Network()
+    >>> _ = network.add("Bus", "town")
+    >>> _ = network.add("Generator", ["coal", "gas"], bus="town", p_nom=[400, 250])
+    >>> fleet = sr.from_pypsa(network, failure_rate_per_year=8, ramp_mw_per_min="2%")
+    >>> fleet.names, fleet.ramp_mw_per_min.tolist()
+    (('coal', 'gas'), [8.0, 5.0])
     """
     checks.choice("kind", kind, ("fleet", "dispatch", "schedule"))
     check_network(network)
