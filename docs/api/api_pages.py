@@ -13,7 +13,7 @@ TOPICS = {
     "response": "risk.response results.risk results.history.rate_range risk",
     "commitment": "risk.commitment risk.well_being decide.commitment model.standby",
     "reserve": "decide.reserve risk.reserve model.forecast_error model.reserve_prices model.contingency_table",
-    "network": "risk.network model.network model.network_parts",
+    "network": "model.network model.network_parts risk.network",
     "decisions": "decide results.advice",
     "studies": "studies.run studies model.schedule model.demand model.conditions model.transitions",
     "history": "history.rates history model.forecast_history results.history",
@@ -62,8 +62,8 @@ def fill_page(app, document, source):
     if folder != "api":
         return
     names = [name for name in NAMES if PAGES[prefix_of(name)] == page]
-    names.sort(key=lambda name: (list(PAGES).index(prefix_of(name)), home(name), name))
-    sections = {title: [n for n in names if section_of(n) == title] for title in ("Classes", "Functions", "Results")}
+    names.sort(key=lambda name: (section_of(name) == "Results", list(PAGES).index(prefix_of(name)), home(name), name))
+    sections = {title: [name for name in names if section_of(name) == title] for title in map(section_of, names)}
     parts = [".. currentmodule:: spinrisk\n", ".. autosummary::\n   :nosignatures:\n"]
     parts += ["".join(f"   {name}\n" for own in sections.values() for name in own)]
     for title, own in sections.items():

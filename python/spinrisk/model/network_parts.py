@@ -177,9 +177,10 @@ class _Connections(_Part):
 class Branches(_Connections):
     r"""The lines and transformers of a `Network`.
 
-    With a reactance :math:`x` and a shift :math:`\phi`, one carries this many MW, for angles in radians:
+    On the network's base of :math:`S` MVA, one with a reactance :math:`x` and a shift :math:`\phi` carries this many
+    MW, where the buses' angles :math:`\theta` and the shift are in radians:
 
-    .. math:: S_\text{base} \frac{\theta_\text{from} - \theta_\text{to} - \phi}{x}
+    .. math:: S \frac{\theta_\text{from} - \theta_\text{to} - \phi}{x}
 
     Each parameter but `from_bus` and `names` takes a value for each branch, or one for all. An optional one may hold
     None for some.
