@@ -7,7 +7,7 @@ import re
 import spinrisk as sr
 
 # A name goes to the page with the longest prefix of its module, and they are listed in this order.
-# A result that no prefix takes goes with the function that returns it.
+# A class that no prefix takes goes with the function that returns it, or else with one whose docstring names it.
 TOPICS = {
     "units": "model.fleet model.dispatch model.risk_model model cases",
     "response": "risk.response results.risk results.history.rate_range risk",
@@ -37,9 +37,11 @@ def prefix_of(name):
     fitting = [prefix for prefix in PAGES if f"{home(name)}.".startswith(f"{prefix}.")]
     if fitting:
         return max(fitting, key=len)
-    for maker, value in NAMES.items():
-        if inspect.isfunction(value) and name in re.findall(r"\w+", str(value.__annotations__.get("return"))):
-            return prefix_of(maker)
+    functions = {other: value for other, value in NAMES.items() if inspect.isfunction(value)}
+    returned = [(other, str(value.__annotations__.get("return"))) for other, value in functions.items()]
+    for other, text in (*returned, *((other, value.__doc__ or "") for other, value in functions.items())):
+        if inspect.isclass(NAMES[name]) and name in re.findall(r"\w+", text):
+            return prefix_of(other)
     raise LookupError(f"no page takes {name}: add {home(name)} to TOPICS in docs/api/api_pages.py")
 
 
