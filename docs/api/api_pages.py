@@ -11,7 +11,7 @@ import spinrisk as sr
 TOPICS = {
     "units": "model.fleet model.dispatch model.risk_model model cases",
     "response": "risk.response results.risk results.history.rate_range risk",
-    "commitment": "risk.commitment risk.well_being decide.commitment model.standby",
+    "commitment": "risk.commitment risk.security risk.well_being decide.commitment model.standby",
     "reserve": "decide.reserve risk.reserve model.forecast_error model.reserve_prices model.contingency_table",
     "network": "model.network model.network_parts risk.network",
     "decisions": "decide results.advice",
