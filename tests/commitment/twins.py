@@ -109,6 +109,7 @@ def judge(running, load, ties, method="conventional", enhancement_factor=1, requ
     """The healthy, marginal and at-risk shares of the state in which these capacities run."""
     if not exceeds(running.sum(), load, ties):
         return np.array([0.0, 0.0, 1.0])
+    running = running[running > 0]
     safe = exceeds(running.sum() - running, load, ties)
     share = float(safe.all())
     if method == "revised" and safe.any() and not safe.all():

@@ -117,7 +117,7 @@ def study(
     >>> schedule = sr.Schedule.from_arrays(fleet, [[50, 50, 50], [90, 60, 50]])
     >>> study = sr.study(schedule, max_risk=1e-4)
     >>> [f"{risk:.1e}" for risk in study.steps["cgrr"]]
-    ['3.0e-06', '2.0e-03']
+    ['3.0e-06', '3.0e-03']
     >>> study.violation_count, study.worst_steps[0].step
     (1, 2)
     """

@@ -120,7 +120,7 @@ def _judged(
     running_mw: Floats, reserve_mw: float, revision: Revision
 ) -> tuple[Literal["healthy", "marginal", "at_risk"], float, float]:
     """The class, MF1 and MF2: equations 1, 2 and 7."""
-    fatal_mw = reserve_mw + revision.tie_mw
+    fatal_mw, running_mw = reserve_mw + revision.tie_mw, running_mw[running_mw > 0]
     if fatal_mw <= 0:
         return "at_risk", 0.0, 0.0
     safe = int(np.count_nonzero(running_mw < fatal_mw))
