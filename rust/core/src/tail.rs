@@ -165,11 +165,11 @@ impl Solver<'_> {
         let (mut best, mut refinement, mut tried_smooth) = (Bounds::UNKNOWN, None, false);
         let outages: f64 = problem.units.iter().map(|unit| unit.probability).sum();
         let may_walk = self.may_walk && (outages < MOST_OUTAGES_WALKED || !self.may_convolve);
-        let mut walker = may_walk.then(|| Walker::new(Walk::guided(problem, threshold), problem));
-        if let Some(walker) = &walker {
-            let (per_mw, bounds) = walker.walk.first_look();
+        let mut walker = may_walk.then(|| {
+            let (walker, per_mw, bounds) = Walker::new(problem, threshold);
             (best, refinement) = (bounds, Some(self.refinement(Grid { per_mw }, bounds)));
-        }
+            walker
+        });
         while !best.meets(rtol) {
             let convolution = self.convolution_forecast(refinement).filter(|_| self.may_convolve);
             let rival_ns = convolution.map_or(f64::MAX, |(_, cost_ns)| cost_ns);

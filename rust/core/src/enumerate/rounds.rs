@@ -1,13 +1,24 @@
-//! Rounds of enumeration with a falling cutoff, and a power law fitted to them.
+//! Rounds of enumeration with a falling cutoff and a finer guide, and a power law fitted to them.
+//!
+//! The two do different work. A lower cutoff settles the likely states that lie near the threshold, which no grid
+//! can. A finer guide narrows the bounds on all the unlikely ones, which are too many to walk.
 
 use super::walk::{NODE_NS, Walk};
 use crate::control::LARGE_NS;
 use crate::{Bounds, Control, Problem, Result};
 
 pub(crate) const MAX_WALK_NS: f64 = 2e9;
+const FIRST_CELLS: usize = 64;
+/// Units times cells: 8 MB.
+const MAX_GUIDE: usize = 1 << 19;
+const MARGIN: f64 = 2.0;
+const MOST_FINER: usize = 16;
+const GUIDE_CELL_NS: f64 = 1.5;
 
 pub(crate) struct Walker<'a> {
-    pub walk: Walk<'a>,
+    walk: Walk<'a>,
+    units: usize,
+    cells: usize,
     cutoff: f64,
     width: f64,
     nodes: f64,
@@ -20,29 +31,46 @@ pub(crate) struct Walker<'a> {
 }
 
 impl<'a> Walker<'a> {
-    pub fn new(walk: Walk<'a>, problem: &Problem) -> Self {
-        let width = walk.first_look().1.width();
-        let nodes = (problem.units.len() * problem.spread.base.len()) as f64 / 4.0;
+    /// Also gives the first guide's step in cells for each MW, and its bounds.
+    pub fn new(problem: &'a Problem<'a>, threshold: f64) -> (Self, f64, Bounds) {
+        let (mut walk, units, cells) = (Walk::exact(problem, threshold), problem.units.len(), FIRST_CELLS);
+        let (per_mw, bounds) = walk.guide_by(cells);
+        let (width, nodes) = (bounds.width(), (units * problem.spread.base.len()) as f64 / 4.0);
         let expected_failures: f64 = problem.units.iter().map(|unit| unit.probability).sum();
-        let growth = 0.5 + expected_failures.min(2.0);
-        Self { walk, cutoff: width / 4.0, width, nodes, growth, spent_ns: 0.0, abandoned_ns: 0.0 }
+        let (growth, cutoff) = (0.5 + expected_failures.min(2.0), width / 4.0);
+        (Self { walk, units, cells, cutoff, width, nodes, growth, spent_ns: 0.0, abandoned_ns: 0.0 }, per_mw, bounds)
     }
 
-    /// The time of the round that will narrow the bounds to `target`.
-    fn forecast_ns(&self, target: f64) -> f64 {
-        NODE_NS * self.nodes * (self.width / target).max(1.0).powf(self.growth)
+    /// By what factor to refine the guide for the round that will narrow the bounds to `target`, and the time of both.
+    fn forecast(&self, target: f64) -> (usize, f64) {
+        let cost_ns = |finer: usize| {
+            let guide_ns = if finer > 1 { GUIDE_CELL_NS * (self.units * self.cells * finer) as f64 } else { 0.0 };
+            guide_ns + NODE_NS * self.nodes * (1.5 * self.width / finer as f64 / target).max(1.0).powf(self.growth)
+        };
+        let factors = (0..12).map(|doublings| 1 << doublings);
+        let fitting = factors.filter(|finer| *finer == 1 || self.units * self.cells * finer <= MAX_GUIDE);
+        fitting.map(|finer| (finer, cost_ns(finer))).min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((1, f64::MAX))
     }
 
     /// Whether to try another round, if all rounds together may take `allowed_ns`. The power grows as a walk
     /// goes deeper, so the forecast has to beat the rival's by a margin.
     pub fn is_worth(&self, target: f64, rival_ns: f64, allowed_ns: f64) -> bool {
         let room_ns = (allowed_ns - self.spent_ns).min(MAX_WALK_NS);
-        4.0 * self.forecast_ns(target) < rival_ns && room_ns > (2.0 * self.abandoned_ns).max(1.5 * NODE_NS * self.nodes)
+        MARGIN * self.forecast(target).1 < rival_ns && room_ns > (2.0 * self.abandoned_ns).max(1.5 * NODE_NS * self.nodes)
     }
 
     /// None if the round was abandoned.
     pub fn step(&mut self, target: f64, allowed_ns: f64, control: &Control) -> Result<Option<Bounds>> {
-        let narrowing = (1.5 * self.width / target).clamp(2.0, 12f64.powf(1.0 / self.growth).max(2.0));
+        // The first round tells too little of the later ones to pay for a guide.
+        let finer = if self.spent_ns > 0.0 { self.forecast(target).0.min(MOST_FINER) } else { 1 };
+        if finer > 1 {
+            self.cells *= finer;
+            self.walk.guide_by(self.cells);
+            self.spent_ns += GUIDE_CELL_NS * (self.units * self.cells) as f64;
+            (self.width, self.cutoff) = (self.width / finer as f64, self.cutoff / finer as f64);
+        }
+        let least = if finer > 1 { 1.0 } else { 2.0 };
+        let narrowing = (1.5 * self.width / target).clamp(least, 12f64.powf(1.0 / self.growth).max(2.0));
         let more_nodes = narrowing.powf(self.growth);
         let cutoff = self.cutoff / (narrowing * more_nodes);
         let budget_ns = (allowed_ns - self.spent_ns).min(MAX_WALK_NS);
@@ -59,7 +87,7 @@ impl<'a> Walker<'a> {
             self.abandoned_ns = f64::INFINITY;
         }
         let (narrowed, grown) = (self.width / round.bounds.width(), round.nodes / self.nodes);
-        if narrowed > 1.0 && grown > 1.0 {
+        if narrowed > 1.0 && grown > 1.0 && finer == 1 {
             let measured = (grown.ln() / narrowed.ln()).clamp(0.25, 3.0);
             self.growth = measured.max(0.5 * (self.growth + measured));
         }

@@ -7,7 +7,6 @@ use super::ranges::{Ranges, Run};
 use crate::{Bounds, Control, Problem, Result, Unit};
 
 pub(crate) const NODE_NS: f64 = 36.0;
-const GUIDE_CELLS: usize = 64;
 const MAX_DEPTH: usize = 48;
 /// A branch below this share of the risk found so far is lost in rounding anyway.
 const ROUNDING_SHARE: f64 = 1e-19;
@@ -54,16 +53,12 @@ impl<'a> Walk<'a> {
         Self { problem, threshold, ranges: Ranges::new(runs), left, guide: None }
     }
 
-    /// For walks with a cutoff.
-    pub fn guided(problem: &'a Problem<'a>, threshold: f64) -> Self {
-        let guide = Guide::new(&problem.units, threshold - problem.least(), GUIDE_CELLS);
-        Self { guide: Some(guide), ..Self::exact(problem, threshold) }
-    }
-
-    /// The guide's step in cells for each MW, and its bounds with nothing enumerated.
-    pub fn first_look(&self) -> (f64, Bounds) {
+    /// For walks with a cutoff. Gives the guide's step in cells for each MW, and its bounds with nothing enumerated.
+    pub fn guide_by(&mut self, cells: usize) -> (f64, Bounds) {
+        let span_mw = self.threshold - self.problem.least();
+        self.guide = Some(Guide::new(&self.problem.units, span_mw, cells));
         let bounds = self.roots().map(|node| self.unexplored(node)).fold(Bounds::default(), |a, b| a + b);
-        (GUIDE_CELLS as f64 / (self.threshold - self.problem.least()), self.padded(bounds))
+        (cells as f64 / span_mw, self.padded(bounds))
     }
 
     /// Explores every branch whose own bounds are further apart than `cutoff`. None if over the budget.
