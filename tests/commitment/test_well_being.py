@@ -1,4 +1,5 @@
 import json
+import math
 import pickle
 
 import numpy as np
@@ -137,15 +138,20 @@ def test_a_tiny_marginal_probability_keeps_its_digits():
     assert found.marginal == pytest.approx(exactly_11_out, rel=1e-9, abs=0)
 
 
+def by_kinds(sizes, counts, chance, load, method):
+    """The three states of a fleet with so many units of each size, from how many of each are out."""
+    truth = np.zeros(3)
+    for out in np.ndindex(*np.minimum(counts, 20) + 1):
+        ways = [math.comb(n, k) * chance**k * (1 - chance) ** (n - k) for n, k in zip(counts, out, strict=True)]
+        truth += np.prod(ways) * twins.judge(np.repeat(sizes, np.subtract(counts, out)), load, "fail", **method)
+    return truth
+
+
 def test_an_unreachable_tolerance_warns_and_still_bounds():
-    fleet = padded(sr.Fleet(np.sqrt([2, 3, 5, 7]) * 10, 100))
-    truth = sum(
-        weight * twins.judge(np.append(fleet.capacity_mw[:4][~out], [0] * 21), 40, "fail", "revised")
-        for out, weight in zip(*states(twins.outage(fleet[:4], 1)), strict=True)
-    )
+    sizes, counts = np.sqrt([2, 3]) * 10, (20, 20)
     with pytest.warns(sr.SpinriskWarning, match="wider than rtol"):
-        found = sr.well_being(fleet, load_mw=40, method="revised", rtol=0)
-    twins.assert_states(found, truth, 1e-2)
+        found = sr.well_being(sr.Fleet(np.repeat(sizes, counts), 0.2 * 8760), load_mw=480, method="revised", rtol=0)
+    twins.assert_states(found, by_kinds(sizes, counts, 0.2, 480, METHODS[1]), 1e-2)
 
 
 def test_the_result_prints_pickles_and_is_json():
@@ -173,3 +179,20 @@ def test_the_result_prints_pickles_and_is_json():
 def test_bad_input(options, words):
     with pytest.raises(sr.InputError, match=words):
         sr.well_being(sr.cases.rbts(), **{"load_mw": 100, "lead_time_h": 4} | options)
+
+
+@pytest.mark.parametrize("idle", [3, 30])
+def test_units_of_no_capacity_add_no_health(idle):
+    fleet = sr.cases.rbts()[:5]
+    dark = sr.Fleet([*fleet.capacity_mw, *[0] * idle], [*fleet.failure_rate_per_year, *[2] * idle])
+    found = sr.well_being(dark, load_mw=111, lead_time_h=4, method="revised")
+    assert found.healthy == pytest.approx(0.9913841910, abs=1e-10)
+
+
+@pytest.mark.parametrize("method", METHODS[1:])
+def test_a_large_fleet_on_a_tie_against_counts_of_its_kinds(method):
+    sizes, counts, chance = np.array([1000, 290, 50]) / 3, (4, 30, 166), 1e-3
+    fleet = sr.Fleet(np.repeat(sizes, counts), 8760 * chance)
+    load = fleet.capacity_mw.sum() - 2 * sizes[0]
+    found = sr.well_being(fleet, load_mw=load, **method)
+    twins.assert_states(found, by_kinds(sizes, counts, chance, load, method), 1e-3)

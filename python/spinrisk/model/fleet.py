@@ -183,10 +183,11 @@ class Fleet(Immutable, Printable):
 
     def __getitem__(self, units: Any) -> Fleet:
         chosen = self._select(units)
+        places = np.asarray(chosen).tolist()
         state: dict[str, Any] = {}
         for name, column in self.__getstate__().items():
             if isinstance(column, tuple):
-                state[name] = tuple(column[index] for index in chosen)
+                state[name] = tuple(map(column.__getitem__, places))
             else:
                 state[name] = None if column is None else column[chosen]
         subset = object.__new__(Fleet)

@@ -43,9 +43,8 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
         problems.setdefault(step, [Problem("no unit is online")])
     for step, lacking in chunk.input_problems.items():
         problems.setdefault(step, []).extend(lacking)
-    online = chunk.online.copy()
-    online[list(problems)] = False
-    loading = np.where(online.any(axis=1, keepdims=True), chunk.loading_mw, 0.0)
+    online, loading = chunk.online.copy(), chunk.loading_mw.copy()
+    online[list(problems)], loading[list(problems)] = False, 0.0
     exposed, ramp_left = at_stake(loading, online, chunk.ramp_left)
     loading *= exposed
     if settings.is_plain:
@@ -58,8 +57,8 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
         problems.setdefault(step, found.found)
         loading[step] = 0.0
     if settings.is_plain:
-        largest = (settings.outages.single_losses_mw(loading, ramp_left) * exposed).max(axis=1)
-        extra, outages = {}, {}
+        assert rows.largest_loss_mw is not None
+        largest, extra, outages = rows.largest_loss_mw, {}, {}
 
     figures = {
         "load_mw": _to_watts(loading.sum(axis=1)),

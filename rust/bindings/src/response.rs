@@ -45,23 +45,24 @@ impl Response {
     }
 
     /// Lower bounds, upper bounds and margins of flattened rows, NaN where a row cannot be true; whether any
-    /// row is overloaded; and whether all met `rtol`.
+    /// row is overloaded; whether all met `rtol`; and each row's largest single loss.
     fn rows<'py>(
         &self,
         py: Python<'py>,
         loading_mw: Floats<'_>,
         online: Option<PyReadonlyArray1<'_, u8>>,
         ramp_left: Option<Floats<'_>>,
-    ) -> PyResult<(Column<'py>, Column<'py>, Column<'py>, bool, bool)> {
+    ) -> PyResult<(Column<'py>, Column<'py>, Column<'py>, bool, bool, Column<'py>)> {
         let (loading, online) = (loading_mw.as_slice()?, online.as_ref().map(|mask| mask.as_slice()).transpose()?);
         let ramp_left = ramp_left.as_ref().map(|left| left.as_slice()).transpose()?;
         let rows = detached(py, |control| self.0.risk_of_rows(loading, online, ramp_left, control))?;
         Ok((
-            column(py, &rows, |row| row.map_or(f64::NAN, |row| row.0.bounds.lower)),
-            column(py, &rows, |row| row.map_or(f64::NAN, |row| row.0.bounds.upper)),
-            column(py, &rows, |row| row.map_or(f64::NAN, |row| row.1)),
-            rows.iter().flatten().any(|row| row.2),
-            rows.iter().flatten().all(|row| row.0.converged),
+            column(py, &rows, |row| row.map_or(f64::NAN, |row| row.tail.bounds.lower)),
+            column(py, &rows, |row| row.map_or(f64::NAN, |row| row.tail.bounds.upper)),
+            column(py, &rows, |row| row.map_or(f64::NAN, |row| row.margin_mw)),
+            rows.iter().flatten().any(|row| row.overloaded),
+            rows.iter().flatten().all(|row| row.tail.converged),
+            column(py, &rows, |row| row.map_or(f64::NAN, |row| row.largest_loss_mw)),
         ))
     }
 }

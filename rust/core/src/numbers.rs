@@ -1,4 +1,6 @@
-//! Reads the numbers in lines of delimited text, which is most of the work of reading a long history.
+//! Reads and writes the numbers in lines of delimited text, which is most of the work on a long table.
+
+use std::fmt::Write;
 
 /// A mantissa of up to this many digits, and its power of ten, are exact. So their quotient is correctly rounded.
 const EXACT_DIGITS: usize = 15;
@@ -53,5 +55,22 @@ fn any_number(cell: &[u8]) -> Option<f64> {
     match std::str::from_utf8(cell).ok()?.trim_matches(' ') {
         "" | "NA" | "nan" | "NaN" => Some(f64::NAN),
         text => text.parse().ok().filter(|value: &f64| value.is_finite()),
+    }
+}
+
+/// Appends the shortest text that reads back as this number, laid out as Python does. NaN is a gap.
+pub fn write_number(text: &mut String, value: f64) {
+    let start = text.len();
+    if value.is_nan() || write!(text, "{value:?}").is_err() {
+        return;
+    }
+    // Python's exponent has a sign and two digits at least.
+    if let Some(mark) = text[start..].find('e').map(|place| start + place + 1) {
+        if !text[mark..].starts_with('-') {
+            text.insert(mark, '+');
+        }
+        if text.len() == mark + 2 {
+            text.insert(mark + 1, '0');
+        }
     }
 }

@@ -27,6 +27,16 @@ pub struct Snapshot {
     pub overloaded: bool,
 }
 
+/// What one row of loadings comes to.
+#[derive(Clone, Copy)]
+pub struct Assessed {
+    pub tail: Tail,
+    pub margin_mw: f64,
+    /// The most that one trip takes.
+    pub largest_loss_mw: f64,
+    pub overloaded: bool,
+}
+
 impl Response {
     pub fn new(
         capacity_mw: Vec<f64>,
@@ -83,14 +93,14 @@ impl Response {
         tail(&Problem::new(snapshot.units, &self.spread)?, threshold, self.rtol, Engine::Auto, control)
     }
 
-    /// For each row of loadings: its risk, margin and whether it is overloaded, or None if it cannot be true.
+    /// Each row of loadings, or None for one that cannot be true.
     pub fn risk_of_rows(
         &self,
         loading_mw: &[f64],
         online: Option<&[u8]>,
         ramp_left: Option<&[f64]>,
         control: &Control,
-    ) -> Result<Vec<Option<(Tail, f64, bool)>>> {
+    ) -> Result<Vec<Option<Assessed>>> {
         let count = self.unit_count();
         require(count > 0 && loading_mw.len().is_multiple_of(count), "each row needs a loading for each unit")?;
         require(online.is_none_or(|online| online.len() == loading_mw.len()), "the arrays differ in shape")?;
@@ -104,7 +114,9 @@ impl Response {
             );
             let assess = |snapshot: Snapshot| {
                 let (margin_mw, overloaded) = (snapshot.margin_mw, snapshot.overloaded);
-                Ok((self.risk(snapshot, control)?, margin_mw, overloaded))
+                let can_trip = snapshot.units.iter().filter(|unit| unit.probability > 0.0);
+                let largest_loss_mw = can_trip.map(|unit| unit.weight).fold(0.0, f64::max);
+                Ok(Assessed { tail: self.risk(snapshot, control)?, margin_mw, largest_loss_mw, overloaded })
             };
             snapshot.map(assess).transpose()
         })

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from spinrisk.io.tables.cells.measures import MW, Unit, find_unit, split_bracket
 from spinrisk.io.tables.cells.numbers import AmbiguousCellError, CellError, is_gap, looks_like_number
 from spinrisk.io.tables.cells.text import unquoted
 from spinrisk.io.tables.cells.times import Clock
-from spinrisk.io.tables.delimited import TextRows
+from spinrisk.io.tables.delimited import TextRows, bare_lines
 from spinrisk.io.tables.frames import FrameRows
 from spinrisk.io.tables.layout import Row
 from spinrisk.io.tables.parquet import ParquetRows
@@ -158,7 +158,8 @@ class WideGrid(Grid):
         stream, done = self._stream, 0
         if isinstance(stream, TextRows):
             with stream.body() as (file, line):
-                while lines := list(islice(file, wanted())):
+                coming = chain.from_iterable(bare_lines(file))
+                while lines := list(islice(coming, wanted())):
                     piece = self._quickly(stream, lines, line, done)
                     if piece is None:
                         rows = map(stream.fit, stream.split_lines(lines, line))
@@ -255,20 +256,16 @@ class WideGrid(Grid):
         delimiter, lead, width = stream.delimiter, self._columns[0], len(stream.headings)
         if max(self._clock.columns, default=-1) >= lead or delimiter == " ":
             return None
-        heads = [line.split(delimiter, lead) for line in lines]
-        if any(len(head) <= lead for head in heads):
-            return None
-        tails = [head.pop().rstrip("\r\n") for head in heads]
+        time = self._clock.leading_labels(lines, delimiter) if lead == 1 else None
+        if time is not None and stream.layout.header.cells[0] not in time:
+            tails = [line[len(time[0]) + 1 :] for line in lines]
+        else:
+            heads = [line.split(delimiter, lead) for line in lines]
+            tails = [head.pop() if len(head) > lead else "" for head in heads]
+            time = self._labels(heads, done) if all(tails) and self._are_plain(stream, heads) else None
         text = delimiter.join(tails)
-        if '"' in text or not text.isascii() or not all(tails):
+        if time is None or '"' in text or not text.isascii() or not all(tails):
             return None
-        for head in heads if lead else ():
-            for column, cell in enumerate(head):
-                if (bare := unquoted(cell)) is None:
-                    return None
-                head[column] = bare
-            if stream.may_be_aside(head[0]):
-                return None
         values = self._single_digits(text, tails, delimiter, width - lead)
         if values is None:
             values = self._parsed(stream, text, tails)
@@ -276,7 +273,24 @@ class WideGrid(Grid):
             values = values[:, [column - lead for column in self._columns]]
         if values is None or (not lead and any(tail.split(delimiter) == stream.headings for tail in tails)):
             return None
-        return self._checked(heads, values, before, done)
+        return self._checked(time, values, before)
+
+    def _are_plain(self, stream: TextRows, heads: list[list[str]]) -> bool:
+        """Takes the quotes off the cells ahead of the numbers."""
+        for head in filter(None, heads):
+            for column, cell in enumerate(head):
+                if (bare := unquoted(cell)) is None:
+                    return False
+                head[column] = bare
+            if stream.may_be_aside(head[0]):
+                return False
+        return True
+
+    def _labels(self, heads: list[list[str]], done: int) -> list[str] | None:
+        try:
+            return [self._label(head, step) for step, head in enumerate(heads, done)]
+        except CellError:
+            return None
 
     def _single_digits(self, text: str, tails: list[str], delimiter: str, width: int) -> Floats | None:
         """A commitment is mostly written as '0,1,1,0', which needs no parser."""
@@ -303,20 +317,17 @@ class WideGrid(Grid):
         for column, cells in times.items():
             for head, cell in zip(heads, cells, strict=True):
                 head[column] = cell
-        return self._checked(heads, values, done, done)
+        time = self._labels(heads, done)
+        return None if time is None else self._checked(time, values, done)
 
-    def _checked(self, heads: list[list[str]], values: Floats, before: int, done: int) -> Block | None:
+    def _checked(self, time: list[str], values: Floats, before: int) -> Block | None:
         sound = ((values == 0) | (values == 1)) if self._flags else np.isfinite(values)
         gaps = np.zeros((0, 2), dtype=np.intp) if sound.all() else np.argwhere(~sound)
         if gaps.size and (self._flags or not self._clock.columns or np.isinf(values).any()):
             return None
-        try:
-            time = [self._label(head, step) for step, head in enumerate(heads, done)]
-        except CellError:
-            return None
         for place, unit in self._scaled:
             values[:, place] = unit.convert(values[:, place], MW)
-        block = Block(time, list(range(before + 1, before + 1 + len(heads))), values, {}, None)
+        block = Block(time, list(range(before + 1, before + 1 + len(time))), values, {}, None)
         values[gaps[:, 0], gaps[:, 1]] = 0
         for step, place in gaps.tolist():
             problem = Problem("is missing", self.file, block.lines[step], self._names[self._units[place]], "loading_mw")

@@ -20,6 +20,7 @@ from spinrisk.io.tables.stream import Batch, TableStream
 _DELIMITERS = ",;\t|"
 _SAMPLE_CHARACTERS = 300_000
 _BLOCK = 1 << 20
+_LINES_BLOCK = 1 << 16
 _CELLS_SOON_READ = 2_000_000
 
 
@@ -154,3 +155,12 @@ def _end_of_row(sample: Sequence[str], delimiter: str, first_line: int) -> int:
     """A heading may hold line breaks."""
     later = (row.line - 1 for row in _split(sample, delimiter, 0) if row.line > first_line)
     return next(later, len(sample))
+
+
+def bare_lines(file: TextIO) -> Iterator[list[str]]:
+    """The lines without their ends, many at a time, which is several times as fast as asking the file for each."""
+    while text := file.read(_LINES_BLOCK) + file.readline():
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        lines = text.split("\n")
+        yield lines if lines[-1] else lines[:-1]

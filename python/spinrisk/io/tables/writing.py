@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -14,11 +15,14 @@ import numpy as np
 from spinrisk.base.errors import InputError, Problem, import_extra
 from spinrisk.base.files import atomic_path, check_can_write
 from spinrisk.io.tables.cells.text import text_cell
+from spinrisk.risk.kernel.runtime import join_columns
 
 Columns: TypeAlias = "Mapping[str, np.ndarray[Any, Any]]"
 """Text has the type object, and NaN is a gap among numbers."""
 
 _ROWS_IN_A_GROUP = 50_000
+_TIMES = re.compile(r"(?:[0-9][-+:.0-9 T]*[0-9],)*")
+_QUOTED = re.compile('[,"\r\n\ud800-\udfff]')
 
 
 def names_parquet(path: str | os.PathLike[str]) -> bool:
@@ -61,9 +65,35 @@ def _text(path: Path, line_end: str) -> Iterator[Callable[[Columns], None]]:
             if not headed:
                 writer.writerow(columns)
                 headed = True
-            writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+            if (lines := _plain_lines(list(columns.values()), line_end)) is not None:
+                file.write(lines)
+            else:
+                writer.writerows(zip(*map(_cells, columns.values()), strict=True))
 
         yield write
+
+
+def _plain_lines(columns: list[np.ndarray[Any, Any]], line_end: str) -> str | None:
+    """What the csv module would write, by way of the core. None if some text needs a guard or quotes."""
+    ready: list[Any] = []
+    for column in columns:
+        if column.dtype == np.float64:
+            ready.append(column)
+        elif column.dtype != object:
+            ready.append(list(map(str, _cells(column))))
+        elif _is_plain(texts := [text or "" for text in column.tolist()]):
+            ready.append(texts)
+        else:
+            return None
+    # A row of one empty cell is written in quotes.
+    return join_columns(ready, len(ready[0]), line_end) if len(ready) > 1 else None
+
+
+def _is_plain(texts: list[str]) -> bool:
+    joined = ",".join(texts) + ","
+    if joined.count(",") == len(texts) and _TIMES.fullmatch(joined):
+        return True
+    return all(text == text_cell(text) and not _QUOTED.search(text) for text in set(texts))
 
 
 def _cells(column: np.ndarray[Any, Any]) -> list[Any]:

@@ -100,6 +100,8 @@ class Rows(NamedTuple):
     """In some snapshot a unit is above its capacity."""
     converged: bool
     """All bounds meet `rtol`."""
+    largest_loss_mw: Floats | None = None
+    """The most that one trip takes, where the core has worked it out."""
 
 
 class LossModel(NamedTuple):

@@ -192,9 +192,9 @@ class Outages:
         )
         return LossModel(stakes.ceiling_mw, outcomes.out_probability, self.spread, threshold_mw, outcomes)
 
-    def single_losses_mw(self, loading_mw: Floats, ramp_left: Floats | None = None) -> Floats:
+    def single_losses_mw(self, loading_mw: Floats) -> Floats:
         """What each unit's trip takes. One that cannot fail takes nothing."""
-        capability = self.capability.with_ramp_left(ramp_left)
+        capability = self.capability
         if self.model.direction == "down":
             return capability.ceiling_mw(-loading_mw) * (self.probability > 0) * (loading_mw < 0)
         return capability.ceiling_mw(loading_mw) * (self.probability > 0)

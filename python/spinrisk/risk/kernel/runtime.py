@@ -14,7 +14,7 @@ from spinrisk.base import checks
 
 __version__ = _core.VERSION
 
-parse_numbers = _core.parse_numbers
+parse_numbers, join_columns = _core.parse_numbers, _core.join_columns
 
 _MAX_THREADS = 1024
 

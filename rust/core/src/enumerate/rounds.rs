@@ -56,7 +56,8 @@ impl<'a> Walker<'a> {
     /// goes deeper, so the forecast has to beat the rival's by a margin.
     pub fn is_worth(&self, target: f64, rival_ns: f64, allowed_ns: f64) -> bool {
         let room_ns = (allowed_ns - self.spent_ns).min(MAX_WALK_NS);
-        MARGIN * self.forecast(target).1 < rival_ns && room_ns > (2.0 * self.abandoned_ns).max(1.5 * NODE_NS * self.nodes)
+        MARGIN * self.forecast(target).1 < rival_ns
+            && room_ns > (2.0 * self.abandoned_ns).max(1.5 * NODE_NS * self.nodes)
     }
 
     /// None if the round was abandoned.

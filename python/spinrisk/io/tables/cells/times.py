@@ -55,6 +55,11 @@ def looks_like_time(cell: str) -> bool:
     return bool(_CLOCK.search(text) or _NUMERIC_DATE.fullmatch(text) or _WORDED_DATE.fullmatch(text))
 
 
+@lru_cache
+def _iso_starts(delimiter: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:\d{{4}}-\d\d-\d\d (?!24)\d\d:\d\d:\d\d{re.escape(delimiter)})+", re.ASCII)
+
+
 class Clock:
     """Reads each row's time. `columns` lists the columns that hold it, and is empty if there are none.
 
@@ -140,6 +145,17 @@ class Clock:
         if not self._named_steps and _SUMMARY.fullmatch(text):
             raise CellError(f"{shown(text)} is no time, but seems to sum up the other rows: remove the row")
         return text.removesuffix(".0") if text[:-2].isdigit() else text
+
+    def leading_labels(self, lines: Sequence[str], delimiter: str) -> list[str] | None:
+        """Each line's label, if all have just that as their first cell, in the form that `label` gives."""
+        starts = [line[:20] for line in lines]
+        if self._only != 0 or delimiter in "-: " or not _iso_starts(delimiter).fullmatch("".join(starts)):
+            return None
+        labels = [start[:19] for start in starts]
+        try:
+            return labels if all(map(datetime.fromisoformat, labels)) and min(map(len, starts)) == 20 else None
+        except ValueError:
+            return None
 
     def as_written(self, cells: Sequence[str]) -> str:
         return " ".join(cell_text(cells[column]) for column in sorted(self._at.values())).strip()
