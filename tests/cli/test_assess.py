@@ -53,6 +53,17 @@ def test_committing_an_offline_unit_is_said(cli, fleet_file):
     assert "the file has them offline: 'b'" in run.err
 
 
+def test_a_load_names_the_units_that_it_starts_and_stops(cli, fleet_file):
+    path = fleet_file("a,100,8.76,5,0,0,no,1\nb,100,8.76,5,0,60,yes,2\nc,100,8.76,5,0,20,yes,3\n")
+    (warning,) = cli("assess", path, "--load", 80).err.splitlines()
+    assert "starts these, though the file has them offline: 'a'. " in warning
+    assert "stops these, though the file has them running: 'c'. " in warning
+    assert "dispatch --load MW --interval MIN" in warning
+    assert cli("assess", path).err == ""
+    present = cli("dispatch", path, "--load", 80, "--interval", 10, "--max-risk", 1, "--json")
+    assert (present.err, json.loads(present.out)["before"]["names"]) == ("", ["b", "c"])
+
+
 def test_names_stay_text_in_the_terminal(cli, fleet_file):
     run = cli("assess", fleet_file("[bold]a[/],100,9,5,0,80,yes,1\nb\x1b[31m,100,9,5,0,60,yes,2\n"))
     assert "[bold]a[/]" in run.out

@@ -128,3 +128,11 @@ def test_bad_input_exits_2(cli, flags, words):
     done = cli(*RBTS, *flags)
     assert (done.status, done.out) == (2, "")
     assert words in done.err
+
+
+@pytest.mark.parametrize("outage_model", ["exponential", "linear"])
+def test_frequency_names_the_outage_model_that_it_cannot_honour(cli, outage_model):
+    done = cli(*RBTS, "--frequency", "--outage-model", outage_model)
+    assert done.status == 0
+    assert f"under the outage model 'repairable'; '{outage_model}' holds for the others alone" in done.err
+    assert cli(*RBTS, "--frequency").err == cli(*RBTS, "--frequency", "--outage-model", "repairable").err == ""

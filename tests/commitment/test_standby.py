@@ -93,3 +93,19 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, content, words):
     with pytest.raises(sr.InputError, match=words) as caught:
         read(tmp_path, content)
     assert all(problem.file.endswith("standby.toml") for problem in caught.value.problems)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        lambda fleet, **given: sr.commit(fleet, max_risk=0.01, **given),
+        lambda fleet, **given: sr.security_function(fleet, committed=["G1", "G2"], max_risk=1e-9, **given),
+    ],
+)
+def test_a_unit_that_is_left_out_and_too_slow_is_named_once_with_the_late_standby(index):
+    fleet = sr.Fleet([100] * 4, 8.76, start_probability=0.9, start_time_min=[600, 600, 10, 240])
+    with pytest.warns(sr.SpinriskWarning) as caught:
+        index(fleet, load_mw=150, standby=[sr.InterruptibleLoad("mill", load_mw=5, ready_min=90)])
+    assert [str(one.message) for one in caught] == [
+        "left out, as not ready before the lead time of 1 h is over: mill, G4"
+    ]

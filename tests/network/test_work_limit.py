@@ -100,3 +100,21 @@ def test_the_same_bits_on_any_threads_and_vectors(work):
         sr.set_threads(None)
         _core.set_vector_ceiling("avx512")
     assert results[0] == results[1] == results[2]
+
+
+def test_a_shed_of_just_the_least_that_counts_is_not_blamed_on_the_work():
+    fleet = sr.Fleet([100, 100, 50, 50], 87.6, ramp_mw_per_min=[1, 4, 2, 2], bus=["west", "west", "east", "east"])
+    lines = sr.Branches(["west", "west"], "east", reactance_pu=0.1, normal_mw=100, failure_rate_per_year=87.6)
+    model = sr.RiskModel(network=sr.Network(sr.Buses(["west", "east"], load_mw=[0, 190]), lines), min_shed_mw=20)
+    dispatch = sr.Dispatch(fleet, [90, 70, 20, 10])
+    with pytest.warns(sr.SpinriskWarning, match="too close to call.* sheds just min_shed_mw=20; move that"):
+        risk = sr.cgrr(dispatch, model=model)
+    above, below = (sr.cgrr(dispatch, model=model.replace(min_shed_mw=mw), rtol=1e-6) for mw in (20.001, 19.999))
+    assert (risk.lower, risk.upper) == pytest.approx((above.value, below.value))
+
+
+def test_bounds_that_the_work_leaves_wide_are_blamed_on_it(work):
+    dispatch, network = meshed_system(0, buses=40, units=14, tightness=1.8)
+    work(walk=1e-4, screen=0, sample=1e-3)
+    with pytest.warns(sr.SpinriskWarning, match="limits on memory or time"):
+        sr.cgrr(dispatch, model=sr.RiskModel(network=network, min_shed_mw=1), rtol=1e-6)

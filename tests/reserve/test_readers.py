@@ -155,3 +155,47 @@ def test_a_history_in_two_files_may_have_a_column_of_units(tmp_path):
         rows = "".join(f"2024-01-01 0{hour}:00,{value},GW\n" for hour, value in enumerate(gigawatts))
         (tmp_path / f"{name}.csv").write_text("time,load,Unit\n" + rows)
     assert sr.read_forecast_error(tmp_path / "forecast.csv", tmp_path / "actual.csv").mean_mw == pytest.approx(100)
+
+
+@pytest.mark.parametrize(("no", "yes"), [("false", "true"), ("no", "Yes"), ("0", "1")])
+def test_an_event_that_always_sheds_is_read_and_fails(file, no, yes):
+    table = sr.read_contingencies(file(f"name,probability,tripped_mw,always_sheds\na,0.9,0,{no}\nb,0.1,10,{yes}\n"))
+    assert table == sr.ContingencyTable([0.9, 0.1], [0, 10], names=["a", "b"], always_sheds=[False, True])
+    assert not sr.size_reserve(table, coverage=0.95).meets_criterion
+
+
+def test_flags_of_shedding_are_never_guessed_at(file):
+    with pytest.raises(sr.InputError, match="row 2, always_sheds"):
+        sr.read_contingencies(file("p,trip,always_sheds\n0.9,0,\n0.1,10,yes\n"))
+    path = file("p,trip,Sheds load\n0.9,0,no\n0.1,10,yes\n")
+    with pytest.raises(sr.InputError, match=r"Sheds load: .* may give always_sheds"):
+        sr.read_contingencies(path)
+    assert sr.read_contingencies(path, columns={"Sheds load": "always_sheds"}).always_sheds.tolist() == [False, True]
+    assert sr.read_contingencies(path, columns={"Sheds load": None}).always_sheds is None
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (sr.read_contingencies, "p,trip,fatal\n0.9,0,0\n0.1,10,1\n", "'fatal' .* may give always_sheds"),
+        (sr.read_contingencies, "p,trip,effect\n0.9,0,calm\n0.1,10,town cut off\n", "'effect' is ignored"),
+        (sr.read_contingencies, "p,trip,headroom\n0.9,0,plenty\n0.1,10,5\n", "'headroom' is ignored"),
+        (sr.read_contingencies, "p,trip,margin,MW shed\n0.9,0,50,0\n0.1,10,50,7\n", "'MW shed' is ignored"),
+        (sr.read_forecast_error, "error,p,direction\n5,0.5,over\n9,0.5,under\n", "'direction' .* signs"),
+        (sr.read_forecast_error, "forecast,actual,valid\n100,110,yes\n100,100,no\n", "'valid' .* rows that count"),
+    ],
+)
+def test_a_column_of_words_or_flags_is_named(file, read, text, message):
+    with pytest.warns(sr.SpinriskWarning, match=message):
+        read(file(text))
+
+
+def test_flags_that_tell_nothing_of_the_errors_are_left_in_peace(file):
+    assert sr.read_forecast_error(file("forecast,actual,valid,DSTFlag\n100,110.5,yes,N\n100,97,yes,Y\n")) == HISTORY
+
+
+@pytest.mark.parametrize(("cells", "gives"), [(("yes", "no"), "the rows that count"), (("U1", "PO"), "kind")])
+def test_a_log_names_the_column_that_tells_its_events_apart(file, cells, gives):
+    path = file("unit,start,class\nG1,2030-01-15 10:12,{}\nG1,2030-02-15 10:12,{}\n".format(*cells))
+    with pytest.warns(sr.SpinriskWarning, match=f"'class' is ignored, but may give {gives}"):
+        assert [event.kind for event in sr.read_events(sr.Fleet([400], 0), path)] == ["trip", "trip"]

@@ -109,3 +109,12 @@ def test_bad_shapes(call, field):
 def test_pickling_keeps_the_options():
     evaluator = sr.Evaluator(EVALUATOR.fleet, lead_time_h=3, forecast_error=sr.ForecastError.seven_steps(30))
     assert pickle.loads(pickle.dumps(evaluator)).cgrr(LOADING) == evaluator.cgrr(LOADING) != EVALUATOR.cgrr(LOADING)
+
+
+@pytest.mark.parametrize("reading", [-5.0, 0.0, 20.0])
+def test_a_reading_below_the_minimum_is_taken_as_a_dispatch_takes_it(reading):
+    fleet = sr.Fleet([100] * 3, 8.76, min_mw=40, ramp_mw_per_min=5)
+    evaluator, loading = sr.Evaluator(fleet), np.array([90, 50, reading])
+    running = sr.cgrr(sr.Dispatch(fleet, loading)).upper
+    assert evaluator.cgrr(loading) == evaluator.cgrr_many([loading])[0] == pytest.approx(running, rel=1e-12)
+    assert evaluator.cgrr(loading, online=[True, True, False]) > 100 * running

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -98,3 +99,24 @@ def test_a_unit_on_a_tie_in_a_large_fleet_gets_its_whole_share():
     assert unit.reduction_upper >= why.risk.lower - without.upper
     assert unit.reduction_upper - unit.reduction_lower <= 2e-3 * unit.reduction
     assert why.expected_shortfall_upper_mw <= 1.001 * why.expected_shortfall_lower_mw
+
+
+@pytest.mark.parametrize(("loading", "cell"), [(60, "0 (a tie fails)"), (60.0002, "<0.001"), (60.5, "0.5")])
+def test_a_state_that_fails_is_never_shown_as_a_bare_0_mw_short(loading, cell):
+    why = sr.explain(sr.Dispatch(sr.Fleet([100, 100], [8.76, 0], ramp_mw_per_min=6), [loading, 10]))
+    row = next(line for line in str(why).splitlines() if line.startswith("G1 "))
+    assert row.endswith(f"  {cell}")
+
+
+def test_a_fall_that_is_rounding_alone_is_not_shown_as_a_figure():
+    fleet = sr.Fleet([100] * 3, 8.76, ramp_mw_per_min=5, response_probability=0.9)
+    why = sr.explain(sr.Dispatch(fleet, [90, 70, 30]))
+    noise = {"reduction": 4.951e-23, "reduction_lower": 0.0}
+    noisy = replace(
+        why,
+        units=(*why.units[:2], replace(why.units[2], **noise)),
+        kinds=(why.kinds[0], replace(why.kinds[1], **noise)),
+    )
+    assert "e-23" not in str(noisy)
+    assert str(noisy).count("nothing") == str(why).count("nothing") + 1
+    assert f"{why.units[0].reduction:.3e}" in str(noisy)

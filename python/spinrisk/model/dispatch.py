@@ -36,7 +36,7 @@ class Dispatch(Immutable, Printable):
         The `Fleet` of running units.
     loading_mw
         Each unit's output, MW; negative for one that pumps or charges. Up to 50% above capacity gives a warning and
-        no margin, and more is an error.
+        no margin, and more is an error. One below the minimum, even 0, is taken as it is, and has its margin.
     offline
         A `Fleet` of other units. Those with a `start_probability` are kept, as they may start within the response
         time. The attribute is None if there are none.

@@ -160,7 +160,7 @@ def _margin(dispatch: Dispatch, model: RiskModel) -> Section:
 
 
 def _carriers(explanation: Explanation) -> Section:
-    units = [unit for unit in explanation.units if unit.reduction > 0]
+    units = [unit for unit in explanation.units if explanation._helps(unit)]
     shown = units[:_UNITS_SHOWN]
     rows = [(unit.name, explanation._share(unit.reduction)) for unit in shown]
     table = Table("", ("unit", "the risk falls by"), rows, rows_left_out=len(units) - len(shown))

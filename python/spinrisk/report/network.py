@@ -20,6 +20,10 @@ _READING = (
     "“Limit” names the branches and links whose ratings bind; “cut off” means that the load is parted from enough "
     "generation, so that no redispatch helps."
 )
+_SPLIT = (
+    "Each state's total shed is the least possible, but its split among the buses is one choice of possibly several: "
+    "where load could as well be shed at another bus, the figures do not show that one bus is weaker."
+)
 _DC_LIMITS = (
     "Flows are DC: there are no losses, voltages or reactive power, and no limits of stability or frequency beyond the "
     "ratings. Corrective action is taken to be the best possible, and complete within the response time; any unit can "
@@ -46,7 +50,7 @@ def assessed_network(explanation: Explanation, grid: Network) -> list[Section]:
     return [
         Section("Where the risk is", _drawing(explanation, grid)),
         *(Section(table.title, [words, replace(table, title="")]) for table in outages),
-        Section("The branches and buses that carry the risk", [estimates, *rest] if rest else []),
+        Section("The branches and buses that carry the risk", [estimates, _SPLIT, *rest] if rest else []),
     ]
 
 
@@ -61,6 +65,8 @@ def studied_network(study: Study, added: NetworkStudy, grid: Network) -> list[Se
         "With one of these out, load is shed whatever the corrective dispatch, though the margin would do on one bus."
     )
     carriers: list[str | Table] = [traced, added._carriers(study.mean_cgrr), added._buses()]
+    if added.buses:
+        carriers.insert(-1, _SPLIT)
     return [
         Section("Where the risk is", _drawing(study, grid)),
         Section(singles.title, [words, replace(singles, title="")] if singles.rows else []),
@@ -91,6 +97,7 @@ def _drawing(result: Explanation | Study, grid: Network) -> list[str | Picture]:
     words = (
         "A wider line carries more risk, and a larger circle more expected shed. The greatest few are named, a branch "
         f"with the most that its outage alone sheds. What is under {LEAST_MARKED:.0%} of the greatest is not marked. "
+        "The circles show one way to shed the least, of possibly several. "
         + ("Buses stand at their coordinates." if is_mapped(grid) else "The layout shows connections, and is no map.")
     )
     places = bus_places(grid)

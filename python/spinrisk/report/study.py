@@ -91,7 +91,7 @@ def _worst(study: Study, *, with_error: bool) -> Section:
             named(state),
             f"{state.probability:.3e}",
             f"{min(state.probability / step.cgrr.value, 1):.1%}",
-            f"{max(state.shortfall_mw, 0):,.1f}",
+            state._short(decimals=1),
         )
         for step in study.worst_steps
         if step.cgrr.value > 0

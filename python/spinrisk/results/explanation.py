@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeAlias
 
+from spinrisk.base.checks import TIE_MW
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.results.network import NetworkExplanation
 from spinrisk.results.result import Result
@@ -15,6 +16,8 @@ EventKind: TypeAlias = Literal["group", "trips", "drops off", "derates", "fails 
 
 _UNITS_SHOWN = 10
 _NAMED = 4
+_ROUNDING = 1e-12
+"""Of the risk. A difference of two tails that is no greater may be rounding alone."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,15 @@ class Contingency:
 
     def __str__(self) -> str:
         return self.cause or " + ".join(self.units) or "no unit"
+
+    def _short(self, decimals: int = 3) -> str:
+        """The MW short for a table, where a bare 0 would not tell why the state fails."""
+        if not self.fails:
+            return "covered"
+        if self.shortfall_mw <= TIE_MW:
+            return "0 (a tie fails)"
+        amount = round(self.shortfall_mw, decimals)
+        return show_mw(amount) if amount else f"<{10**-decimals:g}"
 
 
 @dataclass(frozen=True)
@@ -217,7 +229,7 @@ class Explanation(Result):
                 self._share(state.probability) if state.fails else "",
                 show_mw(state.lost_loading_mw),
                 show_mw(state.surviving_margin_mw),
-                show_mw(max(state.shortfall_mw, 0)) if state.fails else "covered",
+                state._short(),
             )
             for state in self.contingencies
         ]
@@ -247,7 +259,7 @@ class Explanation(Result):
         ]
 
     def _by_unit(self) -> Table:
-        units = [unit for unit in self.units if unit.reduction > 0]
+        units = [unit for unit in self.units if self._helps(unit)]
         chance = "its chance to drop off" if self._is_down else "its chance to trip"
         return Table(
             "If one unit could not fail",
@@ -259,11 +271,16 @@ class Explanation(Result):
             rows_left_out=max(len(units) - _UNITS_SHOWN, 0),
         )
 
+    def _helps(self, figures: UnitRisk | Reduction) -> bool:
+        return figures.reduction > _ROUNDING * self._one_bus
+
     def _fall(self, figures: UnitRisk | Reduction) -> tuple[str, str]:
+        if not self._helps(figures):
+            return "nothing", ""
         return f"{figures.reduction:.3e}", self._share(figures.reduction)
 
     def _remedies(self) -> list[Table]:
-        groups, falls = [group for group in self.groups if group.reduction > 0], ("the risk falls by", "of the risk")
+        groups, falls = [group for group in self.groups if self._helps(group)], ("the risk falls by", "of the risk")
         return [
             Table(
                 "If one group could not trip",

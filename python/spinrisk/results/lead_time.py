@@ -168,4 +168,4 @@ class FrequencyDuration(Result):
 
     def _tables(self) -> list[Table]:
         rows = [(name.replace("_", " "), str(figure)) for name, figure in vars(self).items()]
-        return [Table("Frequency and duration, with repair", (), rows)]
+        return [Table("Frequency and duration, with repair (outage_model='repairable')", (), rows)]

@@ -9,6 +9,7 @@ from spinrisk.results.result import Result
 from spinrisk.results.risk import Risk
 
 _SHOWN = 10
+ONE_SPLIT = "one least-shed choice, of possibly several"
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class NetworkExplanation(Result):
         tables = [
             shedding_table(self.outages),
             Table(
-                "Where load is shed",
+                f"Where load is shed ({ONE_SPLIT})",
                 ("bus", "expected MW shed"),
                 buses,
                 rows_left_out=len(self.buses) - len(buses),

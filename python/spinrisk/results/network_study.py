@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from spinrisk.base.printing import Table
-from spinrisk.results.network import BranchRisk, BusShed
+from spinrisk.results.network import ONE_SPLIT, BranchRisk, BusShed
 
 _SHOWN = 10
 
@@ -75,7 +75,7 @@ class NetworkStudy:
 
     def _buses(self) -> Table:
         rows = [(bus.name, f"{bus.expected_shed_mw:.3e}") for bus in self.buses[:_SHOWN]]
-        title, headers = "Where the network sheds load", ("bus", "expected MW shed, mean of the steps")
+        title, headers = f"Where the network sheds load ({ONE_SPLIT})", ("bus", "expected MW shed, mean of the steps")
         return Table(title, headers, rows, rows_left_out=len(self.buses) - len(rows))
 
 

@@ -40,9 +40,9 @@ def command(
 ) -> None:
     """The response risk now, and what drives it.
 
-    With --load, units are committed by N-1 in priority order (or the first --units) and loaded economically.
-    Without it, the file's loading_mw and online columns are assessed. With --network the risk includes the network,
-    but --load still dispatches as if on one bus.
+    With --load, units are committed by N-1 in priority order (or the first --units) and loaded economically,
+    whatever the file has running. Without it, the file's loading_mw and online columns are assessed. With --network
+    the risk includes the network, but --load still dispatches as if on one bus.
 
     \b
     Example:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from spinrisk.base import checks
-from spinrisk.base.errors import bad
+from spinrisk.base.errors import bad, warn
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.cli.options.commit import Criteria, Extras, Method, ResponseOptions, StandbyFile, with_on_call
 from spinrisk.cli.options.common import Json, Plot, Rtol
@@ -25,6 +25,7 @@ from spinrisk.io.formats.standby import read_standby
 from spinrisk.model.capability import as_commitment
 from spinrisk.model.dispatch import Dispatch, firm_fleet
 from spinrisk.model.fleet import Fleet
+from spinrisk.model.risk_model import DEFAULT_MODEL
 from spinrisk.report.plots import commitment as plots
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
 from spinrisk.results.commitment import Commitment, Reloading, verdict
@@ -109,6 +110,11 @@ def command(
             with_on_call(fleet, state), load_mw=load, committed=running.names, max_risk=criteria.max_risk, **ahead
         )
     if extras.frequency:
+        if model.outage_model not in (DEFAULT_MODEL.outage_model, "repairable") or assumptions.outage_model == "linear":
+            warn(
+                f"--frequency rests on repair, so its figures are under the outage model 'repairable'; "
+                f"{model.outage_model!r} holds for the others alone"
+            )
         answer.frequency_and_duration = frequency_and_duration(
             running, load_mw=load, model=model.replace(outage_model="repairable"), rtol=rtol
         )

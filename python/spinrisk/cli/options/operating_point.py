@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from spinrisk.base import checks
 from spinrisk.base.errors import InputError, bad, warn
 from spinrisk.base.printing import some_of
@@ -41,11 +43,35 @@ class OperatingPoint:
             raise bad("online", "no unit is online")
         else:
             return fleet if state.online is None else fleet[state.online]
-        if state.online is not None:
-            idle = fleet._names_of(~state.online & (fleet.capacity_mw > 0))
-            if offline := [name for name in idle if name in chosen._positions]:
-                warn(f"counted as running, though the file has them offline: {some_of(offline)}")
+        self._name_changes(state, fleet, chosen)
         return chosen
+
+    def _name_changes(self, state: FleetState, fleet: Fleet, chosen: Fleet) -> None:
+        """Of the units that the file has running or offline, and the priority list does not."""
+        if state.online is not None:
+            running, idle = state.online, ~state.online
+        elif state.loading_mw is not None:
+            running, idle = state.loading_mw > 0, np.zeros(len(fleet), dtype=bool)
+        else:
+            return
+        is_chosen, matters = np.isin(fleet.names, chosen.names), fleet.capacity_mw > 0
+        changes = [
+            f"{words}: {some_of(names)}"
+            for words, names in (
+                ("It starts these, though the file has them offline", fleet._names_of(idle & is_chosen & matters)),
+                ("It stops these, though the file has them running", fleet._names_of(running & ~is_chosen & matters)),
+            )
+            if names
+        ]
+        if not changes:
+            return
+        if self.load_mw is not None and state.loading_mw is not None:
+            changes.append(
+                "To judge the file's own loadings against a load, use `dispatch --load MW --interval MIN`, "
+                "or send load_mw to `watch`"
+            )
+        flag = "--load" if self.units is None else "--units"
+        warn(". ".join([f"{flag} replaces the file's commitment by the priority list", *changes]))
 
     def dispatch(self, state: FleetState, lead_time_h: float) -> Dispatch:
         """The committed units, loaded economically for --load, or else as the file has them."""

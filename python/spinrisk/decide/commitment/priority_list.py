@@ -42,6 +42,7 @@ def commit(
     """Add units in priority order until the commitment risk and the healthy probability are sure to meet the criteria.
 
     A unit whose minimum output the load has no room for is passed over. Give `max_risk`, `min_healthy` or both.
+    A unit that is left on call, but cannot start within the lead time, is named in a warning.
 
     Parameters
     ----------
@@ -73,7 +74,7 @@ def commit(
     >>> found.fleet.names, found.meets_criterion
     (('G1', 'G2', 'G3'), True)
     """
-    outlook = Outlook.checked(fleet, load_mw, standby, model)
+    outlook = Outlook.to_choose_from(fleet, load_mw, standby, model)
     revision = Revision.checked(method, enhancement_factor, required_reserve_mw, model)
     max_risk, min_healthy = check_criteria(max_risk, min_healthy)
     fleet = outlook.fleet
@@ -81,12 +82,14 @@ def commit(
     steps = []
     for count in range(first, len(order) + 1):
         running = first_units(fleet, order, count)
-        state = well_being_of(outlook.of(running), revision, rtol)
+        chosen = outlook.of(running)
+        state = well_being_of(chosen, revision, rtol)
         met = state._meets(max_risk, min_healthy)
         added = fleet.names[order[count - 1]] if count > first else None
         steps.append(CommitmentStep(count, added, float(running.capacity_mw.sum()), state, met))
         if met:
             break
+    chosen.naming_late()
     considered = len(fleet) if not met else order[count - 1] if count > first or committed is None else 0
     skipped = sorted({*range(considered)} - {*order.tolist()})
     passed_over = tuple(fleet.names[unit] for unit in skipped if not interruptible(fleet)[unit])

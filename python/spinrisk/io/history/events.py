@@ -22,9 +22,11 @@ from spinrisk.io.tables.cells.times import Clock
 from spinrisk.io.tables.column_map import ColumnMap
 from spinrisk.io.tables.column_roles import ColumnRoles, check_all_used, check_meanings, check_range, stem
 from spinrisk.io.tables.frames import FrameRows, is_frame
+from spinrisk.io.tables.ignored_columns import Doubt, Hint, doubt_ignored
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.table import InputTable, read_table
 from spinrisk.io.tables.writing import check_table_path, write_table
+from spinrisk.io.word_columns import marked_rows_hint
 from spinrisk.model.fleet import Fleet
 from spinrisk.results.history.events import EventKind, HistoryEvent
 
@@ -112,7 +114,7 @@ def read_events(
     unknown = {name: line for name, unit, line in zip(names, units, table.lines, strict=True) if unit is None}
     for name, line in () if skip_unknown_units else list(unknown.items())[:100]:
         problems.add(f"{shown(name)} is not a unit of the fleet; {SKIP_OPTION} leaves out all such", row=line)
-    table.refuse_commented_rows(problems)
+    _doubt_the_rest(roles, problems)
     problems.raise_any()
     if unknown:
         warn(f"{table.file} has events of units that the fleet lacks, which are left out: {some_of(unknown)}")
@@ -122,6 +124,20 @@ def read_events(
 
 def _guess(heading: str) -> str | None:
     return _ROLES.get(stem(heading)) or ("time" if time_role(heading) not in (None, "end") else None)
+
+
+def _doubt_the_rest(roles: ColumnRoles, problems: Problems) -> None:
+    table = roles.table
+
+    def holds_kinds(column: int) -> Doubt:
+        kinds = {_KINDS.get(word) for word in map(squash, table.text(column)) if word != "none"}
+        return Doubt.WARN if kinds - {None, "trip"} else Doubt.NONE
+
+    hints = [marked_rows_hint(table), *([] if roles.all("kind") else [Hint("", "kind", holds_kinds)])]
+    # A log has columns of every sort, such as units of measure for amounts that are not read.
+    unread = [column for column in roles.all(None) if not table.units_in(column)]
+    doubt_ignored(table, unread, hints, "--event-column (columns= in Python)", problems)
+    table.refuse_commented_rows(problems)
 
 
 def _check_version(table: InputTable) -> None:

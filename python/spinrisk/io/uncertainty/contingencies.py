@@ -24,6 +24,7 @@ from spinrisk.io.tables.column_roles import (
 from spinrisk.io.tables.ignored_columns import Doubt, Hint, if_numbers
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.table import InputTable, read_table
+from spinrisk.io.word_columns import if_flags
 from spinrisk.model.contingency_table import MAX_CONTINGENCIES, ContingencyTable
 
 _HEADINGS = {
@@ -31,7 +32,9 @@ _HEADINGS = {
     "probability": "(occurrence|contingency)?probability|prob|p|chance|likelihood",
     "tripped_mw": "(mw|generation|capacity)?(tripped|trip|lost|loss|outage)(mw|generation|capacity)?",
     "load_margin_mw": "(load)?margin(mw)?",
+    "always_sheds": "always(sheds?|fails?)(load)?",
 }
+_NOT_A_LABEL = "^(?!(id|no|number|index|(note|remark|comment)s?)?$)"
 
 
 def read_contingencies(
@@ -48,8 +51,9 @@ def read_contingencies(
     Parameters
     ----------
     path
-        A table with the columns `probability` and `tripped_mw`, and perhaps `name` and `load_margin_mw`. They are as
-        in `ContingencyTable`.
+        A table with the columns `probability` and `tripped_mw`, and perhaps `name`, `load_margin_mw` and
+        `always_sheds` (yes or no). They are as in `ContingencyTable`. Any other column but a row number or a note is
+        named in a warning, or refused if it seems to be one of these.
     columns
         Maps other headings to those names, or to None to drop them.
     encoding, delimiter, decimal, sheet
@@ -81,14 +85,32 @@ def read_contingencies(
     tripped = megawatts(table, roles.require("tripped_mw"), problems, required=True)
     margin_column = roles.find("load_margin_mw")
     margins = None if margin_column is None else _margins(table, margin_column, problems)
-    limits = Hint("headroom|deliver|transfer|limit|margin", "load_margin_mw", if_numbers(table, Doubt.REFUSE))
-    others = Hint("^(?!(id|no|number|index)?$)", "load_margin_mw", if_numbers(table, Doubt.WARN))
-    lost = Hint("trip|lost|loss", "more of tripped_mw", if_numbers(table, Doubt.WARN, harmless=0), "add it to that")
-    roles.doubt_rest(problems, lost, *((limits, others) if margins is None else ()))
+    shed_column = roles.find("always_sheds")
+    sheds = None
+    if shed_column is not None and not table.is_empty(shed_column):
+        sheds = table.flags(shed_column, problems, required=True) == 1
+    roles.doubt_rest(problems, *_hints(table, has_margins=margins is not None, has_sheds=sheds is not None))
     problems.raise_any()
     texts = table.text(roles.all("name")[0]) if roles.all("name") else [""] * len(table)
     names = [text or f"C{place}" for place, text in enumerate(texts, 1)]
-    return ContingencyTable(chances, tripped, load_margin_mw=margins, names=names)
+    return ContingencyTable(chances, tripped, load_margin_mw=margins, names=names, always_sheds=sheds)
+
+
+def _hints(table: InputTable, *, has_margins: bool, has_sheds: bool) -> list[Hint]:
+    def unless_nothing(column: int) -> Doubt:
+        return Doubt.NONE if (table.flags(column, Problems()) == 0)[table.filled(column)].all() else Doubt.WARN
+
+    hints = {
+        Hint("shed|cutoff|radial|island|blackout", "always_sheds", if_flags(table, Doubt.REFUSE)): not has_sheds,
+        Hint("trip|lost|loss", "more of tripped_mw", if_numbers(table, Doubt.WARN, harmless=0), "add it to that"): True,
+        Hint(
+            "headroom|deliver|transfer|limit|margin", "load_margin_mw", if_numbers(table, Doubt.REFUSE)
+        ): not has_margins,
+        Hint(_NOT_A_LABEL, "always_sheds", if_flags(table, Doubt.WARN)): not has_sheds,
+        Hint(_NOT_A_LABEL, "load_margin_mw", if_numbers(table, Doubt.WARN)): not has_margins,
+        Hint(_NOT_A_LABEL, "something that bears on the risk", unless_nothing): True,
+    }
+    return [hint for hint, needed in hints.items() if needed]
 
 
 def _guess(heading: str) -> str | None:

@@ -23,6 +23,7 @@ from spinrisk.io.tables.ignored_columns import Doubt, Hint, if_numbers
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.table import InputTable, read_table
 from spinrisk.io.uncertainty.history_pair import History, Opened, read_pair
+from spinrisk.io.word_columns import marked_rows_hint
 from spinrisk.model.forecast_error import ForecastError
 from spinrisk.model.forecast_history import ForecastHistory
 
@@ -204,7 +205,8 @@ def _discrete(roles: ColumnRoles) -> ForecastError:
     table, problems = roles.table, Problems(roles.table.file)
     errors = megawatts(table, roles.require("error_mw"), problems, required=True)
     chances = probabilities(table, roles.require("probability"), problems)
-    roles.doubt_rest(problems)
+    signs = Hint("direction|^sign$|^side$|^sense$", "the errors' signs", lambda _: Doubt.WARN, "put them in the errors")
+    roles.doubt_rest(problems, signs, marked_rows_hint(table))
     problems.raise_any()
     return ForecastError.discrete(errors, chances)
 
@@ -216,7 +218,7 @@ def _history(roles: ColumnRoles, *, dated: bool) -> History:
     weights = Hint(
         "^(weight|count|frequency|occurrences)$", "weights", if_numbers(table, Doubt.WARN, harmless=1), _WEIGH
     )
-    roles.doubt_rest(problems, weights)
+    roles.doubt_rest(problems, weights, marked_rows_hint(table))
     fresh = _fresh_steps(table, problems)
     time = table.times(problems)[fresh] if dated and table.time_columns else None
     problems.raise_any()

@@ -52,21 +52,34 @@ class Outlook:
     too_late: tuple[str, ...]
     _with_offline: Outages
     """The running units, and then those on call."""
+    _standby: tuple[Standby, ...]
     _down: dict[tuple[str, float], float] = field(default_factory=dict)
 
     @classmethod
     def checked(
         cls, system: Fleet | Dispatch, load_mw: float, standby: Iterable[Standby] | None, model: RiskModel
     ) -> Outlook:
+        return cls.to_choose_from(system, load_mw, standby, model).naming_late()
+
+    @classmethod
+    def to_choose_from(
+        cls, system: Fleet | Dispatch, load_mw: float, standby: Iterable[Standby] | None, model: RiskModel
+    ) -> Outlook:
+        """What comes too late depends on the units that are chosen, so call `naming_late` on that choice."""
         hours = model.lead_time_h
         fleet, load = usable_fleet(firm_fleet(system), hours), checks.megawatts("load_mw", load_mw)
         offline = system.offline if isinstance(system, Dispatch) else None
         whole = fleet if offline is None else fleet._joined(usable_fleet(offline, hours))
-        stages, late = _stages((*called_beside(whole, standby), *_on_call(whole, len(fleet))), hours)
-        if late:
-            warn(f"left out, as not ready before the lead time of {hours:g} h is over: {listed(late)}")
+        called = called_beside(whole, standby)
+        stages, late = _stages((*called, *_on_call(whole, len(fleet))), hours)
         outages = Outages(whole, model)
-        return cls(outages.of(fleet), load, stages, late, outages)
+        return cls(outages.of(fleet), load, stages, late, outages, called)
+
+    def naming_late(self) -> Outlook:
+        """Itself, after one warning for all the help that comes too late."""
+        if self.too_late:
+            warn(f"left out, as not ready before the lead time of {self.end_h:g} h is over: {listed(self.too_late)}")
+        return self
 
     @property
     def fleet(self) -> Fleet:
@@ -90,9 +103,9 @@ class Outlook:
         outages, offline = self.outages.of(fleet), left_on_call(self._with_offline.fleet, fleet)
         if offline is None:
             return dataclasses.replace(self, outages=outages, _with_offline=outages)
-        whole, standby = fleet._joined(offline), (i for i in self.stages[-1].ready if not isinstance(i, OfflineUnit))
-        stages = _stages((*standby, *_on_call(whole, len(fleet))), self.end_h)[0]
-        return dataclasses.replace(self, outages=outages, stages=stages, _with_offline=outages.of(whole))
+        whole = fleet._joined(offline)
+        stages, late = _stages((*self._standby, *_on_call(whole, len(fleet))), self.end_h)
+        return dataclasses.replace(self, outages=outages, stages=stages, too_late=late, _with_offline=outages.of(whole))
 
     def down(self, unit: StandbyUnit, time_h: float) -> float:
         if (unit.name, time_h) not in self._down:

@@ -94,6 +94,6 @@ def reported(lower: float, upper: float, rtol: float) -> Risk:
     return between(lower, upper)
 
 
-def warn_wide(rtol: float, lower: float | None = None, upper: float | None = None) -> None:
+def warn_wide(rtol: float, lower: float | None = None, upper: float | None = None, cause: str | None = None) -> None:
     which = "some bounds are" if lower is None else f"the bounds, {lower:.6g} to {upper:.6g}, are"
-    warn(f"{which} wider than rtol={rtol:g}: narrower ones would pass the limits on memory or time")
+    warn(f"{which} wider than rtol={rtol:g}: {cause or 'narrower ones would pass the limits on memory or time'}")

@@ -47,13 +47,15 @@ class NetworkRisk(NamedTuple):
     intact_shed_mw: float
     """0 unless the state with nothing out fails because of the network."""
     failures: list[State]
+    why_wide: str | None = None
+    """Why it has not converged, if more work would not help."""
 
     def reported(self, rtol: float) -> Risk:
         """The risk, with a warning for each thing that deserves one."""
         if self.intact_shed_mw:
             warn(f"the intact network already sheds {show_mw(self.intact_shed_mw)} MW, with nothing out")
         if not self.converged:
-            warn_wide(rtol, self.risk.lower, self.risk.upper)
+            warn_wide(rtol, self.risk.lower, self.risk.upper, self.why_wide)
         return self.risk
 
 
@@ -83,6 +85,7 @@ class Snapshot:
         share_ns = 1e9 * (effort or 1.0) / len(weights)
         work_ns = share_ns * WALK_S, share_ns * SCREEN_S, share_ns * SAMPLE_S * size
         figures, failures, converged, is_sampled = np.zeros((len(weights), 7)), list[State](), True, False
+        is_cut_short = False
         for scenario in np.flatnonzero(weights).tolist():
             least, most, is_narrow = self.one_bus.in_scenario(scenario).tail(_ONE_BUS_SHARE * rtol)
             (lower, upper), met, sampled, found = self._judges[scenario].walk((least, most), rtol, work_ns, listed)
@@ -90,6 +93,8 @@ class Snapshot:
             figures[scenario] = least, most, lower, upper, value, error, per_hit
             failures += [State(*state).sorted() for state in found]
             converged, is_sampled = converged and met and is_narrow, is_sampled or sampled is not None
+            # The core samples whatever it had no time to visit. With nothing to sample, it has seen every state.
+            is_cut_short |= not is_narrow or (not met and (sampled is not None or not work_ns[2]))
         least, most, lower, upper, value = (weights @ figures[:, :5]).tolist()
         rounding = 1e-14 * (len(weights) - 1)
         one_bus = between(least * (1 - rounding), min(most * (1 + rounding), 1.0))
@@ -103,7 +108,14 @@ class Snapshot:
             failures = sorted({*failures}, key=lambda state: (-self.probability(state), state))
         converged = converged or risk.upper - risk.lower <= rtol * risk.lower
         intact = self.failing([State()]).get(0)
-        return NetworkRisk(risk, one_bus, converged, intact.shed_mw if intact else 0.0, failures)
+        why_wide = None if converged or is_cut_short else self._why_unsettled()
+        return NetworkRisk(risk, one_bus, converged, intact.shed_mw if intact else 0.0, failures, why_wide)
+
+    def _why_unsettled(self) -> str:
+        cause = "some states are too close to call, and count in the upper bound alone"
+        if least := self.outages.model.min_shed_mw:
+            return f"{cause}, as when one sheds just min_shed_mw={least:g}; move that a little up or down"
+        return f"{cause}, as when reactances cancel around a loop; more work would not settle them"
 
     def sheddings(self, states: Sequence[State], above_mw: float) -> dict[int, Correction]:
         """Of each state, by its place, that may shed more than that at the forecast load."""

@@ -34,6 +34,11 @@ class Evaluator:
     All that does not depend on the loadings is done once. It never changes, so threads may share one. With a
     `confidence` in the model, a sampled risk gives that limit.
 
+    Loadings are taken as a `Dispatch` takes them, with no warning for one below the unit's minimum. A unit at 0 MW
+    counts as running, with its margin, unless `online` says otherwise. A negative loading is a pump or a charging
+    battery, whose trip loses nothing. The load is the sum of the loadings, so a meter that falls to 0 or below lowers
+    the risk. Screen such readings, or use a `Monitor`, which remembers the load.
+
     Parameters
     ----------
     fleet
@@ -97,7 +102,7 @@ class Evaluator:
             Each unit's loading, MW. A contiguous float64 array is read in place.
         online
             A flag for each unit; a bool array is read in place. A unit that is not online is left out, with its
-            loading, but may still start if it has a `start_probability`.
+            loading, but may still start if it has a `start_probability`. By default all run, even those at 0 MW.
         bus_load_mw
             With a network, each bus's load in MW, in place of the network's own.
         out

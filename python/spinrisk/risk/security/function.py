@@ -118,14 +118,14 @@ def security_function(
         return replace(found, max_risk=limit, first_breach_h=passed, advice="hold" if passed is None else "redispatch")
 
     (model if model.network is None else model.replace(network=None))._require(Index.COMMITMENT_RISK)
-    whole, rtol = Outlook.checked(fleet, load_mw, standby, model), check_rtol(rtol)
+    whole, rtol = Outlook.to_choose_from(fleet, load_mw, standby, model), check_rtol(rtol)
     watch: Watch
     if callable(breach):
         watch = OwnWatch(breach, check_max_states(_MAX_STATES if max_states is None else max_states), rtol)
     else:
         watch = CapacityWatch(whole, OF_CAPACITY[kind], rtol)
     order, count = running_first(whole.fleet, slice(None) if committed is None else committed, whole.load_mw)
-    outlook = whole.of(first_units(whole.fleet, order, count)).running()
+    outlook = whole.of(first_units(whole.fleet, order, count)).running().naming_late()
     points = _points(outlook, None if times is None else times.tolist())
     found = _listed(kind, [t for t, _ in points], [watch.risk(outlook, stage, t) for t, stage in points], rtol)
     if limit is None:
