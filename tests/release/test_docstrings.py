@@ -1,8 +1,10 @@
 """The docstrings that the reference is made from: each is complete, its example holds, and it is on one page."""
 
+import dataclasses
 import inspect
 import io
 import re
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -24,6 +26,29 @@ def unnamed_parameters(value):
     return [name for name in inspect.signature(value).parameters if name not in named and not name.startswith("_")]
 
 
+def text_of(kind):
+    """Of the class and its bases, without the examples and without the signature that stands in for no docstring."""
+    texts = [base.__doc__ or "" for base in kind.__mro__ if base.__module__.startswith(("spinrisk", __name__))]
+    return re.sub(r"(?ms)^ *>>>.*?(^ *$|\Z)", "", "\n\n".join(t for t in texts if not re.match(r"\w+\(", t)))
+
+
+def unnamed_fields(kind, held_by=""):
+    """Of a dataclass and all that its fields hold. A field is named by its own class, or by one on the way to it."""
+    text, found = f"{held_by}\n\n{text_of(kind)}", set()
+    entries = re.findall(r"(?m)^ *(\w+(?:, \w+)*)(?: : .*)?$", text)
+    named = {*re.findall(r"`(\w+)`", text), *", ".join(entries).split(", ")}
+    named |= {name + ending for name in named for ending in named if ending.startswith("_")}
+    for field in dataclasses.fields(kind):
+        if field.name.startswith("_") or field.name == "model":
+            continue
+        found |= set() if field.name in named else {f"{kind.__name__}.{field.name}"}
+        for word in re.findall(r"\w+", str(field.type)):
+            part = getattr(sys.modules[kind.__module__], word, None)
+            if dataclasses.is_dataclass(part) and part is not kind and part not in PUBLIC.values():
+                found |= unnamed_fields(part, text)
+    return found
+
+
 def is_slow(value):
     """Loading these takes seconds."""
     return any(word in example.source for example in examples(value) for word in ("pypsa", "pandas", "sr.plot"))
@@ -40,6 +65,30 @@ def test_it_has_an_example_that_holds(name, tmp_path):
 def test_every_parameter_is_named():
     callables = {name: value for name, value in PUBLIC.items() if value is not sr.SpinriskWarning}
     assert {name: found for name, value in callables.items() if (found := unnamed_parameters(value))} == {}
+
+
+def test_every_field_of_a_result_and_of_its_parts_is_named():
+    kinds = [value for value in PUBLIC.values() if dataclasses.is_dataclass(value)]
+    assert {sr.Explanation, sr.Study, sr.Advice} <= set(kinds)
+    assert sorted(set().union(*map(unnamed_fields, kinds))) == []
+
+
+@dataclasses.dataclass
+class Part:
+    shed_mw: float
+    bus: str
+
+
+@dataclasses.dataclass
+class Whole:
+    """Its `parts` each have a `bus`. The word risk is no name for a field."""
+
+    parts: "tuple[Part, ...]"
+    risk: float
+
+
+def test_a_field_that_no_docstring_names_is_found():
+    assert unnamed_fields(Whole) == {"Whole.risk", "Part.shed_mw"}
 
 
 def test_every_method_and_property_has_a_docstring():

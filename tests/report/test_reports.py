@@ -163,6 +163,8 @@ def test_reports_on_a_network_keep_names_as_text(tmp_path):
         assert not any("not modelled" in cell for cell in page.cells)
         drawn = [text for picture in page.pictures for text in picture.itertext()]
         assert all(any(text.startswith(name) for text in drawn) for name in (*buses, *lines))
+    for name in ("s.html", "a.html"):
+        assert "split among the buses is one choice of possibly several" in (tmp_path / name).read_text("utf-8")
 
 
 def test_a_report_leads_with_an_intact_network_that_sheds(cli, tmp_path):

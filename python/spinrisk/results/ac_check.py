@@ -86,6 +86,7 @@ class AcCheck(Result):
         The states. Each has a `name`, the `units` and `branches` that are out, its `probability`, and its `losses_mw`
         in MW. Its `violations` are those that the outage causes or makes worse, and `inherited` are those that the
         intact state has too. A violation has a `kind`, a `place`, a `value` and a `limit`, and prints as a sentence.
+        The last two are in the unit that it prints, as is the `intact_value`; `flow_mw` is an overload's active part.
     misled_probability
         The sum of the probabilities of the outages with violations of their own, to set beside `dc_risk`.
     unchecked_probability

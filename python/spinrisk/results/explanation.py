@@ -129,7 +129,8 @@ class Explanation(Result):
         The total margin of the running units, MW.
     contingencies
         The likeliest failing states, or every state. Each has its `units`, its `cause` in words, its `probability`,
-        whether it `fails`, and in MW its `outage_mw`, `lost_loading_mw`, `surviving_margin_mw` and `shortfall_mw`.
+        whether it `fails`, and in MW its `outage_mw`, `lost_loading_mw`, `surviving_margin_mw` and `shortfall_mw`. A
+        tie fails with a shortfall of 0. One that is `minimal` is a cause, whose `events` are enough to fail.
     risk_by_order, risk_of_higher_orders
         Entry k is the risk from exactly k units out; and the risk from more than the list covers. A unit that derates
         counts towards the order, and one that only fails to respond or to start does not.
@@ -140,14 +141,18 @@ class Explanation(Result):
         The mean MW short over all outcomes, the good ones too, and its bounds. Downward, a shortfall is a surplus
         that cannot be ramped away.
     network
-        None on one bus. Otherwise the risk on `one_bus`; the `single_outages` and the likeliest `outages` that fail
-        only because of the network, with the `shed_mw` of each; and the `buses` and `branches` that carry the risk.
+        None on one bus. Otherwise it has the `Risk` on `one_bus`, and the `std_error` of a sampled risk. Its states
+        fail only because of the network: `intact`, or None if nothing is shed with nothing out; the `single_outages`;
+        and the likeliest `outages`. Each has a `name`, its `units` and `branches`, its `probability`, the `limits` that
+        bind, and in MW its `shed_mw`, `shed_by_bus_mw` and `stranded_mw`. The network also has the mean
+        `expected_shed_mw`, as does each of its `buses`; that split is one least-shed choice of possibly several. Its
+        `branches` have the chance of a failure `when_out` and `when_limiting`.
     risk_with_groups
         The part of the risk in which some group trips. It is in no order.
     kinds, groups
         The `reduction` in risk without each kind of failure, and without each group's trips, ranked as `units` are.
     weather
-        For each scenario, the `risk` if it comes, and the `share` of the whole risk that lies in it.
+        For each scenario, its `name` and `probability`, the `risk` if it comes, and the `share` of the whole risk.
     energy_gap_mw
         The MW of the stores' output that cannot last through the lead time, and is lost for certain.
     offline_margin_mw, risk_without_offline

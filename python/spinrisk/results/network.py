@@ -14,7 +14,7 @@ ONE_SPLIT = "one least-shed choice, of possibly several"
 
 @dataclass(frozen=True)
 class Shedding:
-    """A state, with the `units` and `branches` (or links) that fail in it, and the least load that it sheds.
+    """A state, with the `units` and `branches` (or links) that fail in it, and `shed_mw`, the least MW it sheds.
 
     `shed_by_bus_mw` is one way to shed that little. `limits` are the branches and links whose limits bind; with none,
     the load is cut off from enough generation. `stranded_mw` is what the surviving units could still give, but for
@@ -50,6 +50,8 @@ def shedding_table(states: tuple[Shedding, ...]) -> Table:
 
 @dataclass(frozen=True)
 class BusShed:
+    """The mean MW shed at the bus of this `name`, as `expected_shed_mw`, in one of the least-shed splits."""
+
     name: str
     expected_shed_mw: float
 
@@ -58,7 +60,7 @@ class BusShed:
 class BranchRisk:
     """The chance of a failure that only the network explains: with this branch or link out, and at its limit.
 
-    It is not blamed for being out beside something that fails alone.
+    Those are `when_out` and `when_limiting`. It is not blamed for being out beside something that fails alone.
     """
 
     name: str
@@ -70,6 +72,7 @@ class BranchRisk:
 class NetworkExplanation(Result):
     """The failures that one bus would not see, at the forecast load.
 
+    `one_bus` is the risk without the network.
     `intact` is None unless load is shed with nothing out. `single_outages` has every unit, branch and link whose
     outage alone fails only because of the network, and `outages` the likeliest such states of any order.
     `std_error` is that of the risk, if it was sampled. `expected_shed_mw`, `buses` and `branches` are sums over the

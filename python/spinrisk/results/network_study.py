@@ -29,9 +29,11 @@ class SingleOutage:
 class NetworkStudy:
     """The failures that one bus would not see. Each list has the greatest first.
 
-    At `doubled_count` steps the risk is proven to be more than twice that on one bus. `branches` and `buses` are
-    means over the steps. They count every single outage and the likeliest multiple ones, at the forecast load, which
-    make up `traced_share` of the risk that the network adds.
+    `mean_one_bus` is the mean risk without the network. At `doubled_count` steps the risk is proven to be more than
+    twice that on one bus, at `intact_shed_count` load is shed with nothing out, and at `sampled_count` the risk is an
+    estimate. `single_outages` fail alone. `branches` and `buses` are means over the steps. They count every single
+    outage and the likeliest multiple ones, at the forecast load, which make up `traced_share` of the risk that the
+    network adds.
     """
 
     mean_one_bus: float | None

@@ -29,7 +29,7 @@ _VERDICTS = {
 
 @dataclass(frozen=True)
 class UnmetStep:
-    """`step` counts from 1."""
+    """A step that fails, with its `time` and the `cause` in words. `step` counts from 1."""
 
     step: int
     time: str
@@ -172,7 +172,10 @@ def _short(time: str) -> str:
 
 @dataclass(frozen=True)
 class PlanRepair:
-    """A schedule against the plan that replaces it. The counts are of one unit at one step."""
+    """A schedule, which costs `cost_before` in money, against the `plan` that replaces it.
+
+    The plan runs `added_count` units that the schedule does not, and stops `removed_count`. Each counts once a step.
+    """
 
     plan: Plan
     cost_before: float

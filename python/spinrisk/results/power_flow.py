@@ -15,7 +15,7 @@ _SHOWN = 15
 
 @dataclass(frozen=True)
 class Overload:
-    """A branch above its normal rating. `flow_mw` runs from its `from_bus`."""
+    """The branch of this `name` is above `rating_mw`, its normal rating. `flow_mw` runs from its `from_bus`."""
 
     name: str
     flow_mw: float
@@ -24,7 +24,7 @@ class Overload:
 
 @dataclass(frozen=True)
 class Island:
-    """Buses that are cut off from the rest, and what their units and links give beyond their load."""
+    """The `buses` that are cut off from the rest. Their units and links give `surplus_mw` beyond their load."""
 
     buses: tuple[str, ...]
     surplus_mw: float

@@ -87,7 +87,8 @@ class Extreme:
 class Repairs:
     """The costs are those of the repaired steps alone. `total_cost` is None if a step's length is unknown.
 
-    At `unproven_count` steps the search stopped early, so a repair, or a cheaper one, may exist.
+    At `unproven_count` steps the search stopped early, so a repair, or a cheaper one, may exist. With
+    `avoidable_only`, the criterion was for the part of the risk that a dispatch can remove.
     """
 
     repaired_count: int
@@ -128,15 +129,20 @@ class Study(Result):
     warnings
         The text of the warnings that the study gave.
     network
-        None on one bus. Otherwise the `mean_one_bus` risk, the `single_outages` that fail only because of the network,
-        and the `branches` and `buses` that carry the risk.
+        None on one bus. Otherwise it has the `mean_one_bus` risk, and counts of the steps at which the network more
+        than doubles the risk (`doubled_count`), sheds load with nothing out (`intact_shed_count`), or has its risk
+        sampled (`sampled_count`). Each of its `single_outages` fails only because of the network, and has a `name`, a
+        `step_count`, the `probability` that it adds to the mean risk, and in MW its `most_shed_mw`, at `worst_time`.
+        Its `branches` have the mean chance of a failure `when_out` and `when_limiting`, and its `buses` their mean
+        `expected_shed_mw`, in one least-shed split of possibly several. These two cover `traced_share` of the risk
+        that the network adds. A worst step also has its risk on `one_bus`, and its `network_contingencies`.
     conditions
         In words, the inputs over time and what was assumed of the stores.
     replanned
         With the repair "plan": the new `Plan` as `plan`, and the schedule's own cost as `cost_before`.
     rate_range
         If it was asked for: the `mean_cgrr`, `peak_cgrr` and `violation_count` with the rates `low`, as `estimated`
-        and `high`, and the `units` and `kinds` whose rates matter most.
+        and `high`; the `units` and `kinds` whose rates matter most; and the units `without_interval`.
 
     Examples
     --------

@@ -95,13 +95,15 @@ class Backtest(Printable):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RateBacktest(Backtest):
-    """A loss is one unit's trip or derate, doubtful or not. `together` counts the times that several units tripped."""
+    """A loss is one unit's trip or derate, doubtful or not. `together` counts the times that several units tripped.
+
+    `fitted_count` is the losses before the split.
+    """
 
     _WHAT = "losses"
 
     together: Count
     fitted_count: int
-    """The losses before the split."""
 
     def _counts(self) -> list[tuple[str, Count]]:
         return [*super()._counts(), ("trips of several units at once", self.together)]
@@ -114,7 +116,8 @@ class RateBacktest(Backtest):
 class ErrorBacktest(Backtest):
     """A reserve was sized for each step to meet `coverage`. It `covered` a share of them, and `missed` the rest.
 
-    `fixed_reserve_mw` is the one reserve that, with hindsight, covers as many.
+    `fixed_reserve_mw` is the one reserve that, with hindsight, covers as many, and `mean_reserve_mw` the mean of those
+    that were sized over the `step_count` steps.
     """
 
     _WHAT = "errors"
