@@ -56,7 +56,7 @@ def test_committing_an_offline_unit_is_said(cli, fleet_file):
 def test_a_load_names_the_units_that_it_starts_and_stops(cli, fleet_file):
     path = fleet_file("a,100,8.76,5,0,0,no,1\nb,100,8.76,5,0,60,yes,2\nc,100,8.76,5,0,20,yes,3\n")
     (warning,) = cli("assess", path, "--load", 80).err.splitlines()
-    assert "starts these, though the file has them offline: 'a'. " in warning
+    assert "starts these, counted as running though the file has them offline: 'a'. " in warning
     assert "stops these, though the file has them running: 'c'. " in warning
     assert "dispatch --load MW --interval MIN" in warning
     assert cli("assess", path).err == ""

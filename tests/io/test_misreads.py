@@ -187,3 +187,10 @@ def test_a_short_year_may_come_first(tmp_path):
         times("20/07/05", "20/07/06")
     assert times("20/07/05", "20/07/06", date_order="ymd") == ["2020-07-05", "2020-07-06"]
     assert times("20/07/05", "21/07/05") == ["2005-07-20", "2005-07-21"]
+
+
+def test_flags_of_the_units_that_can_ramp_are_not_dropped_in_silence(tmp_path):
+    path = tmp_path / "units.csv"
+    path.write_text("name,capacity_mw,failure_rate_per_year,ramp_mw_per_min,Can ramp\na,100,4,5,no\nb,100,4,5,yes\n")
+    with pytest.warns(sr.SpinriskWarning, match="'Can ramp' is ignored, but may give responds"):
+        sr.read_fleet(path)

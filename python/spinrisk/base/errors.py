@@ -21,7 +21,7 @@ _WARNED: ContextVar[dict[str, None] | None] = ContextVar("warned", default=None)
 
 @dataclass(frozen=True)
 class Problem:
-    """One thing wrong with the input, and its place. `row` counts a file's lines from 1."""
+    """One thing wrong with the input: a `message`, and its `file`, `row` (a line, from 1), `unit` and `field`."""
 
     message: str
     file: str | None = None

@@ -22,7 +22,7 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Event:
-    """What befalls the unit of this `name`. With the kind "group", the group of this name trips."""
+    """What befalls the unit of this `name`. With the `kind` "group", the group of this name trips."""
 
     name: str
     kind: EventKind
@@ -48,7 +48,10 @@ def _joined(parts: list[str], last: str = " and ") -> str:
 
 @dataclass(frozen=True)
 class Contingency:
-    """The state in which just these `units` are out. `shortfall_mw` is below zero if margin is left over.
+    """The state in which just these `units` are out, and whether it `fails`.
+
+    It takes `outage_mw` away, of which `lost_loading_mw` was output, and leaves `surviving_margin_mw`. `shortfall_mw`
+    is below zero if margin is left over.
 
     If it is `minimal`, it is a cause and not a state: its `events` are enough to fail, and none can be left out.
     Its `probability` is then that they all happen, whatever else does, and `units` are all that they strike.

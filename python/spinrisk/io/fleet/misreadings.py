@@ -46,6 +46,9 @@ def doubt_columns(table: InputTable, ignored: list[int], draft: Draft, problems:
 
         return judge
 
+    def held(column: int) -> Doubt:
+        return Doubt.NONE if flags(0)(column) is Doubt.NONE else Doubt.WARN
+
     def cannot_run(column: int) -> Doubt:
         marked = np.array([_CANNOT_RUN.fullmatch(squash(text)) is not None for text in table.text(column)])
         return Doubt.REFUSE if (marked & ~offline).any() else Doubt.WARN if marked.any() else Doubt.NONE
@@ -69,6 +72,7 @@ def doubt_columns(table: InputTable, ignored: list[int], draft: Draft, problems:
         Hint("^(?!.*(cost|price))(.*(reserve|spin|agc|respon|regul|governor))", "responds", flags(0)): lacks(
             "responds"
         ),
+        Hint("canramp|rampable|dispatchable|controllable|flexible", "responds", held): lacks("responds"),
         Hint("^derat(es|ings|erate|ingrate|efrequency)$", "derates a year", named, "add its unit"): True,
         Hint("avail.*(cap|[kmg]w$)|^derat", "a lower capacity_mw", derates, _AS_AVAILABLE): True,
         Hint("^avail(able|ability)?(percent|pu)?$", "the output that is available", partly, _AS_AVAILABLE): True,

@@ -11,7 +11,7 @@ from spinrisk.results.risk import Risk
 
 @dataclass(frozen=True)
 class RateEffect:
-    """The share by which the risk on one bus rises if only this unit's rates, or this kind's, are at their high end."""
+    """The share of `rise` in the risk on one bus if only this unit's rates, or this kind's, are at their high end."""
 
     name: str
     rise: float

@@ -68,7 +68,7 @@ class UnitRate:
 
 @dataclass(frozen=True)
 class ClassRate:
-    """The mean rates of a class. `unclear_count` of its units stop too quickly for their trips to be seen."""
+    """The mean rates of a class of `unit_count` units. `unclear_count` stop too quickly for trips to be seen."""
 
     name: str
     unit_count: int
@@ -92,7 +92,7 @@ class Rates(Printable):
     units, classes
         Each has a `name`, its `running_h` in hours, and `watched_h`, the part in which a trip would have been seen.
         Its `trips` and `derates` have a rate `per_year` of running, an interval from `lower` to `upper`, and a `count`.
-        A unit also has its `observed_ramp_mw_per_min` and its `response`.
+        A unit also has its class as `kind`, its `observed_ramp_mw_per_min` and its `response`.
     coincidences
         The sets of `members` that tripped together too often for chance, with their `times` and `rate_per_year`.
     confidence
