@@ -40,7 +40,11 @@ def units(tmp_path):
     [
         (OperatingPoint(), ("mill", "Elm 2")),
         (OperatingPoint(load_mw=150), ("mill", "Elm 2")),
-        (OperatingPoint(units=2), ("mill", "Elm 2")),
+        pytest.param(
+            OperatingPoint(units=2),
+            ("mill", "Elm 2"),
+            marks=pytest.mark.filterwarnings("ignore:--units replaces .* running. 'Elm 1'$"),
+        ),
     ],
 )
 def test_units_on_call_reach_the_dispatch(units, point, offline):
