@@ -58,7 +58,10 @@ class OperatingPoint:
         changes = [
             f"{words}: {some_of(names)}"
             for words, names in (
-                ("It starts these, counted as running though the file has them offline", fleet._names_of(idle & is_chosen & matters)),
+                (
+                    "It starts these, counted as running though the file has them offline",
+                    fleet._names_of(idle & is_chosen & matters),
+                ),
                 ("It stops these, though the file has them running", fleet._names_of(running & ~is_chosen & matters)),
             )
             if names
