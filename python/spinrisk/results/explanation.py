@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeAlias
 
+from spinrisk.base.checks import TIE_MW
 from spinrisk.base.printing import Table, show_mw
 from spinrisk.results.network import NetworkExplanation
 from spinrisk.results.result import Result
@@ -15,11 +16,13 @@ EventKind: TypeAlias = Literal["group", "trips", "drops off", "derates", "fails 
 
 _UNITS_SHOWN = 10
 _NAMED = 4
+_ROUNDING = 1e-12
+"""Of the risk. A difference of two tails that is no greater may be rounding alone."""
 
 
 @dataclass(frozen=True)
 class Event:
-    """What befalls the unit of this `name`. With the kind "group", the group of this name trips."""
+    """What befalls the unit of this `name`. With the `kind` "group", the group of this name trips."""
 
     name: str
     kind: EventKind
@@ -45,7 +48,10 @@ def _joined(parts: list[str], last: str = " and ") -> str:
 
 @dataclass(frozen=True)
 class Contingency:
-    """The state in which just these `units` are out. `shortfall_mw` is below zero if margin is left over.
+    """The state in which just these `units` are out, and whether it `fails`.
+
+    It takes `outage_mw` away, of which `lost_loading_mw` was output, and leaves `surviving_margin_mw`. `shortfall_mw`
+    is below zero if margin is left over.
 
     If it is `minimal`, it is a cause and not a state: its `events` are enough to fail, and none can be left out.
     Its `probability` is then that they all happen, whatever else does, and `units` are all that they strike.
@@ -70,6 +76,15 @@ class Contingency:
 
     def __str__(self) -> str:
         return self.cause or " + ".join(self.units) or "no unit"
+
+    def _short(self, decimals: int = 3) -> str:
+        """The MW short for a table, where a bare 0 would not tell why the state fails."""
+        if not self.fails:
+            return "covered"
+        if self.shortfall_mw <= TIE_MW:
+            return "0 (a tie fails)"
+        amount = round(self.shortfall_mw, decimals)
+        return show_mw(amount) if amount else f"<{10**-decimals:g}"
 
 
 @dataclass(frozen=True)
@@ -117,7 +132,8 @@ class Explanation(Result):
         The total margin of the running units, MW.
     contingencies
         The likeliest failing states, or every state. Each has its `units`, its `cause` in words, its `probability`,
-        whether it `fails`, and in MW its `outage_mw`, `lost_loading_mw`, `surviving_margin_mw` and `shortfall_mw`.
+        whether it `fails`, and in MW its `outage_mw`, `lost_loading_mw`, `surviving_margin_mw` and `shortfall_mw`. A
+        tie fails with a shortfall of 0. One that is `minimal` is a cause, whose `events` are enough to fail.
     risk_by_order, risk_of_higher_orders
         Entry k is the risk from exactly k units out; and the risk from more than the list covers. A unit that derates
         counts towards the order, and one that only fails to respond or to start does not.
@@ -128,14 +144,18 @@ class Explanation(Result):
         The mean MW short over all outcomes, the good ones too, and its bounds. Downward, a shortfall is a surplus
         that cannot be ramped away.
     network
-        None on one bus. Otherwise the risk on `one_bus`; the `single_outages` and the likeliest `outages` that fail
-        only because of the network, with the `shed_mw` of each; and the `buses` and `branches` that carry the risk.
+        None on one bus. Otherwise it has the `Risk` on `one_bus`, and the `std_error` of a sampled risk. Its states
+        fail only because of the network: `intact`, or None if nothing is shed with nothing out; the `single_outages`;
+        and the likeliest `outages`. Each has a `name`, its `units` and `branches`, its `probability`, the `limits` that
+        bind, and in MW its `shed_mw`, `shed_by_bus_mw` and `stranded_mw`. The network also has the mean
+        `expected_shed_mw`, as does each of its `buses`; that split is one least-shed choice of possibly several. Its
+        `branches` have the chance of a failure `when_out` and `when_limiting`.
     risk_with_groups
         The part of the risk in which some group trips. It is in no order.
     kinds, groups
         The `reduction` in risk without each kind of failure, and without each group's trips, ranked as `units` are.
     weather
-        For each scenario, the `risk` if it comes, and the `share` of the whole risk that lies in it.
+        For each scenario, its `name` and `probability`, the `risk` if it comes, and the `share` of the whole risk.
     energy_gap_mw
         The MW of the stores' output that cannot last through the lead time, and is lost for certain.
     offline_margin_mw, risk_without_offline
@@ -217,7 +237,7 @@ class Explanation(Result):
                 self._share(state.probability) if state.fails else "",
                 show_mw(state.lost_loading_mw),
                 show_mw(state.surviving_margin_mw),
-                show_mw(max(state.shortfall_mw, 0)) if state.fails else "covered",
+                state._short(),
             )
             for state in self.contingencies
         ]
@@ -247,7 +267,7 @@ class Explanation(Result):
         ]
 
     def _by_unit(self) -> Table:
-        units = [unit for unit in self.units if unit.reduction > 0]
+        units = [unit for unit in self.units if self._helps(unit)]
         chance = "its chance to drop off" if self._is_down else "its chance to trip"
         return Table(
             "If one unit could not fail",
@@ -259,11 +279,16 @@ class Explanation(Result):
             rows_left_out=max(len(units) - _UNITS_SHOWN, 0),
         )
 
+    def _helps(self, figures: UnitRisk | Reduction) -> bool:
+        return figures.reduction > _ROUNDING * self._one_bus
+
     def _fall(self, figures: UnitRisk | Reduction) -> tuple[str, str]:
+        if not self._helps(figures):
+            return "nothing", ""
         return f"{figures.reduction:.3e}", self._share(figures.reduction)
 
     def _remedies(self) -> list[Table]:
-        groups, falls = [group for group in self.groups if group.reduction > 0], ("the risk falls by", "of the risk")
+        groups, falls = [group for group in self.groups if self._helps(group)], ("the risk falls by", "of the risk")
         return [
             Table(
                 "If one group could not trip",

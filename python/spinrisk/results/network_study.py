@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from spinrisk.base.printing import Table
-from spinrisk.results.network import BranchRisk, BusShed
+from spinrisk.results.network import ONE_SPLIT, BranchRisk, BusShed
 
 _SHOWN = 10
 
@@ -29,9 +29,11 @@ class SingleOutage:
 class NetworkStudy:
     """The failures that one bus would not see. Each list has the greatest first.
 
-    At `doubled_count` steps the risk is proven to be more than twice that on one bus. `branches` and `buses` are
-    means over the steps. They count every single outage and the likeliest multiple ones, at the forecast load, which
-    make up `traced_share` of the risk that the network adds.
+    `mean_one_bus` is the mean risk without the network. At `doubled_count` steps the risk is proven to be more than
+    twice that on one bus, at `intact_shed_count` load is shed with nothing out, and at `sampled_count` the risk is an
+    estimate. `single_outages` fail alone. `branches` and `buses` are means over the steps. They count every single
+    outage and the likeliest multiple ones, at the forecast load, which make up `traced_share` of the risk that the
+    network adds.
     """
 
     mean_one_bus: float | None
@@ -75,7 +77,7 @@ class NetworkStudy:
 
     def _buses(self) -> Table:
         rows = [(bus.name, f"{bus.expected_shed_mw:.3e}") for bus in self.buses[:_SHOWN]]
-        title, headers = "Where the network sheds load", ("bus", "expected MW shed, mean of the steps")
+        title, headers = f"Where the network sheds load ({ONE_SPLIT})", ("bus", "expected MW shed, mean of the steps")
         return Table(title, headers, rows, rows_left_out=len(self.buses) - len(rows))
 
 
