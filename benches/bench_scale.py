@@ -47,6 +47,13 @@ def bench_threads_levels_and_engines(score, size, whole, risk):
     )
 
 
+@pytest.mark.parametrize("risk", [1e-3, 1e-12])
+def bench_ten_times_the_units(score, risk):
+    jobs = [evaluation(dispatch_at_risk(size, risk)) for size in (10_000, 1000)]
+    large, small = score.in_turns(*jobs, ways=[(2,)])
+    score.within(name(10_000, False, risk), large, "1,000 units", small, at_most=10)
+
+
 def bench_choice_of_engine_on_random_fleets(score):
     """These sizes are where neither engine is clearly the better."""
     shapes = itertools.product((25, 35, 50, 70, 100, 140), (1, 2, 3, 4), (0.7, 1.2, 2, 3.5))

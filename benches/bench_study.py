@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -79,14 +80,12 @@ def once(benchmark, job):
 def bench_the_command_against_pandas(year, score, benchmark):
     pandas, evaluator = pytest.importorskip("pandas"), sr.Evaluator(year.fleet)
     reading = score.seconds(lambda: [pandas.read_csv(path) for path in year.files], budget_s=5)
-    kernel = score.seconds(lambda: evaluator.cgrr_many(year.loading_mw, online=year.online))
-    whole, _ = once(benchmark, lambda: year.study(year.files))
+    kernel = score.seconds(lambda: evaluator.cgrr_many(year.loading_mw, online=year.online), budget_s=3)
+    whole = once(benchmark, lambda: statistics.median(year.study(year.files)[0] for _ in range(5)))
     each = f"{score.show_time(kernel / YEAR)} a step on {sr.get_threads()} threads"
     score.row("study, a year: the kernel alone", score.show_time(kernel), ratio=each)
-    score.within(
-        "study, a year: the whole command", whole, "3 x read_csv + the kernel", 3 * reading + kernel, at_most=1
-    )
-    score.within("study, a year: the command less the kernel", whole - kernel, "pandas.read_csv", reading, at_most=3)
+    score.within("study, a year: the whole command", whole, "the kernel alone", kernel, at_most=3)
+    score.within("the same", whole, "pandas.read_csv of its two files", reading)
 
 
 def bench_the_report_of_a_year(year, score, benchmark):

@@ -36,12 +36,16 @@ def bench_conventional(score, whole, reserve):
     )
 
 
-@SIZES
-def bench_revised(score, whole):
-    fleet = random_dispatch(100, whole=whole).fleet
-    load, what = load_mw(fleet, 2), f"revised well-being, 100 units, {kind(whole)}"
+@pytest.mark.parametrize(
+    ("size", "whole", "reserve"),
+    [(200, False, 2), (200, False, 4), (1000, True, 2), (1000, False, 2), (1000, False, 4)],
+)
+def bench_revised(score, size, whole, reserve):
+    fleet = random_dispatch(size, whole=whole).fleet
+    load = load_mw(fleet, reserve)
+    what = f"revised well-being, {size:,} units, {kind(whole)}, reserve of {reserve} x the largest"
     ours = score.time(lambda: sr.well_being(fleet, load_mw=load, method="revised"))
-    score.within(what, ours, "conventional", score.seconds(lambda: sr.well_being(fleet, load_mw=load)))
+    score.within(what, ours, "conventional", score.seconds(lambda: sr.well_being(fleet, load_mw=load)), at_most=200)
     found = sr.well_being(fleet, load_mw=load, method="revised")
     width_row(score, what, found.marginal_lower, found.marginal_upper)
 

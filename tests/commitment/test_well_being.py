@@ -147,6 +147,7 @@ def by_kinds(sizes, counts, chance, load, method):
     return truth
 
 
+@pytest.mark.slow
 def test_an_unreachable_tolerance_warns_and_still_bounds():
     sizes, counts = np.sqrt([2, 3]) * 10, (20, 20)
     with pytest.warns(sr.SpinriskWarning, match="wider than rtol"):

@@ -176,6 +176,8 @@ class InferredCommitment:
 
     def online(self, loading_mw: Floats) -> Flags:
         loaded = is_loaded(loading_mw)
+        if not self._doubted.any():
+            return loaded
         idle = loaded & is_idle(loading_mw, self._fleet) & self._doubted
         if idle.any():
             self._idle |= idle.any(axis=0)

@@ -27,6 +27,7 @@ class NetworkStep:
     intact_shed_mw: float
     failures: tuple[Shedding, ...]
     """Each single outage that fails only because of the network, and the likeliest other states; likeliest first."""
+    why_wide: str | None = None
 
     @property
     def singles(self) -> list[Shedding]:
@@ -66,7 +67,7 @@ def _assessed(snapshot: Snapshot, rtol: float) -> NetworkStep:
     multiple = [state for state in snapshot.events.without_needless(found.failures) if state.order > 1]
     multiple.sort(key=snapshot.probability, reverse=True)
     failures = failures_among(snapshot, list(dict.fromkeys([*singles, *multiple[:_MULTIPLE_OUTAGES], *likeliest])))
-    return NetworkStep(found.risk, found.one_bus, found.converged, found.intact_shed_mw, failures)
+    return NetworkStep(found.risk, found.one_bus, found.converged, found.intact_shed_mw, failures, found.why_wide)
 
 
 def network_columns(steps: dict[int, NetworkStep], count: int, confidence: float | None) -> Columns:

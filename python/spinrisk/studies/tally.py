@@ -48,6 +48,7 @@ class Tally:
         self._risk_sum = self._cost_sum = 0.0
         self._overloaded = np.zeros(len(settings.fleet), dtype=bool)
         self._converged = True
+        self._why_wide: str | None = None
 
     def add(self, chunk: Chunk, part: Part) -> None:
         columns, before = part.columns, self._timeline.step_count
@@ -57,6 +58,7 @@ class Tally:
         self._last_time = chunk.time[-1]
         self._overloaded |= part.overloaded
         self._converged &= part.converged
+        self._why_wide = next((step.why_wide for step in part.network.values() if step.why_wide), self._why_wide)
         self._bad_count += len(part.problems)
         for row in sorted(part.problems)[: _BAD_STEPS_LISTED - len(self._bad)]:
             self._bad.append(BadStep(before + row + 1, chunk.time[row], tuple(part.problems[row])))
@@ -96,7 +98,7 @@ class Tally:
         settings, count = self._settings, self._timeline.step_count
         warn_overloaded(settings.fleet, self._overloaded)
         if not self._converged:
-            warn_wide(settings.rtol)
+            warn_wide(settings.rtol, cause=self._why_wide)
         judged, kept = settings.max_risk is not None, self._kept
         step_h = step_hours(self._opening, self._last_time, count)
         worst, network = tuple(worst_step(settings, snapshot) for snapshot in self._worst.kept), None
