@@ -19,6 +19,7 @@ __all__ = [
     "Simulator",
     "Spread",
     "by_order",
+    "join_columns",
     "likeliest",
     "outage_table",
     "parse_numbers",
@@ -41,6 +42,7 @@ VERSION: str
 DEBUG_BUILD: bool
 
 def parse_numbers(lines: Sequence[str], delimiter: int, used: Sequence[bool]) -> Floats | None: ...
+def join_columns(columns: Sequence[Floats | Sequence[str]], rows: int, line_end: str) -> str: ...
 def set_threads(count: int) -> None: ...
 def set_time_limit(seconds: float) -> None: ...
 def threads() -> int: ...
@@ -111,7 +113,7 @@ class Response:
     def upper(self, loading_mw: object, online: object) -> float | tuple[float, float] | None: ...
     def rows(
         self, loading_mw: Floats, online: np.ndarray[Any, np.dtype[np.uint8]] | None, ramp_left: Floats | None
-    ) -> tuple[Floats, Floats, Floats, bool, bool]: ...
+    ) -> tuple[Floats, Floats, Floats, bool, bool, Floats]: ...
 
 def unhealthy(
     weight: Floats, probability: Floats, spread: Spread, thresholds: Floats, rtol: float, scale: float
@@ -123,7 +125,7 @@ def revised_marginal(
     tie_mw: float,
     factor: float,
     required_reserve_mw: float | None,
-    grid: tuple[float, Floats, float, float] | None,
+    grid: tuple[bool, float, Floats, float, float] | None,
 ) -> tuple[float, float] | None: ...
 def response_health(
     loading: Floats,

@@ -22,9 +22,11 @@ from spinrisk.io.tables.cells.times import Clock
 from spinrisk.io.tables.column_map import ColumnMap
 from spinrisk.io.tables.column_roles import ColumnRoles, check_all_used, check_meanings, check_range, stem
 from spinrisk.io.tables.frames import FrameRows, is_frame
+from spinrisk.io.tables.ignored_columns import Doubt, Hint, doubt_ignored
 from spinrisk.io.tables.options import TableFormat
 from spinrisk.io.tables.table import InputTable, read_table
 from spinrisk.io.tables.writing import check_table_path, write_table
+from spinrisk.io.word_columns import marked_rows_hint
 from spinrisk.model.fleet import Fleet
 from spinrisk.results.history.events import EventKind, HistoryEvent
 
@@ -64,10 +66,33 @@ def read_events(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> tuple[HistoryEvent, ...]:
-    """The events of a file or a pandas frame, with the columns `unit` and `time`.
+    r"""Read a list of trips and derates, such as an outage log.
 
-    It may have `kind`, `doubtful`, `lost_mw`, `left_mw` and `reason`. Without `kind` every row is a trip, and an
-    amount that is not given is NaN. `columns` maps headings to those names, or to None to drop them.
+    Parameters
+    ----------
+    fleet
+        The `Fleet` whose units it names.
+    path
+        A file or a pandas frame, with the columns `unit` and `time`. It may have `kind`, `doubtful`, `lost_mw`,
+        `left_mw` and `reason`. Without `kind` every row is a trip, and an amount that is not given is NaN.
+    columns
+        Maps headings to those names, or to None to drop them.
+    skip_unknown_units
+        Leave out, with a warning, the events of units that the fleet lacks. Otherwise they are an error.
+    encoding, delimiter, decimal, date_order, sheet
+        How the file is written, where it does not show that itself: see `read_fleet`.
+
+    Returns
+    -------
+    tuple of HistoryEvent
+        For `estimate_rates`, as `events` or `outage_log`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("log.csv").write_text("Unit,Event type,Start\nG1,forced,2030-01-15 10:12\n")
+    >>> [(event.unit, event.kind) for event in sr.read_events(sr.Fleet([400], 0), "log.csv")]
+    [('G1', 'trip')]
     """
     find, mapping = UnitFinder(checks.instance("fleet", fleet, Fleet)), ColumnMap(columns)
     check_meanings(mapping, tuple(_HEADINGS))
@@ -89,7 +114,7 @@ def read_events(
     unknown = {name: line for name, unit, line in zip(names, units, table.lines, strict=True) if unit is None}
     for name, line in () if skip_unknown_units else list(unknown.items())[:100]:
         problems.add(f"{shown(name)} is not a unit of the fleet; {SKIP_OPTION} leaves out all such", row=line)
-    table.refuse_commented_rows(problems)
+    _doubt_the_rest(roles, problems)
     problems.raise_any()
     if unknown:
         warn(f"{table.file} has events of units that the fleet lacks, which are left out: {some_of(unknown)}")
@@ -99,6 +124,20 @@ def read_events(
 
 def _guess(heading: str) -> str | None:
     return _ROLES.get(stem(heading)) or ("time" if time_role(heading) not in (None, "end") else None)
+
+
+def _doubt_the_rest(roles: ColumnRoles, problems: Problems) -> None:
+    table = roles.table
+
+    def holds_kinds(column: int) -> Doubt:
+        kinds = {_KINDS.get(word) for word in map(squash, table.text(column)) if word != "none"}
+        return Doubt.WARN if kinds - {None, "trip"} else Doubt.NONE
+
+    hints = [marked_rows_hint(table), *([] if roles.all("kind") else [Hint("", "kind", holds_kinds)])]
+    # A log has columns of every sort, such as units of measure for amounts that are not read.
+    unread = [column for column in roles.all(None) if not table.units_in(column)]
+    doubt_ignored(table, unread, hints, "--event-column (columns= in Python)", problems)
+    table.refuse_commented_rows(problems)
 
 
 def _check_version(table: InputTable) -> None:
@@ -150,7 +189,21 @@ def _amounts(roles: ColumnRoles, role: str, problems: Problems) -> list[float]:
 
 
 def write_events(events: Iterable[HistoryEvent], path: FilePath) -> None:
-    """Write `Rates.events` as a CSV or Parquet file, to be corrected and given back to `estimate_rates`."""
+    """Write events to a file, to be corrected and given back to `estimate_rates`.
+
+    Parameters
+    ----------
+    events
+        A list of `HistoryEvent`, such as `Rates.events`.
+    path
+        The CSV or Parquet file.
+
+    Examples
+    --------
+    >>> sr.write_events([sr.HistoryEvent("G1", "2030-01-15 10:15", lost_mw=380)], "events.csv")
+    >>> sr.read_events(sr.Fleet([400], 0), "events.csv")[0].lost_mw
+    380.0
+    """
     if not isinstance(events, Iterable):
         raise bad("events", f"must be a list of HistoryEvent, such as Rates.events, not a {type(events).__name__}")
     listed = [checks.instance("events", event, HistoryEvent) for event in events]
