@@ -9,7 +9,7 @@ import pytest
 import spinrisk as sr
 from fuzz import targets
 from fuzz.damage import damage
-from fuzz.files import GIVEN, saved
+from fuzz.files import saved
 from spinrisk.decide.realtime.monitor import Monitor
 from support.tables import FLEET_ROWS, as_text
 
@@ -45,13 +45,19 @@ def test_a_refused_update_that_changes_the_state_is_found(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "place"),
-    [("140 0 5", "140 0 -1e308", "GS of bus"), ("0 0 0 0 0 0];", "0 0 0 0 0 -1e308];", "of dcline")],
+    ("name", "old", "new"),
+    [
+        ("matlab", b"140 0 5", b"140 0 -1e308"),
+        ("matlab", b"[1 85", b"[1 1e308"),
+        ("matlab", b"0 0 0 0 0 0];", b"0 0 0 0 0 -1e308];"),
+        ("matlab", b"* 1.0;", b"* 1e308;"),
+        ("tables", b"500,2,9", b"500,1e308,9"),
+    ],
 )
-def test_a_number_in_a_case_that_would_overflow_is_refused(old, new, place):
-    (case,) = (seed.decode() for seed in targets.load("matlab").SEEDS if b"mpc.dcline" in seed)
-    with pytest.raises(sr.InputError, match=f"{place}: must be a finite number below 1e"):
-        sr.read_dispatch(saved("case.m", case.replace(old, new)), **GIVEN)
+def test_a_number_that_would_overflow_is_refused(name, old, new):
+    target = targets.load(name)
+    seed = next(seed for seed in target.SEEDS if old in seed)
+    assert not targets.strictly(target, seed.replace(old, new))
 
 
 def test_a_reactance_in_a_case_whose_inverse_would_overflow_is_zero():

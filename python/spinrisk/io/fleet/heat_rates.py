@@ -21,6 +21,7 @@ _MMBTU_PER_MWH = 1e-3
 """In a heat rate of 1 Btu/kWh."""
 
 
+@np.errstate(all="ignore")
 def read_costs(table: InputTable, free: list[int], draft: Draft, problems: Problems) -> None:
     """Cost curves and start costs, if the free columns give them and no other column has."""
     at = {squash(split_brackets(table.headings[column])[0]): column for column in free}
@@ -49,9 +50,8 @@ def read_costs(table: InputTable, free: list[int], draft: Draft, problems: Probl
     running = read("vom", "cost_curve", "added for each MWh") if "vom" in at else np.zeros(len(draft))
     draft.add_for(np.any(np.array(shares) > 1.001, axis=0), "Output_pct", "must be a fraction, at most 1")
     capacity = draft["capacity_mw"]
-    with np.errstate(all="ignore"):
-        points_mw = np.array(shares) * capacity
-        slopes = np.array(rates) * _MMBTU_PER_MWH * price + running
+    points_mw = np.array(shares) * capacity
+    slopes = np.array(rates) * _MMBTU_PER_MWH * price + running
     draft.curves = list(map(_curve, points_mw.T.tolist(), slopes.T.tolist(), capacity.tolist()))
 
 

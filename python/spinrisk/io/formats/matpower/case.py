@@ -11,7 +11,7 @@ import numpy as np
 from spinrisk.base.checks import Floats
 from spinrisk.base.errors import InputError, warn
 from spinrisk.base.printing import some_of
-from spinrisk.io.formats.matpower.matlab_text import Assignment, assignments, evaluate, matrix_rows
+from spinrisk.io.formats.matpower.matlab_text import Assignment, assignments, evaluate, matrix_rows, within_range
 from spinrisk.io.source import Source
 from spinrisk.io.tables.cells.numbers import CellError
 
@@ -19,8 +19,6 @@ LABELS = ("gen_name", "gentype", "genfuel")
 ISOLATED = 4
 SAVE = "load the case in MATPOWER and write it out with savecase"
 
-_HUGE = 1e100
-"""Anything larger counts as Inf, and anything below its inverse as 0, so that arithmetic on a case cannot overflow."""
 _SUBJECTS = {"gen": "generator", "gencost": "generator", "bus": "bus", "branch": "branch", "dcline": "DC line"}
 _READ = (*_SUBJECTS, *LABELS, "reserves.zones", "reserves.qty")
 # These hold results, prices, labels, or limits on flows, none of which bears on a unit's margin on one bus.
@@ -71,13 +69,12 @@ class Case:
 
     def _number(self, entries: list[str], place: int, line: int, name: str, label: str, endless: bool) -> float:
         try:
-            value = evaluate(entries[place - 1]) if place <= len(entries) else 0.0
-            if np.isnan(value) or (abs(value) > _HUGE and not endless and name != "reserves.qty"):
-                below = f" below {_HUGE:g}" * bool(np.isfinite(value))
-                raise CellError(f"must be a finite number{below}, not {entries[place - 1]}")
+            value = within_range(evaluate(entries[place - 1])) if place <= len(entries) else 0.0
+            if np.isnan(value) or (np.isinf(value) and not endless and name != "reserves.qty"):
+                raise CellError(f"must be a finite number of ordinary size, not {entries[place - 1]}")
         except CellError as error:
             raise self.source.error(f"{label} of {name}: {error}", row=line) from None
-        return value * np.inf if abs(value) > _HUGE else value * (abs(value) >= 1 / _HUGE)
+        return value
 
 
 def read_case(source: Source, encoding: str | None) -> Case:
@@ -142,7 +139,9 @@ def _scale_load(case: Case, statement: Assignment) -> None:
     try:
         if not factor or "(:," not in target:
             raise CellError("is no plain scaling")
-        case.load_factor *= evaluate(f"1{factor[1]}")
+        if np.isinf(scale := within_range(case.load_factor * evaluate(f"1{factor[1]}"))):
+            raise CellError("has no finite result")
+        case.load_factor = scale
     except CellError:
         case.by_code["PD"] = statement.line
 

@@ -14,7 +14,7 @@ from spinrisk.io.fleet.response import are_stores, hold_until_limited
 from spinrisk.io.formats.case_islands import leave_out_loads
 from spinrisk.io.formats.matpower.case import LABELS, SAVE, Case, read_case
 from spinrisk.io.formats.matpower.islands import place_units
-from spinrisk.io.formats.matpower.matlab_text import Assignment, evaluate, matrix_rows, text_rows
+from spinrisk.io.formats.matpower.matlab_text import Assignment, evaluate, matrix_rows, text_rows, within_range
 from spinrisk.io.formats.matpower.reserve import read_ramp, read_reserves
 from spinrisk.io.formats.pglib_uc import distinct_points
 from spinrisk.io.source import Source
@@ -80,7 +80,7 @@ def read_matpower(source: Source, encoding: str | None, *, every_island: bool) -
 
 def _number(draft: Draft, entry: str, index: int, field: str) -> float:
     try:
-        value = evaluate(entry)
+        value = within_range(evaluate(entry))
         if math.isnan(value) and not field.startswith("RAMP"):
             raise CellError("must be a number, not NaN")
     except CellError as error:

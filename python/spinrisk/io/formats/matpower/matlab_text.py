@@ -104,6 +104,11 @@ def evaluate(entry: str) -> float:
     raise CellError(f"{shown(entry)} is not a number, or arithmetic on numbers")
 
 
+def within_range(value: float) -> float:
+    """Beyond 1e100 it is Inf, and below 1e-100 it is 0, so that arithmetic on a case's numbers cannot overflow."""
+    return value * math.inf if abs(value) > 1e100 else value * (abs(value) >= 1e-100)
+
+
 def _value(node: ast.expr) -> float:
     match node:
         case ast.Constant(value=int() | float() as number):
