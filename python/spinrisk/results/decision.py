@@ -102,7 +102,8 @@ class Decision(Result):
     started, start_cost
         The names of the units to start, and the money that starting them costs.
     before, risk_before
-        The present `Dispatch` and its `Risk`. Without present loadings, it is the economic dispatch.
+        The present `Dispatch`, and the `Risk` of serving the load from it: what its loadings do not cover is taken from
+        its margin. Without present loadings, it is the committed units' economic dispatch, or their nearest to the load.
     steps
         Each transfer: `from_unit`, `to_unit`, `amount_mw`, and the upper bound of the `risk` after it, or None.
     stages
@@ -194,7 +195,7 @@ class Decision(Result):
         pair = (self.before, self.dispatch)
         rows = [
             ("units", *(f"{len(side.fleet):,}" for side in pair)),
-            ("load, MW", *(show_mw(side.load_mw) for side in pair)),
+            ("load, MW", *[show_mw(self.dispatch.load_mw)] * 2),
             ("margin, MW", *(show_mw(side.margin_mw(model=self._model).sum()) for side in pair)),
             ("risk, upper bound", f"{self.risk_before.upper:.7g}", f"{self.risk.upper:.7g}"),
             ("cost an hour", f"{self.before.cost_per_h:,.2f}", f"{self.cost_per_h:,.2f}"),
@@ -206,6 +207,8 @@ class Decision(Result):
             rows.insert(4, ("of which unavoidable, at least", "", f"{self.unavoidable_risk.lower:.7g}"))
         if self.network is not None:
             rows.insert(4, ("of which on one bus", "", f"{self.network.one_bus.upper:.7g}"))
+        if abs(uncovered := self.dispatch.load_mw - self.before.load_mw) >= 500 * TIE_MW:
+            rows.insert(2, ("not yet covered, MW" if uncovered > 0 else "surplus, MW", show_mw(abs(uncovered)), ""))
         if self.before.offline or self.dispatch.offline:
             rows.insert(1, ("units on call", *(f"{len(side.offline or ()):,}" for side in pair)))
         if self.start_cost:

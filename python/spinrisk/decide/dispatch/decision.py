@@ -9,12 +9,14 @@ from collections.abc import Callable
 import numpy as np
 
 from spinrisk.base.checks import TIE_MW
-from spinrisk.decide.dispatch.problem import DispatchProblem, Point
+from spinrisk.decide.dispatch.problem import DispatchProblem, Point, spent_mw
 from spinrisk.decide.dispatch.transfer_rule import Walk
+from spinrisk.decide.dispatch.unit_limits import spread_note
 from spinrisk.model.capability import ramp_mw_per_min
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.results.decision import Decision, Status
 from spinrisk.results.risk import Risk
+from spinrisk.risk.kernel.loss_model import LossModel
 from spinrisk.risk.kernel.refine import reported
 
 
@@ -32,8 +34,7 @@ def decide(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch
 
     `rule` is the transfer method, whose answer is also the first that the optimal method has to beat.
 
-    Without `before`, the comparison is with the economic dispatch of the committed units or, if those cannot
-    carry the load, of the chosen ones.
+    Without `before`, the comparison is with the committed units, at their cheapest or as near to the load as they come.
     """
     settings = problem.settings
     walk = rule(problem, record=settings.method == "transfer")
@@ -47,14 +48,12 @@ def decide(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch
         met, unmet = "optimal" if finished else "feasible", "impossible" if bound == math.inf else "not_found"
     if point is None:
         raise problem.unserved()
-    if before is None:
-        online = problem.committed if problem.serves(problem.committed) else point.online
-        before = problem.dispatch(problem.economic(online), online)
-
-    risk = _checked(problem, problem.dispatch(point.loading_mw, point.online), point.risk)
+    before, risk_before = _outset(problem, before, point)
+    fleet, loading, online = problem.dispatch(point.loading_mw, point.online)._whole
+    risk = _checked(problem, problem.real_outages.for_part(fleet).response(loading, online), point.risk)
     meets_criterion = risk.upper <= settings.max_risk
     status = met if meets_criterion else unmet
-    decision = stated(problem, point, risk, status, bound, walk, before, _checked(problem, before, 1.0))
+    decision = stated(problem, point, risk, status, bound, walk, before, risk_before)
     return decision._under(problem.outages.model), meets_criterion and point.risk <= settings.max_risk
 
 
@@ -79,6 +78,9 @@ def stated(
     if (chance := problem.fleet.start_probability) is not None:
         unsure = point.online & ~problem.committed & (chance < 1)
         problem.assumptions.about(unsure, "The risk is that once the started units run; they may fail to start")
+    start_cost = float(problem.start_cost[point.online].sum())
+    if start_cost:
+        problem.assumptions.append(spread_note(settings))
     by_rule = settings.method == "transfer"
     return Decision(
         dispatch=problem.dispatch(point.loading_mw, point.online),
@@ -90,7 +92,7 @@ def stated(
         max_risk=settings.max_risk,
         cost_lower_bound=bound if bound is not None and math.isfinite(bound) else None,
         started=problem.fleet._names_of(point.online & ~problem.committed),
-        start_cost=float(problem.start_cost[point.online].sum()),
+        start_cost=start_cost,
         before=before,
         risk_before=risk_before,
         steps=tuple(walk.steps) if by_rule else (),
@@ -100,11 +102,21 @@ def stated(
     )
 
 
-def _checked(problem: DispatchProblem, dispatch: Dispatch, known_upper: float) -> Risk:
+def _outset(problem: DispatchProblem, before: Dispatch | None, chosen: Point) -> tuple[Dispatch, Risk]:
+    """With the risk of serving the load from there. A dispatch cannot be empty, so the `chosen` stands in for none."""
+    outages, running = problem.real_outages, problem.committed
+    if before is None and running.any():
+        before = problem.dispatch(problem.economic(running) if problem.serves(running) else problem.nearest(), running)
+    if before is None:
+        before = problem.dispatch(problem.economic(chosen.online), chosen.online)
+    fleet, loading, online = before._whole if running.any() else (problem.fleet, np.zeros(len(running)), running)
+    losses = outages.for_part(fleet).response(loading, online, spent_mw(outages.model, problem.load_mw, loading))
+    return before, _checked(problem, losses, 1.0)
+
+
+def _checked(problem: DispatchProblem, losses: LossModel, known_upper: float) -> Risk:
     """The risk, worked out afresh. Time that the search left over may go to it."""
-    fleet, loading, online = dispatch._whole
-    losses, settings = problem.real_outages.for_part(fleet).response(loading, online), problem.settings
-    now = time.perf_counter()
+    now, settings = time.perf_counter(), problem.settings
     lower, upper = losses.bounds_by(now + max((problem.deadline - now) / 2, problem.slice_s), settings.rtol)
     if known_upper <= settings.max_risk < upper:
         lower, upper = min(lower, known_upper), known_upper

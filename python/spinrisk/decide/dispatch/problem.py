@@ -19,6 +19,7 @@ from spinrisk.decide.dispatch.transfer import transfers
 from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits, priced, startable
 from spinrisk.model.capability import offline_mw, start_min
 from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.risk_model import RiskModel
 from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.runtime import until
 
@@ -32,6 +33,12 @@ def margin_mw(outages: Outages, loading_mw: Floats, online: Flags) -> float:
         return float((outages.capability.margin_mw(loading_mw) * online).sum())
     stakes = outages.stakes(loading_mw, online)
     return float(stakes.margin_mw.sum()) - stakes.gap_mw
+
+
+def spent_mw(model: RiskModel, load_mw: float, loading_mw: Floats) -> float:
+    """The margin that it takes to serve the load from these loadings: a shortfall or, downward, a surplus."""
+    uncovered = (load_mw - float(loading_mw.sum())) * (1 if model.direction == "up" else -1)
+    return uncovered if uncovered > TIE_MW else 0.0
 
 
 class Point(NamedTuple):
@@ -182,6 +189,11 @@ class DispatchProblem:
         if self.present_mw is None or not self.committed.any():
             return None
         return self.dispatch(self.present_mw, self.committed)
+
+    def nearest(self) -> Floats:
+        """The loadings at which the committed units come nearest to a load that they cannot carry."""
+        is_short = self.high_mw[self.committed].sum() < self.load_mw
+        return (self.high_mw if is_short else self.low_mw) * self.committed
 
     def unserved(self) -> InputError:
         least, most = self.low_mw[self.committed].sum(), self.high_mw.sum()

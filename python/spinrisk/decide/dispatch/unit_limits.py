@@ -24,6 +24,10 @@ class Assumptions(list[str]):
             self.append(f"{assumption} ({counted(count, 'unit')}).")
 
 
+def spread_note(settings: Settings) -> str:
+    return f"The cost of a start is spread over {settings.run_time_h:g} h."
+
+
 def priced(fleet: Fleet, unused: Flags | bool = False) -> Fleet:
     """With a cost of nothing for interruptible loads, and for `unused` units that have none."""
     if fleet.start_probability is None or not (free := (interruptible(fleet) | unused) & costless(fleet)).any():
@@ -65,7 +69,7 @@ def too_depleted(fleet: Fleet, model: RiskModel) -> Flags:
 
 
 def startable(fleet: Fleet, standby: Flags, model: RiskModel, settings: Settings, stated: Assumptions) -> Flags:
-    waits, window_min, run_time_h = start_min(fleet), settings.start_window_min(model), settings.run_time_h
+    waits, window_min = start_min(fleet), settings.start_window_min(model)
     if fleet._features:
         loads, depleted = standby & interruptible(fleet), standby & too_depleted(fleet, model)
         stated.about(loads, "Interruptible loads that have no cost stay on call, and are not started")
@@ -83,8 +87,6 @@ def startable(fleet: Fleet, standby: Flags, model: RiskModel, settings: Settings
         stated.about(
             able if column is None else able & np.isnan(column), f"Standby units with no {name} are taken {taken}"
         )
-    if fleet.start_cost is not None and (fleet.start_cost[able] > 0).any():
-        stated.append(f"The cost of a start is spread over {run_time_h:g} h.")
     return able
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from spinrisk.base import checks
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.base.errors import InputError, Problem
-from spinrisk.decide.dispatch.problem import UnservedError, margin_mw
+from spinrisk.decide.dispatch.problem import UnservedError, margin_mw, spent_mw
 from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, Settings
 from spinrisk.decide.dispatch.unit_limits import priced
 from spinrisk.decide.realtime.causes import in_weather, with_members
@@ -362,8 +362,7 @@ class Monitor:
         uncovered, rtol = load_mw - float(loading_mw.sum()), self._settings.rtol
         shortfall = uncovered if uncovered > TIE_MW else 0.0
         deadline = time.perf_counter() + (self._settings.time_limit_s or math.inf) / 5
-        surplus = -uncovered if uncovered < -TIE_MW else 0.0
-        spent = shortfall if self.model.direction == "up" else surplus
+        spent = spent_mw(self.model, load_mw, loading_mw)
         bounds = self._outages.response(loading_mw, online, spent).bounds_by(deadline, rtol)
         return reported(*bounds, rtol), shortfall, margin_mw(self._outages, loading_mw, online)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinrisk.base.checks import TIE_MW, Flags, Floats
 from spinrisk.decide.dispatch.settings import Settings
-from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits, priced
+from spinrisk.decide.dispatch.unit_limits import Assumptions, loading_limits, priced, spread_note
 from spinrisk.decide.realtime.orders import SAFE_AT_CHEAPEST, Order, Orders
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.model.capability import ramp_mw_per_min
@@ -72,6 +72,7 @@ class Moves:
         fleet, started = self._states.fleet, units & ~self._states.online
         dispatch = self._dispatch(target_mw, units)
         start_cost = 0.0 if fleet.start_cost is None else float(np.nansum(fleet.start_cost[started]))
+        outdated = SAFE_AT_CHEAPEST, None if start_cost else spread_note(self._settings)
         decision = replace(
             like,
             dispatch=dispatch,
@@ -82,6 +83,6 @@ class Moves:
             start_cost=start_cost,
             steps=(),
             stages=(),
-            assumptions=tuple(note for note in notes if note != SAFE_AT_CHEAPEST),
+            assumptions=tuple(note for note in notes if note not in outdated),
         )
         return Order(decision, target_mw, units, self._delivery.covered_in_min(units), 0.0)

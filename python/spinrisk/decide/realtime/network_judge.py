@@ -7,8 +7,9 @@ import time
 from dataclasses import dataclass
 from functools import cached_property
 
-from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.base.checks import Flags, Floats
 from spinrisk.decide.dispatch.on_network.problem import Situation, whole_criterion
+from spinrisk.decide.dispatch.problem import spent_mw
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.realtime.flows import Flows
 from spinrisk.decide.realtime.network_states import NetworkStates
@@ -47,8 +48,8 @@ class Verdict:
         return () if self.found.intact_shed_mw else likeliest_failures(self.snapshot, self.found, _CAUSES)
 
 
-def _key(loading_mw: Floats, online: Flags, spent_mw: float) -> tuple[bytes, bytes, float]:
-    return (loading_mw + 0.0).tobytes(), online.tobytes(), spent_mw
+def _key(loading_mw: Floats, online: Flags, cushion_mw: float) -> tuple[bytes, bytes, float]:
+    return (loading_mw + 0.0).tobytes(), online.tobytes(), cushion_mw
 
 
 class NetworkJudge:
@@ -82,11 +83,11 @@ class NetworkJudge:
         """Sets `max_risk`, which is for the whole risk, and the tolerance that goes with it."""
         self.max_risk, self._rtol = whole_criterion(settings, self.unavoidable)
 
-    def __call__(self, loading_mw: Floats, online: Flags, spent_mw: float = 0.0) -> Verdict:
-        """The load that is not covered is taken from the margin, and so is `spent_mw`."""
-        if (key := _key(loading_mw, online, spent_mw)) not in self._known:
-            began, states, uncovered = time.perf_counter(), self._states, self._load_mw - float(loading_mw.sum())
-            shortfall = spent_mw + (uncovered if uncovered > TIE_MW else 0.0)
+    def __call__(self, loading_mw: Floats, online: Flags, cushion_mw: float = 0.0) -> Verdict:
+        """The load that is not covered is taken from the margin, and so is `cushion_mw`."""
+        if (key := _key(loading_mw, online, cushion_mw)) not in self._known:
+            began, states = time.perf_counter(), self._states
+            shortfall = cushion_mw + spent_mw(self.model, self._load_mw, loading_mw)
             snapshot = self._response.at(
                 loading_mw, online, shortfall_mw=shortfall, bus_load_mw=states.load_mw, in_service=states.in_service
             )

@@ -109,7 +109,6 @@ class NetworkOrders:
             meets_criterion=met,
             status=status,
             before=self._moves.present() or decision.before,
-            risk_before=self._now.risk,
             assumptions=tuple(dict.fromkeys(notes)),
             unavoidable_risk=self._orders.unavoidable(),
         )

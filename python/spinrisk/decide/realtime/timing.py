@@ -18,7 +18,7 @@ def timed(
     now: Advice, orders: Orders, order: Order, risk_of: Callable[[Floats, Flags], Risk], confidence: float | None
 ) -> Advice:
     """`now` has the present risk, and any alarm so far."""
-    decision, delivery, risks = order.decision, orders.delivery, [now.risk]
+    decision, delivery, risks = replace(order.decision, risk_before=now.risk), orders.delivery, [now.risk]
     arrivals = delivery.wait_min[order.units & (delivery.wait_min > 0)]
     for minutes in {arrivals.min(), arrivals.max()} if arrivals.size else ():
         risks.append(risk_of(*delivery.just_before(minutes, order.target_mw, order.units)))

@@ -9,12 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinrisk.base.checks import TIE_MW
 from spinrisk.base.printing import listed
 from spinrisk.decide.dispatch.decision import stated
 from spinrisk.decide.dispatch.on_network.problem import Judged, NetworkProblem, Situation
 from spinrisk.decide.dispatch.on_network.search import Outcome, search
 from spinrisk.decide.dispatch.on_network.transfer import TransfersOnNetwork
-from spinrisk.decide.dispatch.problem import DispatchProblem
+from spinrisk.decide.dispatch.problem import DispatchProblem, spent_mw
 from spinrisk.decide.dispatch.transfer_rule import Walk
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.results.decision import Decision, NetworkDecision, Status
@@ -33,15 +34,17 @@ def decide_on_network(one_bus: DispatchProblem, rule: Callable[..., Walk], befor
     one_bus.deadline = time.perf_counter() + (one_bus.settings.time_limit_s or math.inf)
     problem = NetworkProblem(one_bus, Situation())
     problem.cheapest, problem.unavoidable  # noqa: B018
-    if before is None or one_bus.present_mw is None:
-        online = one_bus.committed if one_bus.serves(one_bus.committed) else problem.cheapest.online
-        loading = problem.economic(online)
-        loading = one_bus.economic(online) if loading is None else loading
-        before, earlier = one_bus.dispatch(loading, online), problem.judge(loading, online).found
-    elif abs(before.load_mw - one_bus.load_mw) < 1e-9:
-        earlier = problem.judge(one_bus.present_mw, one_bus.committed).found
+    running, loading = one_bus.committed, one_bus.present_mw
+    if loading is None and (loading := problem.economic(running)) is None:
+        loading = one_bus.economic(running) if one_bus.serves(running) else one_bus.nearest()
+    if before is None:
+        shown = (loading, running) if running.any() else (problem.cheapest.loading_mw, problem.cheapest.online)
+        before = one_bus.dispatch(*shown)
+    if abs(float(loading.sum()) - one_bus.load_mw) <= TIE_MW:
+        earlier = problem.judge(loading, running).found
     else:
-        earlier = response.at(one_bus.present_mw, one_bus.committed).risk(problem.rtol, effort=problem.effort)
+        spent = spent_mw(response.outages.model, one_bus.load_mw, loading)
+        earlier = response.at(loading, running, shortfall_mw=spent).risk(problem.rtol, effort=problem.effort)
     decision, judged, _ = decided(problem, rule, before, earlier.risk)
     judged.found.reported(problem.rtol)
     return decision
