@@ -2,6 +2,8 @@ import json
 
 import pytest
 
+import spinrisk as sr
+
 PAPER = ("dispatch", "rts79", "--load", 1995, "--max-risk", 0.002698)
 UNITS = """\
 name,capacity_mw,failure_rate_per_year,ramp_mw_per_min,cost_per_mwh,loading_mw,online,start_cost,start_time_min
@@ -96,3 +98,69 @@ def test_an_interruptible_load_counts(flags, tmp_path, cli):
     # This is the economic dispatch, which only the smelter makes safe.
     assert (answer["cost_per_h"], answer["started"], answer["on_call"]) == (pytest.approx(1600), [], ["smelter"])
     assert "units on call" in cli("dispatch", path, "--max-risk", 1e-3, *flags).out
+
+
+MIXED = """\
+name,kind,capacity_mw,failure_rate_per_year,ramp_mw_per_min,cost_per_mwh,loading_mw,online,start_time_min,pipe
+slow,coal,100,9,5,10,0,false,600,
+=a,gas,100,9,8,20,90,true,5,north
+farm,wind,80,0,9,0,20,true,5,
+b,gas,100,9,8,30,10,true,5,north
+c,gas,100,9,8,50,0,false,5,south
+"""
+
+
+@pytest.mark.parametrize(
+    ("own", "shared"),
+    [
+        ((), ()),
+        (("--no-start",), ()),
+        (("--load", 150), ()),
+        (("--load", 150, "--interval", 10), ()),
+        (("--interval", 10), ("--group-by", "pipe", "--group-rate", 0.1)),
+    ],
+)
+def test_the_output_reads_back_as_the_decision(cli, units, tmp_path, own, shared):
+    units.write_text(MIXED)
+    table, shared = tmp_path / "new.csv", ("--max-risk", 1e-4, *shared)
+    run = cli("dispatch", units, *own, *shared, "--output", table, "--json")
+    found, back = json.loads(run.out), sr.read_dispatch(table)
+    assert sr.read_fleet(table).names == ("slow", "=a", "farm", "b", "c")
+    assert dict(zip(back.fleet.names, back.loading_mw, strict=True)) == dict(
+        zip(found["dispatch"]["names"], found["dispatch"]["loading_mw"], strict=True)
+    )
+    assert cli("assess", table, *shared).status == run.status
+    again = json.loads(cli("dispatch", table, *shared, "--json").out)
+    assert again["risk_before"]["value"] == pytest.approx(found["risk"]["value"], rel=1e-9)
+
+
+def test_the_output_is_never_an_input_and_a_failure_writes_nothing(cli, units, tmp_path):
+    words = ("dispatch", units, "--max-risk", 1e-4, "--output")
+    assert (cli(*words, units).status, units.read_text()) == (2, UNITS)
+    (old := tmp_path / "old.csv").write_text("kept")
+    assert (cli(*words, old, "--load", 999, "--interval", 5).status, old.read_text()) == (2, "kept")
+    assert cli(*words, tmp_path / "new.xlsx").status == 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["old.csv", "units.csv"]
+
+
+CAPPED = """\
+function mpc = capped
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [1 3 150 0 0 0 1 1 0 230 1 1.1 0.9];
+mpc.gen = [1 50 0 0 0 1 100 1 200 0; 1 50 0 0 0 1 100 1 200 0; 1 50 0 0 0 1 100 1 200 0];
+mpc.branch = [];
+mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 20 0; 2 0 0 2 30 0];
+mpc.reserves.zones = [1 1 1];
+mpc.reserves.qty = [20; 20; 20];
+"""
+
+
+def test_caps_on_reserve_hold_before_and_in_the_output(cli, tmp_path):
+    (case := tmp_path / "capped.m").write_text(CAPPED)
+    shared, table = ("--max-risk", 1e-4, "--response-time", 30), tmp_path / "new.csv"
+    given = (case, "--failure-rate", 9, "--ramp", 9, *shared)
+    assert cli("assess", *given).status == 3
+    found = json.loads(cli("dispatch", *given, "--output", table, "--json").out)
+    assert found["risk_before"]["lower"] > 1e-3
+    assert sr.cgrr(sr.read_dispatch(table), response_time_min=30).value == pytest.approx(found["risk"]["value"])

@@ -107,7 +107,9 @@ def test_awkward_systems_keep_the_promises(dispatch, random, share):
     assert truth <= options["max_risk"] * (1 + 1e-12) or not optimal.meets_criterion
     assert optimal.meets_criterion or not transfer.meets_criterion
     if transfer.meets_criterion:
-        assert optimal.cost_lower_bound <= optimal.cost_per_h <= transfer.cost_per_h + 1e-9
+        bare = sr.schedule(fleet, committed=present, step_mw=5, time_limit_s=1, safety_mw=0, **options)
+        assert optimal.cost_lower_bound <= min(optimal.cost_per_h, transfer.cost_per_h + 1e-9)
+        assert bare.cost_per_h <= transfer.cost_per_h + 1e-9
 
 
 def test_the_safety_margin_is_cleared_and_the_bound_does_not_rest_on_it():

@@ -27,7 +27,9 @@ def test_both_methods(fleet, load, max_risk, economic, by_transfer, cheapest):
     assert transfer.cost_per_h == pytest.approx(by_transfer, abs=2)
     assert optimal.cost_per_h == pytest.approx(cheapest, rel=1e-4)
     assert optimal.cost_lower_bound <= min(cheapest, optimal.cost_per_h)
-    assert optimal.cost_per_h <= transfer.cost_per_h
+    if sr.cgrr(transfer.dispatch, forecast_error=sr.ForecastError.discrete([0.1], [1])).upper <= max_risk:
+        assert optimal.cost_per_h <= transfer.cost_per_h
+    assert sr.redispatch(dispatch, max_risk=max_risk, safety_mw=0).cost_per_h <= transfer.cost_per_h
     assert (transfer.status, optimal.status) == ("feasible", "optimal")
     assert optimal.gap < 1e-4
     for decision in (transfer, optimal):

@@ -59,10 +59,11 @@ class Advice(Result):
     load_mw, shortfall_mw, margin_mw
         The load, the part of it that the loadings do not cover, and the total margin, in MW.
     action, message
-        "hold", "redispatch", "start", or "alarm", which the message explains. It is an alarm if no way to meet the
-        criterion was found, or load stays uncovered for longer than the response time. On a network it is one too if
-        a branch is above its normal rating or an island out of balance, now or after the decision, or if the decision
-        raises the risk above the criterion.
+        "hold", "redispatch", "start", or "alarm", which the message explains. It is an alarm if load stays uncovered
+        for longer than the response time, or if the criterion cannot be met: the message then says whether that is
+        proved, and names any slower units whose start would meet it. On a network it is an alarm too if a branch is
+        above its normal rating or an island out of balance, now or after the decision, or if the decision raises the
+        risk above the criterion.
     decision
         The `Decision` to follow. It is None for "hold", for a load that the units cannot carry at all, and for an
         alarm on a network where it is best to hold.

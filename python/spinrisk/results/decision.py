@@ -23,7 +23,7 @@ VERDICTS = {
     "optimal": "met at the least cost",
     "feasible": "met",
     "impossible": "NOT MET: proved impossible",
-    "stalled": "NOT MET: no transfer is left",
+    "stalled": "NOT MET: no transfer is left, which does not prove it impossible",
     "not_found": "NOT MET: none found in time, which does not prove it impossible",
 }
 
@@ -103,7 +103,8 @@ class Decision(Result):
         The names of the units to start, and the money that starting them costs.
     before, risk_before
         The present `Dispatch`, and the `Risk` of serving the load from it: what its loadings do not cover is taken from
-        its margin. Without present loadings, it is the committed units' economic dispatch, or their nearest to the load.
+        its margin. Without present loadings, it is the committed units' economic dispatch, or as near to the load as
+        they can come.
     steps
         Each transfer: `from_unit`, `to_unit`, `amount_mw`, and the upper bound of the `risk` after it, or None.
     stages
@@ -117,6 +118,9 @@ class Decision(Result):
     network
         None on one bus. Otherwise the risk on `one_bus`, the likeliest `causes` on the network, the branches
         `at_rating`, the MW to set on each link as `link_mw`, and any `overloads` or `islands` out of balance.
+    next_step
+        If the criterion is not met, a sentence on what would meet it: the slower units to start, with their start
+        times, or a longer interval. Otherwise None. A `Monitor` says this in its advice's `message` instead.
 
     Examples
     --------
@@ -145,6 +149,7 @@ class Decision(Result):
     unavoidable_risk: Risk | None = None
     avoidable_only: bool = False
     network: NetworkDecision | None = None
+    next_step: str | None = None
 
     @property
     def gap(self) -> float | None:
@@ -183,6 +188,8 @@ class Decision(Result):
 
     def _tables(self, units_shown: int = ROWS_SHOWN) -> list[Table]:
         tables = [self._summary(), self._units(units_shown)]
+        if self.next_step is not None:
+            tables.append(Table(f"Next step: {self.next_step}", (), ()))
         if self.network is not None:
             tables += self.network._tables()
         if self.stages:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,12 +15,18 @@ from spinrisk.cli.options.common import Json, Plot
 from spinrisk.cli.options.decision import NetworkDecisionOptions, RunTime, TimeLimit
 from spinrisk.cli.options.fleet import FleetSource
 from spinrisk.cli.options.operating_point import OperatingPoint, firm
+from spinrisk.cli.options.overwrite import Writes
 from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.decide.dispatch.redispatch import redispatch
 from spinrisk.decide.dispatch.schedule import schedule
 from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
-from spinrisk.io.fleet.completion import FleetState
+from spinrisk.io.fleet.completion import FleetState, complete
+from spinrisk.io.fleet.draft import CAP_HOLDS_MIN, Draft
+from spinrisk.io.fleet.labels import column_labels
+from spinrisk.io.fleet.writer import _write, table_columns
+from spinrisk.io.tables.writing import check_table_path
 from spinrisk.model.dispatch import Dispatch
+from spinrisk.model.fields import LABELS
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.wind_and_sun import unknown_supply
 from spinrisk.report.plots.canvas import check_plot_path, save_plot
@@ -34,6 +41,11 @@ def command(
     run_time_h: RunTime = 1.0,
     time_limit_s: TimeLimit = TIME_LIMIT_S,
     steps: Annotated[bool, typer.Option("--steps", help="List every step of the transfer method.")] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", metavar="CSV", help="Write the fleet here, with the new loadings and commitment."),
+        Writes,
+    ] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -42,7 +54,8 @@ def command(
     The units running at the outset are those of `assess`: for --load, those that N-1 needs (or the first --units);
     else the file's, at its loadings. With both --load and --interval, the file's loadings are moved to the new load.
     With --network the risk includes it, and flows stay within their normal ratings.
-    Exit status is 3 if the criterion is not met.
+    Exit status is 3 if the criterion is not met. The safest attempt is then shown and written, with any slower
+    starts that would meet it.
 
     \b
     Example:
@@ -51,7 +64,11 @@ def command(
     if steps and choices.method == "optimal":
         raise bad("--steps", "needs --method transfer")
     check_plot_path(plot)
-    model, state = choices.assumptions.read_with(source)
+    check_table_path(output)
+    model = choices.assumptions.read()
+    draft = source.draft(additions := source.additions(model.network))
+    state = given = complete(draft, additions)
+    model = choices.assumptions.for_fleet(model, draft, state)
     if point.load_mw is not None and (choices.interval_min is None or state.loading_mw is None):
         state = _without_more_weather(state, point)
     running = _outset(state, point, choices.interval_min is not None, model.lead_time_h)
@@ -64,11 +81,17 @@ def command(
         decision = redispatch(running, **options)
     else:
         fleet = units if not start else state.fleet if point.load_mw is None else _firm(state, units)
+        if state.reserve_cap_mw is not None and model.response_time_min > CAP_HOLDS_MIN:
+            # In so long a time the ramps no longer keep the margins within the caps, so the capacities must.
+            fleet = _with_fields_of(fleet, units, "capacity_mw", "min_mw")
         decision = schedule(fleet, load_mw=point.load_mw, committed=running, run_time_h=run_time_h, **options)
     if plot is not None:
         from spinrisk.report.plots.loading import loading
 
         save_plot(plot, loading, decision)
+    if output is not None:
+        columns, groups = _table(given, decision.dispatch), _group_column(draft, choices.assumptions.grouping.group_by)
+        _write(columns | {heading: labels for heading, labels in groups.items() if heading not in columns}, output)
     if as_json:
         print_json(decision)
     else:
@@ -113,6 +136,27 @@ def _firm(state: FleetState, running: Fleet) -> Fleet:
     waits = [name in on_call._positions for name in fleet.names]
     limits = ("capacity_mw", "min_mw")
     return fleet.replace(**{n: np.where(waits, getattr(state.fleet, n), getattr(fleet, n)) for n in limits})
+
+
+def _with_fields_of(fleet: Fleet, part: Fleet, *names: str) -> Fleet:
+    fields = {name: getattr(fleet, name).copy() for name in names}
+    for name, values in fields.items():
+        values[fleet._select(part.names)] = getattr(part, name)
+    return fleet.replace(**fields)
+
+
+def _table(state: FleetState, chosen: Dispatch) -> dict[str, list[Any]]:
+    """Every unit, in the file's order. A running unit offers no more margin than the decision counted on."""
+    capped = () if state.reserve_cap_mw is None else ("capacity_mw", "min_mw")
+    fleet = _with_fields_of(state.fleet, chosen.fleet, "responds", *capped)
+    places, loading, online = fleet._select(chosen.fleet.names), np.zeros(len(fleet)), np.zeros(len(fleet), bool)
+    loading[places], online[places] = chosen.loading_mw, True
+    return {"name": [], "loading_mw": loading.tolist(), "online": online.tolist()} | table_columns(fleet)
+
+
+def _group_column(draft: Draft, heading: str | None) -> dict[str, list[Any]]:
+    """So that the same --group-by works on the result."""
+    return {} if heading is None or heading in LABELS else {heading: column_labels(draft, heading)}
 
 
 def _steps(decision: Decision) -> Table:

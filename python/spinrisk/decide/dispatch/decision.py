@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from spinrisk.base.checks import TIE_MW
-from spinrisk.decide.dispatch.problem import DispatchProblem, Point, spent_mw
+from spinrisk.base.checks import TIE_MW, Flags, Floats
+from spinrisk.decide.dispatch.next_step import Starts, next_step, starts_on_one_bus
+from spinrisk.decide.dispatch.problem import DispatchProblem, Point, UnservedError, spent_mw
+from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.dispatch.transfer_rule import Walk
 from spinrisk.decide.dispatch.unit_limits import spread_note
 from spinrisk.model.capability import ramp_mw_per_min
@@ -17,16 +20,46 @@ from spinrisk.model.dispatch import Dispatch
 from spinrisk.results.decision import Decision, Status
 from spinrisk.results.risk import Risk
 from spinrisk.risk.kernel.loss_model import LossModel
+from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.refine import reported
 
 
-def decision_of(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch | None) -> Decision:
-    """On the model's network, if it has one."""
-    if problem.outages.model.network is None:
-        return decide(problem, rule, before)[0]
-    from spinrisk.decide.dispatch.on_network.decision import decide_on_network
+def decision_of(
+    outages: Outages,
+    running: Flags,
+    present_mw: Floats | None,
+    load_mw: float,
+    settings: Settings,
+    barred: Flags,
+    rule: Callable[..., Walk],
+    before: Dispatch | None = None,
+) -> Decision:
+    """On the model's network, if it has one, and with the next step if the criterion is not met.
 
-    return decide_on_network(problem, rule, before)
+    `before` is the caller's own dispatch of the present loadings, if that will do.
+    """
+    deadline = time.perf_counter() + (settings.time_limit_s or math.inf)
+
+    def pose(limits: Settings, also_barred: Flags | bool = False) -> DispatchProblem:
+        return DispatchProblem(outages, running, present_mw, load_mw, limits, barred=barred | also_barred)
+
+    def way_out() -> str | None:
+        return next_step(outages, ~running & ~barred, settings, deadline, pose, starts)
+
+    starts: Starts = starts_on_one_bus
+    try:
+        if outages.model.network is None:
+            decision = decide(problem := pose(settings), rule, before or problem.present())[0]
+        else:
+            from spinrisk.decide.dispatch.on_network.decision import decide_on_network, starts_on_network
+
+            starts = starts_on_network
+            decision = decide_on_network(problem := pose(settings), rule, before or problem.present())
+    except UnservedError as error:
+        if (step := way_out()) is None:
+            raise
+        raise UnservedError(replace(own, message=f"{own.message}; {step}") for own in error.problems) from None
+    return decision if decision.meets_criterion else replace(decision, next_step=way_out())._under(outages.model)
 
 
 def decide(problem: DispatchProblem, rule: Callable[..., Walk], before: Dispatch | None) -> tuple[Decision, bool]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from collections.abc import Iterator
@@ -60,6 +61,9 @@ class DispatchProblem:
 
     is_slow = False
     """A risk takes too long to be worked out after each transfer."""
+
+    _spares_safety = False
+    """Each risk is that with `safety_mw` less margin."""
 
     def __init__(
         self,
@@ -147,13 +151,36 @@ class DispatchProblem:
 
     def risk(self, loading_mw: Floats, online: Flags) -> float:
         """An upper bound. Once one takes over `slice_s`, the rest are only as sharp as the verdict needs."""
+        if self._spares_safety:
+            # With no margin left, something must still be lost.
+            spared = max(min(self.settings.safety_mw, self.margin_mw(loading_mw, online)) - 3 * TIE_MW, 0.0)
+            return self._for_verdict(loading_mw, online, spared)
         if self._quick:
             return self._upper(loading_mw, online)
         if not self._hurried:
             with suppress(OutOfTimeError), until(self._end_of_slice()):
                 return self._upper(loading_mw, online)
             self._hurried = True
-        losses, limit = self.outages.response(loading_mw, online), self.settings.max_risk
+        return self._for_verdict(loading_mw, online)
+
+    @property
+    def asks_safety(self) -> bool:
+        """Only the optimal method does, and a cushion may have seen to it."""
+        settings = self.settings
+        return settings.method == "optimal" and settings.safety_mw > settings.cushion_mw and settings.max_risk < 1
+
+    def with_safety(self) -> DispatchProblem:
+        """A copy in which only a dispatch that keeps `safety_mw` meets the criterion."""
+        other = copy.copy(self)
+        other._spares_safety = True
+        return other
+
+    def keeps_safety(self, loading_mw: Floats, online: Flags) -> bool:
+        """For a dispatch that meets the criterion. A doubt counts against it."""
+        return not self.asks_safety or self.with_safety().risk(loading_mw, online) <= self.settings.max_risk
+
+    def _for_verdict(self, loading_mw: Floats, online: Flags, spared_mw: float = 0.0) -> float:
+        losses, limit = self.outages.response(loading_mw, online, spared_mw), self.settings.max_risk
         return losses.bounds_by(self._end_of_slice(), self.settings.rtol, lambda low, high: not low <= limit < high)[1]
 
     def _end_of_slice(self) -> float:

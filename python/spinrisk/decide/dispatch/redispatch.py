@@ -8,7 +8,6 @@ import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.decide.dispatch.decision import decision_of
-from spinrisk.decide.dispatch.problem import DispatchProblem
 from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings
 from spinrisk.decide.dispatch.transfer_rule import transfer_present
 from spinrisk.model.dispatch import Dispatch
@@ -50,13 +49,15 @@ def redispatch(
         The criterion, a probability. It is judged on the upper bound of `cgrr`.
     method
         "optimal" seeks the cheapest. "transfer" is Nepal and Karki's rule, which moves load a step at a time from
-        units that are short of headroom to those with room. On one bus, and given time, "optimal" is never dearer.
+        units that are short of headroom to those with room. On one bus, and given time, "optimal" is dearer only to
+        keep `safety_mw`.
     interval_min
         No unit moves further than it can ramp in so many minutes. None is no limit.
     step_mw
         The MW that each transfer moves.
     safety_mw
-        The MW that the optimal method keeps in hand on each contingency that it relies on surviving.
+        The MW that the optimal method keeps in hand on each contingency that it relies on surviving. An answer
+        with less is given, with a note, only if none was found that keeps it.
     time_limit_s
         After so many seconds the best so far is returned. None is no limit.
     rtol
@@ -87,5 +88,5 @@ def redispatch(
     ).under(model, rtol)
     fleet, loading, online = checks.instance("dispatch", dispatch, Dispatch)._whole
     running = np.ones(len(fleet), bool) if online is None else online
-    problem = DispatchProblem(Outages(fleet, model), running, loading, dispatch.load_mw, settings, barred=~running)
-    return decision_of(problem, transfer_present, problem.present() if fleet._features else dispatch)
+    outages, before = Outages(fleet, model), None if fleet._features else dispatch
+    return decision_of(outages, running, loading, dispatch.load_mw, settings, ~running, transfer_present, before)

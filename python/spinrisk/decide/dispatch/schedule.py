@@ -10,7 +10,6 @@ from spinrisk.base import checks
 from spinrisk.base.errors import Problems, bad
 from spinrisk.decide.commitment.n_minus_1 import commit_n_minus_1
 from spinrisk.decide.dispatch.decision import decision_of
-from spinrisk.decide.dispatch.problem import DispatchProblem
 from spinrisk.decide.dispatch.settings import OPTION_CHECKS, SAFETY_MW, STEP_MW, TIME_LIMIT_S, Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
 from spinrisk.decide.dispatch.unit_limits import firm_for_dispatch
@@ -76,7 +75,8 @@ def schedule(
     Returns
     -------
     Decision
-        The new dispatch and the units to start. If the criterion is not met it says so, and raises no error.
+        The new dispatch and the units to start. If the criterion is not met it says so, and raises no error: its
+        `next_step` then names any slower units whose start would meet it.
 
     Examples
     --------
@@ -112,5 +112,4 @@ def schedule(
         check_loadings(fleet, present, problems)
         problems.raise_any()
     barred = np.arange(len(fleet)) >= given
-    problem = DispatchProblem(Outages(fleet, model), running, present, load, settings, barred=barred)
-    return decision_of(problem, commit_in_order, problem.present())
+    return decision_of(Outages(fleet, model), running, present, load, settings, barred, commit_in_order)

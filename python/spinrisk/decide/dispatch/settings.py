@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -33,7 +34,7 @@ OPTION_CHECKS: dict[str, Callable[[str, Any], object]] = {
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of `schedule`, checked, and two that are the monitor's."""
+    """The keywords of `schedule`, checked, and a few that no caller gives."""
 
     max_risk: float
     method: Method
@@ -48,6 +49,8 @@ class Settings:
     """The criterion must hold with this much less margin."""
     real_time: bool = False
     """Even with no interval, a unit whose ramp is zero stays where it is."""
+    any_start: bool = False
+    """A unit may start however long that takes."""
 
     def __post_init__(self) -> None:
         problems = Problems()
@@ -64,4 +67,6 @@ class Settings:
 
     def start_window_min(self, model: RiskModel) -> float:
         """A standby unit may start if it needs no longer than this."""
+        if self.any_start:
+            return math.inf
         return 60 * model.lead_time_h if self.interval_min is None else self.interval_min

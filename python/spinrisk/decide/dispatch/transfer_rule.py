@@ -64,6 +64,15 @@ def commit_in_order(problem: DispatchProblem, *, record: bool) -> Walk:
     return walk
 
 
+def onward_to_safety(problem: DispatchProblem, point: Point) -> Point | None:
+    """From a dispatch that meets the criterion, as many more transfers as it takes to keep `safety_mw`, if any do."""
+    if not problem.asks_safety:
+        return point
+    strict = problem.with_safety()
+    moved = _transfer(strict, strict.point(point.loading_mw, point.online), record=False).point
+    return moved if moved is not None and moved.risk <= problem.settings.max_risk else None
+
+
 def _figures(problem: DispatchProblem, point: Point) -> tuple[float, float, float]:
     return problem.margin_mw(point.loading_mw, point.online), point.risk, point.cost_per_h
 

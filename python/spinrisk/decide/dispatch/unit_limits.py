@@ -28,6 +28,11 @@ def spread_note(settings: Settings) -> str:
     return f"The cost of a start is spread over {settings.run_time_h:g} h."
 
 
+def safety_note(settings: Settings) -> str:
+    lack = f"A contingency is cleared by less than safety_mw ({settings.safety_mw:g} MW)"
+    return f"{lack}: no dispatch was found that keeps it."
+
+
 def priced(fleet: Fleet, unused: Flags | bool = False) -> Fleet:
     """With a cost of nothing for interruptible loads, and for `unused` units that have none."""
     if fleet.start_probability is None or not (free := (interruptible(fleet) | unused) & costless(fleet)).any():

@@ -336,11 +336,11 @@ class Monitor:
         except UnservedError as error:
             now = replace(now, message=error.problems[0].message)
         if settings.interval_min is not None:
-            orders = Orders(present, load_mw, self.model, replace(settings, interval_min=None), deadline, self._subset)
+            later = Orders(present, load_mw, self.model, replace(settings, interval_min=None), deadline, self._subset)
             with suppress(UnservedError):
-                if (order := orders.best(cushion)).decision.meets_criterion:
-                    return self._timed(now, orders, order)
-        return now
+                if (order := later.best(cushion)).decision.meets_criterion:
+                    return self._timed(now, later, order)
+        return replace(now, message="; ".join(filter(None, [now.message, *orders.next_step()])))
 
     def _present(self, states: UnitStates, load_mw: float, is_near: bool) -> Advice:
         """On one bus, with no decision: it is an alarm unless it is to hold."""

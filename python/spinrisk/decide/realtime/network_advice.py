@@ -18,7 +18,7 @@ from spinrisk.decide.realtime.network_orders import Choice, NetworkOrders
 from spinrisk.decide.realtime.network_search import OrdersOnNetwork
 from spinrisk.decide.realtime.network_states import NetworkStates
 from spinrisk.decide.realtime.orders import Order
-from spinrisk.decide.realtime.timing import UNMET, timed
+from spinrisk.decide.realtime.timing import timed
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.results.advice import Advice, NetworkAdvice
 from spinrisk.risk.kernel.outages import Outages
@@ -83,7 +83,7 @@ class NetworkAdviser:
             with suppress(UnservedError):
                 found = None if settings.interval_min is None else chosen(replace(settings, interval_min=None))
             if found is None or found[0].faults.unmet_on_one_bus:
-                return now, self._next(judge, None)
+                return _with(now, orders.next_step()), self._next(judge, None)
             choice, choices = found
         return self._explained(now, judge, orders, choices, choice, units), self._next(judge, choice.order)
 
@@ -141,7 +141,8 @@ class NetworkAdviser:
         before = flows.of(units.loading_mw)
         if choice.order is None:
             now = replace(now, covered_in_min=0.0, met_in_min=0.0 if now.meets_criterion else None)
-            said.append(f"{UNMET if faults.unmet else 'no way to relieve this was found'}, so no move is advised")
+            why = orders.verdict(proved=choices.is_impossible) if faults.unmet else "no way to relieve this was found"
+            said += [f"{why}, so no move is advised", *(orders.next_step() if faults.unmet else ())]
         else:
             assert now.network is not None
             after = replace(

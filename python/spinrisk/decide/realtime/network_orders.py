@@ -90,12 +90,18 @@ class NetworkOrders:
         assert self._best is not None
         return self._best
 
+    @property
+    def is_impossible(self) -> bool:
+        """Whether it is proved that no dispatch meets the criterion."""
+        by_search = self._searched is not None and self._searched.decision.status == "impossible"
+        return by_search or self._orders.unavoidable().lower > self.max_risk
+
     def settled(self, choice: Choice) -> Order:
         """Its order, with the figures of this update."""
         assert choice.order is not None
         order, met = choice.order, not choice.faults.unmet
         decision, notes = order.decision, order.decision.assumptions
-        unmet: Status = "impossible" if self._orders.unavoidable().lower > self.max_risk else "not_found"
+        unmet: Status = "impossible" if self.is_impossible else "not_found"
         is_fresh = order is self._searched
         status: Status = (
             decision.status if is_fresh and decision.meets_criterion == met else "feasible" if met else unmet

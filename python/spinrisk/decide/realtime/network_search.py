@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from spinrisk.base.checks import Flags
 from spinrisk.decide.deliverability import Moment
-from spinrisk.decide.dispatch.on_network.decision import decided
+from spinrisk.decide.dispatch.on_network.decision import decided, starts_on_network
 from spinrisk.decide.dispatch.on_network.problem import NetworkProblem, unavoidable_risk
 from spinrisk.decide.dispatch.problem import DispatchProblem, UnservedError
 from spinrisk.decide.dispatch.settings import Settings
@@ -71,6 +71,8 @@ class OrdersOnNetwork(Orders):
             return None
         if problem.judge(problem.cheapest.loading_mw, running).point.risk > problem.max_risk:
             return None
+        if not problem.one_bus.keeps_safety(problem.cheapest.loading_mw, running):
+            return None
         problem.one_bus.assumptions.append(SAFE_AT_CHEAPEST)
         order = self._decided(problem)
         if cushion_mw and problem.ratings.rows:
@@ -79,6 +81,9 @@ class OrdersOnNetwork(Orders):
             decision = replace(order.decision, cost_lower_bound=min(bound, order.decision.cost_per_h))
             order = replace(order, decision=decision, cushion_cost_per_h=max(decision.cost_per_h - bound, 0.0))
         return None if self.is_late(order) else order
+
+    def _starts(self, problem: DispatchProblem) -> tuple[str, ...] | None:
+        return starts_on_network(problem, self._judge.situation)
 
     def _order(self, problem: DispatchProblem) -> Order:
         return self._decided(self._placed(problem))

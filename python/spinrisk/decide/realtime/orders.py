@@ -11,10 +11,11 @@ import numpy as np
 
 from spinrisk.base.checks import Flags, Floats
 from spinrisk.decide.dispatch.decision import decide
+from spinrisk.decide.dispatch.next_step import next_step, starts_on_one_bus
 from spinrisk.decide.dispatch.problem import DispatchProblem, UnservedError
 from spinrisk.decide.dispatch.settings import Settings
 from spinrisk.decide.dispatch.transfer_rule import commit_in_order
-from spinrisk.decide.dispatch.unit_limits import most_mw, too_depleted
+from spinrisk.decide.dispatch.unit_limits import most_mw, safety_note, too_depleted
 from spinrisk.decide.realtime.delivery import Delivery
 from spinrisk.decide.realtime.unit_states import UnitStates
 from spinrisk.model.priority import interruptible
@@ -79,6 +80,9 @@ class Orders:
             return bare
         order = self._searched(cushion_mw, 1.0)
         slower = self.is_late(order) and order.covered_in_min > bare.covered_in_min + _ROUNDING_MIN
+        unclear = safety_note(self._settings)
+        if unclear in order.decision.assumptions and unclear not in bare.decision.assumptions:
+            return bare
         if slower or not order.cushion_mw:
             note = f"No dispatch was found that keeps a cushion of {cushion_mw:.3g} MW, so this one has none."
             return replace(bare, decision=replace(bare.decision, assumptions=(*bare.decision.assumptions, note)))
@@ -87,6 +91,30 @@ class Orders:
         extra = max(decision.cost_per_h - bare.decision.cost_per_h, 0.0)
         return replace(order, decision=decision, cushion_cost_per_h=extra)
 
+    def verdict(self, *, proved: bool) -> str:
+        """For a criterion that is not met."""
+        interval = self._settings.interval_min
+        within = "" if interval is None else f" within {interval:g} minutes"
+        if proved:
+            return f"it is proved that no dispatch{within} meets the criterion"
+        return f"no way to meet the criterion{within} was found (it is not proved impossible)"
+
+    def next_step(self) -> list[str]:
+        """What would meet the criterion, if there is anything to say."""
+        states, kept = self._states, ~self._states.unavailable
+        if not kept.any():
+            return []
+        outages, running = self._subset(kept), states.online[kept]
+
+        def pose(settings: Settings, barred: Flags) -> DispatchProblem:
+            return DispatchProblem(outages, running, states.loading_mw[kept], self._load_mw, settings, barred=barred)
+
+        step = next_step(outages, ~running, self._settings, self._deadline, pose, self._starts)
+        return [] if step is None else [step]
+
+    def _starts(self, problem: DispatchProblem) -> tuple[str, ...] | None:
+        return starts_on_one_bus(problem)
+
     def _economic(self, cushion_mw: float) -> Order | None:
         """The economic dispatch of the running units, if it is safe and they cover the load in time."""
         if not self._states.online.any():
@@ -94,6 +122,8 @@ class Orders:
         problem = self._problem(self._states.online, cushion_mw, 0.2)
         running = problem.committed
         if not problem.serves(running) or problem.risk(problem.economic(running), running) > self._settings.max_risk:
+            return None
+        if not problem.keeps_safety(problem.economic(running), running):
             return None
         problem.assumptions.append(SAFE_AT_CHEAPEST)
         order = self._order(problem)
@@ -120,6 +150,9 @@ class Orders:
         except UnservedError:
             order = late
         if order.covered_in_min < late.covered_in_min:
+            if order.decision.status == "impossible" != late.decision.status:
+                # The proof holds only with the required starts.
+                return replace(order, decision=replace(order.decision, status="not_found"))
             return order
         self._required = np.zeros_like(standby)
         return late

@@ -11,8 +11,6 @@ from spinrisk.decide.realtime.orders import Order, Orders
 from spinrisk.results.advice import Advice
 from spinrisk.results.risk import Risk
 
-UNMET = "no way to meet the criterion was found"
-
 
 def timed(
     now: Advice, orders: Orders, order: Order, risk_of: Callable[[Floats, Flags], Risk], confidence: float | None
@@ -38,7 +36,7 @@ def timed(
         if alarms and late:
             alarms.append(f"the criterion is met in {met_in_min:.3g} minutes, at a risk of {most:.3g} till then")
     else:
-        alarms.append(UNMET)
+        alarms += [orders.verdict(proved=decision.status == "impossible"), *orders.next_step()]
     return replace(
         now,
         action="alarm" if alarms else "start" if decision.started else "redispatch",

@@ -27,6 +27,7 @@ from spinrisk.decide.dispatch.optimal.free_units import Box
 from spinrisk.decide.dispatch.optimal.pricing import Pricing
 from spinrisk.decide.dispatch.optimal.relaxation import Cut, Solution, UnsolvedError
 from spinrisk.decide.dispatch.optimal.repair import repair
+from spinrisk.decide.dispatch.problem import Point
 from spinrisk.risk.kernel.quantile import Quantiles
 from spinrisk.risk.kernel.runtime import until
 
@@ -63,6 +64,13 @@ class Boxes(_Search):
         amounts = self._record.amounts(loading_mw, online)
         box = self.free.root._replace(must=online[self.free.units])
         self._run(lambda: self._fit(amounts, box, [], 0.02, insists=True))
+
+    def clears(self, point: Point) -> bool:
+        """Whether it keeps the safety margin on one bus."""
+        self.quantiles = self._all_quantiles
+        with suppress(OutOfTimeError), until(self.problem.deadline):
+            return self._clears(point.loading_mw, point.online)
+        return False
 
     def explore(self, deadline: float) -> None:
         """Raises the record's bound. It can be called again, to go on."""

@@ -16,7 +16,8 @@ from spinrisk.decide.dispatch.on_network.problem import Judged, NetworkProblem, 
 from spinrisk.decide.dispatch.on_network.search import Outcome, search
 from spinrisk.decide.dispatch.on_network.transfer import TransfersOnNetwork
 from spinrisk.decide.dispatch.problem import DispatchProblem, spent_mw
-from spinrisk.decide.dispatch.transfer_rule import Walk
+from spinrisk.decide.dispatch.transfer_rule import Walk, commit_in_order
+from spinrisk.decide.dispatch.unit_limits import safety_note
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.results.decision import Decision, NetworkDecision, Status
 from spinrisk.results.risk import Risk
@@ -48,6 +49,17 @@ def decide_on_network(one_bus: DispatchProblem, rule: Callable[..., Walk], befor
     decision, judged, _ = decided(problem, rule, before, earlier.risk)
     judged.found.reported(problem.rtol)
     return decision
+
+
+def starts_on_network(one_bus: DispatchProblem, situation: Situation | None = None) -> tuple[str, ...] | None:
+    """The starts of any dispatch that meets the criterion. The optimal method runs only where transfers fail."""
+    problem = NetworkProblem(one_bus, situation or Situation())
+    point = commit_in_order(TransfersOnNetwork(problem), record=False).point
+    if (point is None or point.risk > problem.max_risk) and one_bus.settings.method == "optimal" and problem.has_time():
+        point = search(problem).point
+    if point is None or point.risk > problem.max_risk or problem.ratings.is_eased:
+        return None
+    return one_bus.fleet._names_of(point.online & ~one_bus.committed)
 
 
 def decided(
@@ -88,7 +100,7 @@ def decided(
             "No dispatch was found that keeps every branch and island within its limits; this passes them least."
         )
     elif meets and not outcome.is_clear:
-        notes.append(f"A contingency is cleared by less than safety_mw ({settings.safety_mw:g} MW).")
+        notes.append(safety_note(settings))
     if moved := tuple(np.array(links.names)[np.abs(tie_mw - ratings.scheduled_mw)[: len(links)] > 0.005].tolist()):
         notes.append(f"These links must be set to network.link_mw, and not to their flow_mw: {listed(moved)}.")
     if not meets and not settings.avoidable_only and problem.unavoidable.lower > settings.max_risk:

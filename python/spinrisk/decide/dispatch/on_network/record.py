@@ -27,6 +27,8 @@ class Record:
         self.room = max(problem.max_risk - problem.unavoidable.lower, 0.0)
         """The part of the criterion that there is a choice about."""
         self.best: Point | None = None
+        self.answers: list[Point] = []
+        """All that have met the criterion."""
         self.unclear: list[Point] = []
         """Those that clear a listed state by less than `safety_mw`."""
         self.unlisted = problem.rtol * problem.max_risk
@@ -53,6 +55,7 @@ class Record:
         """For a dispatch within the ratings. Of two whose risks are alike, the cheaper counts as the safer."""
         self.last = judged = self.problem.judge(loading_mw, online)
         point, alike = judged.point, 1 + self.problem.rtol
+        self.answers += [point] * (point.risk <= self.problem.max_risk)
         if point.risk <= self.problem.max_risk and point.cost_per_h < self.cost_per_h:
             self.best, self.bound = point, min(self.bound, point.cost_per_h)
         if point.risk < self.safest.risk * (alike if point.cost_per_h < self.safest.cost_per_h else 1 / alike):

@@ -7,6 +7,7 @@
 3. Where hundreds of double outages or a continuous forecast error decide, that program is weak. It then chooses only
    among the network's own failures. The search over `boxes` sees to the rest, and raises the bound.
 4. If nothing meets the criterion, the program seeks the `safest` dispatch instead.
+5. If the answer lacks the safety margin, the program seeks one that keeps it, whatever that costs.
 """
 
 from __future__ import annotations
@@ -28,12 +29,12 @@ from spinrisk.decide.dispatch.on_network.safest import seek_safest
 from spinrisk.decide.dispatch.problem import Point
 
 _FEW_CHOICES, _MOST_LISTED = 12, 600
-_LISTING_ROUNDS, _GUIDED_ROUNDS = 40, 8
+_LISTING_ROUNDS, _GUIDED_ROUNDS, _CLEARING_ROUNDS = 40, 8, 4
 
 
 class Outcome(NamedTuple):
     """The best dispatch or else the safest; a bound on the cost, which is infinite if nothing meets the criterion;
-    whether the dispatch is the cheapest; and whether it keeps `safety_mw` on the listed states."""
+    whether the dispatch is the cheapest; and whether it keeps `safety_mw` on one bus and on the listed states."""
 
     point: Point
     bound: float
@@ -47,9 +48,11 @@ def search(problem: NetworkProblem) -> Outcome:
         problem.judge(first.loading_mw, first.online),
         -math.inf if problem.ratings.is_eased else first.bound,
     )
-    if judged.point.risk <= problem.max_risk:
+    if judged.point.risk > problem.max_risk:
+        return _Search(Record(problem, bound, judged)).run()
+    if problem.one_bus.keeps_safety(first.loading_mw, first.online):
         return Outcome(judged.point, bound, first.finished)
-    return _Search(Record(problem, bound, judged)).run()
+    return _Search(Record(problem, bound, judged)).cleared(judged.point, is_cheapest=first.finished)
 
 
 class _Search:
@@ -74,9 +77,43 @@ class _Search:
             self._explore(0.4)
             seek_safest(record)
         self._explore(1.0)
-        point = record.best or record.safest
         is_cheapest = self._is_settled or record.is_within(OPTIMAL_GAP)
-        return Outcome(point, record.bound, is_cheapest, not any(point is other for other in record.unclear))
+        if record.best is None:
+            return Outcome(record.safest, record.bound, is_cheapest)
+        return self.cleared(record.best, is_cheapest=is_cheapest)
+
+    def cleared(self, answer: Point, *, is_cheapest: bool) -> Outcome:
+        """Step 5."""
+        problem, record, most = self._problem, self._record, self._problem.max_risk
+        if not problem.one_bus.asks_safety or self._is_clear(answer):
+            return Outcome(answer, record.bound, is_cheapest)
+        clear = [point for point in record.answers if point is not answer and self._is_clear(point)]
+        for _ in range(_CLEARING_ROUNDS):
+            if not problem.has_time():
+                break
+            record.best, known = None, len(record.answers)
+            program = Budget(record, most, record.is_small or self._listed.on_network(), rough=True)
+            program.allow(most - max(record.unlisted, 0.0))
+            program.clear_by(problem.settings.safety_mw)
+            if (found := program.solve(problem.deadline(0.5), OPTIMAL_GAP / 2)).values is None:
+                break
+            point = program.weigh(found).point
+            if point.risk > most or not self._is_clear(point):
+                record.best = None
+                record.learn()
+                self._boxes.fit(found.loading_mw, found.online)
+            if fresh := [point for point in record.answers[known:] if self._is_clear(point)]:
+                clear += fresh
+                break
+        if not clear:
+            return Outcome(answer, record.bound, is_cheapest, is_clear=False)
+        record.best = min(clear, key=lambda point: point.cost_per_h)
+        return Outcome(record.best, record.bound, record.is_within(OPTIMAL_GAP))
+
+    def _is_clear(self, point: Point) -> bool:
+        if any(point is other for other in self._record.unclear):
+            return False
+        return self._problem.one_bus.keeps_safety(point.loading_mw, point.online) or self._boxes.clears(point)
 
     @cached_property
     def _boxes(self) -> Boxes:

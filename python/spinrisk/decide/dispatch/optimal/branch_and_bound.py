@@ -34,6 +34,8 @@ from spinrisk.decide.dispatch.optimal.repair import repair
 from spinrisk.decide.dispatch.optimal.rich_cuts import broken_rich_cuts
 from spinrisk.decide.dispatch.optimal.rich_units import RichUnits
 from spinrisk.decide.dispatch.problem import DispatchProblem, Point
+from spinrisk.decide.dispatch.transfer_rule import onward_to_safety
+from spinrisk.decide.dispatch.unit_limits import safety_note
 from spinrisk.risk.kernel.outcome_quantile import OutcomeQuantiles
 from spinrisk.risk.kernel.quantile import Quantile, Quantiles
 from spinrisk.risk.kernel.runtime import until
@@ -98,7 +100,10 @@ class _Trial(NamedTuple):
 
 
 def search(problem: DispatchProblem, first: Point | None) -> tuple[Point | None, float, bool]:
-    """The best dispatch found, a bound on the cost of all that meet the criterion, and whether it is the cheapest."""
+    """The best dispatch found, a bound on the cost of all that meet the criterion, and whether it is the cheapest.
+
+    One that keeps the safety margin beats any that does not, whatever they cost.
+    """
     problem.costs.require_convex()
     bound = -math.inf
     if (problem.committed == problem.may_run).all():
@@ -106,11 +111,15 @@ def search(problem: DispatchProblem, first: Point | None) -> tuple[Point | None,
             return None, math.inf, True
         economic = problem.point(problem.economic(problem.committed), problem.committed)
         first, bound = problem.better(first, economic), economic.cost_per_h
-        if economic.risk <= problem.settings.max_risk:
-            return first, bound, True
+        if economic.risk <= problem.settings.max_risk and problem.keeps_safety(economic.loading_mw, economic.online):
+            return economic, bound, True
+    is_met = first is not None and first.risk <= problem.settings.max_risk
+    clear = onward_to_safety(problem, first) if first is not None and is_met else None
     if problem.out_of_time():
-        return first, bound, False
-    job = _Search(problem, first)
+        if is_met and clear is None:
+            problem.assumptions.append(safety_note(problem.settings))
+        return clear or first, bound, False
+    job = _Search(problem, first, clear)
     outcome = Future[tuple[Point | None, float, bool]]()
     worker = threading.Thread(target=job.run, args=(bound, outcome), name="spinrisk-search", daemon=True)
     worker.start()
@@ -124,11 +133,12 @@ def search(problem: DispatchProblem, first: Point | None) -> tuple[Point | None,
 
 
 class _Search:
-    def __init__(self, problem: DispatchProblem, first: Point | None) -> None:
+    def __init__(self, problem: DispatchProblem, first: Point | None, clear: Point | None = None) -> None:
+        """`first` is the best attempt so far, and `clear` an answer that keeps the safety margin."""
         settings = problem.settings
         self.problem, self.attempt = problem, first
-        self.best = first if first is not None and first.risk <= settings.max_risk else None
-        self.best_bare: Point | None = None
+        self.best = clear
+        self.best_bare = first if first is not None and first.risk <= settings.max_risk else None
         typical = problem.cost_per_h(problem.high_mw, problem.committed) if first is None else first.cost_per_h
         self.scale = max(abs(typical), 1e-6)
         self.is_rich = not problem.outages.is_plain
@@ -147,10 +157,19 @@ class _Search:
     def run(self, bound: float, outcome: Future[tuple[Point | None, float, bool]]) -> None:
         try:
             with until(self.problem.deadline):
+                self._promote()
                 self._explore(bound)
             outcome.set_result(self._outcome())
         except BaseException as error:
             outcome.set_exception(error)
+
+    def _promote(self) -> None:
+        """The first answer may keep the safety margin after all, since a tie that takes no loading needs none."""
+        first = self.best_bare
+        if first is not None and (self.best is None or first.cost_per_h < self.best.cost_per_h):
+            with suppress(OutOfTimeError):
+                if self._clears(first.loading_mw, first.online):
+                    self.best = first
 
     def _explore(self, bound: float) -> None:
         """Expands the box of the least bound, until none is left or the time is up."""
@@ -179,6 +198,8 @@ class _Search:
         settled &= not self._is_wide(self.floor)
         with suppress(OutOfTimeError), until(self.problem.deadline + self.problem.slice_s):
             found = self._tidied(found)
+        if self.best is None and self.problem.asks_safety:
+            self.problem.assumptions.append(safety_note(self.problem.settings))
         return found, self.floor, settled
 
     def _bare_turn(self, safe: list[Node], bare: list[Node], worked: list[int]) -> bool:
@@ -362,11 +383,8 @@ class _Search:
         for loading in (self.free.evened(point.loading_mw, point.online), problem.economic(point.online)):
             if problem.cost_per_h(loading, point.online) < point.cost_per_h and self._clears(loading, point.online):
                 point = problem.better(point, problem.point(loading, point.online))
-        if not self._clears(point.loading_mw, point.online):
-            problem.assumptions.append(
-                f"A contingency is cleared by less than safety_mw ({problem.settings.safety_mw:g} MW): "
-                + ("no dispatch with that margin was as cheap." if self.best else "none with that margin was found.")
-            )
+        if self.best is None and self._clears(point.loading_mw, point.online):
+            self.best = point
         return point
 
     def _clears(self, loading_mw: Floats, online: Flags) -> bool:
