@@ -112,7 +112,7 @@ class NetworkAdviser:
         verdict, strain = judge(loading, units.online), flows.of(loading)
         risk, uncovered = verdict.risk, load_mw - float(loading.sum())
         if not verdict.found.converged:
-            warn_wide(self.rtol, risk.lower, risk.upper)
+            warn_wide(self.rtol, risk.lower, risk.upper, verdict.found.why_wide)
         matters = risk.value - verdict.found.one_bus.value > _MATTERS * min(risk.value, max_risk)
         network = NetworkAdvice(
             one_bus=verdict.found.one_bus,
