@@ -23,7 +23,7 @@ VERDICTS = {
     "optimal": "met at the least cost",
     "feasible": "met",
     "impossible": "NOT MET: proved impossible",
-    "stalled": "NOT MET: no transfer is left",
+    "stalled": "NOT MET: no transfer is left, which does not prove it impossible",
     "not_found": "NOT MET: none found in time, which does not prove it impossible",
 }
 
@@ -102,7 +102,9 @@ class Decision(Result):
     started, start_cost
         The names of the units to start, and the money that starting them costs.
     before, risk_before
-        The present `Dispatch` and its `Risk`. Without present loadings, it is the economic dispatch.
+        The present `Dispatch`, and the `Risk` of serving the load from it: what its loadings do not cover is taken from
+        its margin. Without present loadings, it is the committed units' economic dispatch, or as near to the load as
+        they can come.
     steps
         Each transfer: `from_unit`, `to_unit`, `amount_mw`, and the upper bound of the `risk` after it, or None.
     stages
@@ -116,6 +118,9 @@ class Decision(Result):
     network
         None on one bus. Otherwise the risk on `one_bus`, the likeliest `causes` on the network, the branches
         `at_rating`, the MW to set on each link as `link_mw`, and any `overloads` or `islands` out of balance.
+    next_step
+        If the criterion is not met, a sentence on what would meet it: the slower units to start, with their start
+        times, or a longer interval. Otherwise None. A `Monitor` says this in its advice's `message` instead.
 
     Examples
     --------
@@ -144,6 +149,7 @@ class Decision(Result):
     unavoidable_risk: Risk | None = None
     avoidable_only: bool = False
     network: NetworkDecision | None = None
+    next_step: str | None = None
 
     @property
     def gap(self) -> float | None:
@@ -182,6 +188,8 @@ class Decision(Result):
 
     def _tables(self, units_shown: int = ROWS_SHOWN) -> list[Table]:
         tables = [self._summary(), self._units(units_shown)]
+        if self.next_step is not None:
+            tables.append(Table(f"Next step: {self.next_step}", (), ()))
         if self.network is not None:
             tables += self.network._tables()
         if self.stages:
@@ -194,7 +202,7 @@ class Decision(Result):
         pair = (self.before, self.dispatch)
         rows = [
             ("units", *(f"{len(side.fleet):,}" for side in pair)),
-            ("load, MW", *(show_mw(side.load_mw) for side in pair)),
+            ("load, MW", *[show_mw(self.dispatch.load_mw)] * 2),
             ("margin, MW", *(show_mw(side.margin_mw(model=self._model).sum()) for side in pair)),
             ("risk, upper bound", f"{self.risk_before.upper:.7g}", f"{self.risk.upper:.7g}"),
             ("cost an hour", f"{self.before.cost_per_h:,.2f}", f"{self.cost_per_h:,.2f}"),
@@ -206,6 +214,8 @@ class Decision(Result):
             rows.insert(4, ("of which unavoidable, at least", "", f"{self.unavoidable_risk.lower:.7g}"))
         if self.network is not None:
             rows.insert(4, ("of which on one bus", "", f"{self.network.one_bus.upper:.7g}"))
+        if abs(uncovered := self.dispatch.load_mw - self.before.load_mw) >= 500 * TIE_MW:
+            rows.insert(2, ("not yet covered, MW" if uncovered > 0 else "surplus, MW", show_mw(abs(uncovered)), ""))
         if self.before.offline or self.dispatch.offline:
             rows.insert(1, ("units on call", *(f"{len(side.offline or ()):,}" for side in pair)))
         if self.start_cost:

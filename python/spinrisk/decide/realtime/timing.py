@@ -11,14 +11,12 @@ from spinrisk.decide.realtime.orders import Order, Orders
 from spinrisk.results.advice import Advice
 from spinrisk.results.risk import Risk
 
-UNMET = "no way to meet the criterion was found"
-
 
 def timed(
     now: Advice, orders: Orders, order: Order, risk_of: Callable[[Floats, Flags], Risk], confidence: float | None
 ) -> Advice:
     """`now` has the present risk, and any alarm so far."""
-    decision, delivery, risks = order.decision, orders.delivery, [now.risk]
+    decision, delivery, risks = replace(order.decision, risk_before=now.risk), orders.delivery, [now.risk]
     arrivals = delivery.wait_min[order.units & (delivery.wait_min > 0)]
     for minutes in {arrivals.min(), arrivals.max()} if arrivals.size else ():
         risks.append(risk_of(*delivery.just_before(minutes, order.target_mw, order.units)))
@@ -38,7 +36,7 @@ def timed(
         if alarms and late:
             alarms.append(f"the criterion is met in {met_in_min:.3g} minutes, at a risk of {most:.3g} till then")
     else:
-        alarms.append(UNMET)
+        alarms += [orders.verdict(proved=decision.status == "impossible"), *orders.next_step()]
     return replace(
         now,
         action="alarm" if alarms else "start" if decision.started else "redispatch",
