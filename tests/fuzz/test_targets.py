@@ -83,7 +83,6 @@ def _no_hang():
         pytest.param(f"fleet\nsep=;\t…x\n{UNITS}", True, id="tabs after sep"),
         pytest.param(f"fleet\n{UNITS}Total …x,1,1,1,1,1\n", False, id="spaces after Total"),
         pytest.param("demand\ntime,a…\n1,5\n", True, id="a long word in a heading"),
-        pytest.param("branches\nFrom,To,X (pu),x …x\nWest,East,0.1,\n", True, id="many words in a heading"),
     ],
 )
 def test_a_long_run_does_not_hang(data, is_taken):

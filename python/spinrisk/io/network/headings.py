@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 from spinrisk.io.tables.cells.measures import Unit, find_unit, split_brackets, squash, unit
 
@@ -176,7 +175,7 @@ def understand(heading: str, quantities: tuple[Quantity, ...]) -> Meaning | None
             if key in group.split():
                 return Meaning(quantity, rank)
     words = [squash(word) for word in re.split(r"(?=[ _(\[/])|(?<=[a-z])(?=[A-Z])", heading)]
-    cuts = set(accumulate(map(len, words[:-1])))
+    cuts = [len("".join(words[:count])) for count in range(1, len(words))]
     for quantity in (quantity for quantity in quantities if quantity.is_number):
         for rank, group in enumerate(quantity.stems):
             for stem in group.split():
