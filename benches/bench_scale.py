@@ -54,13 +54,14 @@ def bench_ten_times_the_units(score, risk):
     score.within(name(10_000, False, risk), large, "1,000 units", small, at_most=10)
 
 
-def bench_choice_of_engine_on_random_fleets(score):
-    """These sizes are where neither engine is clearly the better."""
-    shapes = itertools.product((25, 35, 50, 70, 100, 140), (1, 2, 3, 4), (0.7, 1.2, 2, 3.5))
+@pytest.mark.parametrize("seeds", [range(1, 5), range(21, 25)], ids=["tuned on", "fresh"])
+def bench_choice_of_engine_on_random_fleets(score, seeds):
+    """These sizes are where neither engine is clearly the better. The forecasts were tuned on seeds 1 to 12."""
+    shapes = itertools.product((25, 35, 50, 70, 100, 140), seeds, (0.7, 1.2, 2, 3.5))
     fleets = [random_dispatch(size, seed=seed, margin_in_largest=margin) for size, seed, margin in shapes]
-    costs = np.array([cost_of_choice(score, dispatch, budget_s=0.02) for dispatch in fleets])
+    costs = np.array([cost_of_choice(score, dispatch, budget_s=0.04) for dispatch in fleets])
     score.row(
-        f"automatic choice of engine, {len(costs)} fleets of 25 to 140 units",
+        f"automatic choice of engine, {len(costs)} fleets of 25 to 140 units, from seed {seeds[0]}",
         f"{np.count_nonzero(costs <= 2)} within 2x",
         "the better engine for each",
         f"median {np.median(costs):.2f}x, worst {costs.max():.1f}x the time",

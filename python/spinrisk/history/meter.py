@@ -18,7 +18,7 @@ from spinrisk.results.timeline import clocks_may_change, seconds
 
 LONGEST_STEP_S = 3600.0
 _CELLS_AT_ONCE = 300_000
-_MOST_SHARE = 1.5
+_LEAST_SHARE, _MOST_SHARE = -1e6, 1.5
 _FEW_STEPS = 20
 
 
@@ -81,7 +81,7 @@ class Meter:
             if not time:
                 continue
             share = mw * self._per_mw
-            if (wild := share > _MOST_SHARE).any():
+            if (wild := (share > _MOST_SHARE) | (share < _LEAST_SHARE)).any():
                 self._too_high |= wild.any(axis=0)
                 share[wild] = np.nan
             self._problem = self._problem or readings.problem

@@ -3,6 +3,7 @@
 //! Every choice rests on counts and fixed costs, never on a clock or the number of threads, so the same
 //! question always gets the same bits.
 
+use crate::control::LARGE_NS;
 use crate::convolve::grid::Grid;
 use crate::convolve::point::Point;
 use crate::convolve::smooth::Smooth;
@@ -176,8 +177,10 @@ impl Solver<'_> {
             let next_ns = convolution.map_or(f64::MAX, |(grid, _)| self.point.cost_ns(grid));
             let target = rtol * best.lower.max(1e-3 * best.upper);
             // A walk in vain must cost less than its rival, whose forecast holds only so far past the next grid.
-            let allowed_ns = (0.5 * rival_ns).min(32.0 * next_ns);
-            if let Some(active) = walker.as_mut().filter(|walker| walker.is_worth(target, rival_ns, allowed_ns)) {
+            // Large tables share out well between threads, while a walk's first branches hold most of its work.
+            let to_beat_ns = if rival_ns > LARGE_NS { 0.45 * rival_ns } else { rival_ns };
+            let allowed_ns = to_beat_ns.min(200.0 * next_ns);
+            if let Some(active) = walker.as_mut().filter(|walker| walker.is_worth(target, allowed_ns)) {
                 best = active.step(target, allowed_ns, control)?.map_or(best, |bounds| best.intersect(bounds));
                 continue;
             }

@@ -57,12 +57,12 @@ def doubt_ignored(
 
 
 def if_numbers(table: InputTable, doubt: Doubt, *, harmless: float | None = None) -> Callable[[int], Doubt]:
-    """A judge that doubts a column of numbers, unless they are all the `harmless` one."""
+    """A judge that doubts a column of numbers, unless they are all the `harmless` one. With words among them, it warns."""
 
     def judge(column: int) -> Doubt:
         texts = {text for text in table.text(column) if not numbers.is_gap(text)}
         if not all(map(numbers.looks_like_number, texts)):
-            return Doubt.NONE
+            return Doubt.WARN if any(map(numbers.looks_like_number, texts)) else Doubt.NONE
         same = harmless is not None and (table.numbers(column, Problems()) == harmless)[table.filled(column)].all()
         return Doubt.NONE if same else doubt
 

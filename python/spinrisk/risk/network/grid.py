@@ -57,6 +57,7 @@ def components(buses: int, start: Indices, end: Indices) -> Indices:
     return np.asarray(csgraph.connected_components(joined, directed=False)[1], dtype=np.intp)
 
 
+@np.errstate(all="ignore")  # a reactance out of range is refused by name below
 def make_grid(network: Network, out: Collection[int]) -> _core.Grid:
     """The unknowns are the buses' angles, and the flows of the branches that have no reactance."""
     from scipy.sparse import coo_array

@@ -9,11 +9,14 @@ use crate::{Bounds, Control, Problem, Result};
 
 pub(crate) const MAX_WALK_NS: f64 = 2e9;
 const FIRST_CELLS: usize = 64;
-/// Units times cells: 8 MB.
-const MAX_GUIDE: usize = 1 << 19;
-const MARGIN: f64 = 2.0;
+/// Units times cells: 16 MB.
+const MAX_GUIDE: usize = 1 << 20;
+const GUIDE_CELL_NS: f64 = 0.8;
+/// The most by which one round refines the guide.
 const MOST_FINER: usize = 16;
-const GUIDE_CELL_NS: f64 = 1.5;
+/// A round aims this much narrower than it must, since one that just misses is walked again.
+const OVERSHOOT: f64 = 1.25;
+const MARGIN: f64 = 1.4;
 
 pub(crate) struct Walker<'a> {
     walk: Walk<'a>,
@@ -45,7 +48,8 @@ impl<'a> Walker<'a> {
     fn forecast(&self, target: f64) -> (usize, f64) {
         let cost_ns = |finer: usize| {
             let guide_ns = if finer > 1 { GUIDE_CELL_NS * (self.units * self.cells * finer) as f64 } else { 0.0 };
-            guide_ns + NODE_NS * self.nodes * (1.5 * self.width / finer as f64 / target).max(1.0).powf(self.growth)
+            guide_ns
+                + NODE_NS * self.nodes * (OVERSHOOT * self.width / finer as f64 / target).max(1.0).powf(self.growth)
         };
         let factors = (0..12).map(|doublings| 1 << doublings);
         let fitting = factors.filter(|finer| *finer == 1 || self.units * self.cells * finer <= MAX_GUIDE);
@@ -53,10 +57,10 @@ impl<'a> Walker<'a> {
     }
 
     /// Whether to try another round, if all rounds together may take `allowed_ns`. The power grows as a walk
-    /// goes deeper, so the forecast has to beat the rival's by a margin.
-    pub fn is_worth(&self, target: f64, rival_ns: f64, allowed_ns: f64) -> bool {
+    /// goes deeper, so the forecast has to fit by a margin.
+    pub fn is_worth(&self, target: f64, allowed_ns: f64) -> bool {
         let room_ns = (allowed_ns - self.spent_ns).min(MAX_WALK_NS);
-        MARGIN * self.forecast(target).1 < rival_ns
+        MARGIN * self.forecast(target).1 < room_ns
             && room_ns > (2.0 * self.abandoned_ns).max(1.5 * NODE_NS * self.nodes)
     }
 
@@ -70,8 +74,8 @@ impl<'a> Walker<'a> {
             self.spent_ns += GUIDE_CELL_NS * (self.units * self.cells) as f64;
             (self.width, self.cutoff) = (self.width / finer as f64, self.cutoff / finer as f64);
         }
-        let least = if finer > 1 { 1.0 } else { 2.0 };
-        let narrowing = (1.5 * self.width / target).clamp(least, 12f64.powf(1.0 / self.growth).max(2.0));
+        let least = if finer > 1 { 1.0 } else { 1.2 };
+        let narrowing = (OVERSHOOT * self.width / target).clamp(least, 12f64.powf(1.0 / self.growth).max(2.0));
         let more_nodes = narrowing.powf(self.growth);
         let cutoff = self.cutoff / (narrowing * more_nodes);
         let budget_ns = (allowed_ns - self.spent_ns).min(MAX_WALK_NS);
