@@ -2,7 +2,6 @@
 
 import csv
 import shutil
-import statistics
 import subprocess
 import sys
 import time
@@ -80,12 +79,19 @@ def once(benchmark, job):
 def bench_the_command_against_pandas(year, score, benchmark):
     pandas, evaluator = pytest.importorskip("pandas"), sr.Evaluator(year.fleet)
     reading = score.seconds(lambda: [pandas.read_csv(path) for path in year.files], budget_s=5)
-    kernel = score.seconds(lambda: evaluator.cgrr_many(year.loading_mw, online=year.online), budget_s=3)
-    whole = once(benchmark, lambda: statistics.median(year.study(year.files)[0] for _ in range(5)))
+
+    def in_process():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", sr.SpinriskWarning)
+            sr.study(sr.read_schedule(year.fleet, *year.files), output=year.folder / "out.csv", keep_steps=False)
+
+    jobs = lambda: evaluator.cgrr_many(year.loading_mw, online=year.online), lambda: year.study(year.files), in_process
+    kernel, whole, called = once(benchmark, lambda: score.in_turns(*jobs, budget_s=0, turns=7))
     each = f"{score.show_time(kernel / YEAR)} a step on {sr.get_threads()} threads"
     score.row("study, a year: the kernel alone", score.show_time(kernel), ratio=each)
     score.within("study, a year: the whole command", whole, "the kernel alone", kernel, at_most=3)
     score.within("the same", whole, "pandas.read_csv of its two files", reading)
+    score.within("study, a year: from Python, with no start-up", called, "the kernel alone", kernel, at_most=3)
 
 
 def bench_the_report_of_a_year(year, score, benchmark):

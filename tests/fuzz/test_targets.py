@@ -83,6 +83,7 @@ def _no_hang():
         pytest.param(f"fleet\nsep=;\t…x\n{UNITS}", True, id="tabs after sep"),
         pytest.param(f"fleet\n{UNITS}Total …x,1,1,1,1,1\n", False, id="spaces after Total"),
         pytest.param("demand\ntime,a…\n1,5\n", True, id="a long word in a heading"),
+        pytest.param("factors\ntemperature,a …b\n1,5\n", False, id="spaces in a heading of factors"),
     ],
 )
 def test_a_long_run_does_not_hang(data, is_taken):

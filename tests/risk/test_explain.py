@@ -101,7 +101,7 @@ def test_a_unit_on_a_tie_in_a_large_fleet_gets_its_whole_share():
     assert why.expected_shortfall_upper_mw <= 1.001 * why.expected_shortfall_lower_mw
 
 
-@pytest.mark.parametrize(("loading", "cell"), [(60, "0 (a tie fails)"), (60.0002, "<0.001"), (60.5, "0.5")])
+@pytest.mark.parametrize(("loading", "cell"), [(60, "0 (tie)"), (60.0002, "<0.001"), (60.5, "0.5")])
 def test_a_state_that_fails_is_never_shown_as_a_bare_0_mw_short(loading, cell):
     why = sr.explain(sr.Dispatch(sr.Fleet([100, 100], [8.76, 0], ramp_mw_per_min=6), [loading, 10]))
     row = next(line for line in str(why).splitlines() if line.startswith("G1 "))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import sys
@@ -58,6 +59,9 @@ def _root(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command line and exit."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        # The process is ours. Its imports make many objects and no garbage, which is not worth searching so often.
+        gc.set_threshold(50_000)
     # Importing only the command that was asked for keeps start-up short.
     app = build_app(words[:1] if words and words[0] in COMMANDS else COMMANDS)
     with guarded_stderr(), warnings.catch_warnings():

@@ -132,7 +132,8 @@ class Meter:
         if self._dropped:
             warn(f"{place}: left out {counted(self._dropped, 'row')} whose time is unreadable or comes twice")
         if names := self.fleet._names_of(self._too_high):
-            warn(f"{place}: readings more than 50% above capacity are taken as missing, for {some_of(names)}")
+            wild = "more than 50% above capacity, or vastly below zero,"
+            warn(f"{place}: readings {wild} are taken as missing, for {some_of(names)}")
 
 
 def _usual(apart_s: Floats) -> float:

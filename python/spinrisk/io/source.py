@@ -122,7 +122,8 @@ class Source:
         block, done = b"", 0
         try:
             for block in self._blocks():
-                decoder.decode(block)
+                if not block.isascii() or decoder.getstate()[0]:
+                    decoder.decode(block)
                 done += 1
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:

@@ -82,7 +82,7 @@ class Contingency:
         if not self.fails:
             return "covered"
         if self.shortfall_mw <= TIE_MW:
-            return "0 (a tie fails)"
+            return "0 (tie)"
         amount = round(self.shortfall_mw, decimals)
         return show_mw(amount) if amount else f"<{10**-decimals:g}"
 

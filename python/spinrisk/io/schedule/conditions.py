@@ -20,7 +20,9 @@ from spinrisk.io.tables.table import InputTable, TableFormat, read_table
 from spinrisk.model.common_causes import EVERYTHING_ELSE
 from spinrisk.model.conditions import Conditions
 
-_SCALE = re.compile(r"(.*?)(?:(?<![ _])[ _]*(?:[(\[]\s*(?:°|deg\.? ?)?([CFK])\s*[)\]]|(?:°|deg ?)([CF]))|_([CF]))", re.I)
+_SCALE = re.compile(
+    r"(.*?)(?:(?<![ _])[ _]*(?:[(\[]\s*(?:°|deg\.? ?)?([CFK])\s*[)\]]|(?:°|deg ?)([CF]))|_([CF]))", re.I
+)
 _TEMPERATURE = ("temperature", "temp")
 _FOR_ALL = ("all", "factor", "ratefactor", *_TEMPERATURE)
 _ERROR_NAMES = dict.fromkeys(("sd", "std", "sigma", "standarddeviation"), "sd_mw")

@@ -57,7 +57,7 @@ def doubt_ignored(
 
 
 def if_numbers(table: InputTable, doubt: Doubt, *, harmless: float | None = None) -> Callable[[int], Doubt]:
-    """A judge that doubts a column of numbers, unless they are all the `harmless` one. With words among them, it warns."""
+    """A judge that doubts a column of numbers, unless all are the `harmless` one. With words among them, it warns."""
 
     def judge(column: int) -> Doubt:
         texts = {text for text in table.text(column) if not numbers.is_gap(text)}

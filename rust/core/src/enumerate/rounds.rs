@@ -60,7 +60,7 @@ impl<'a> Walker<'a> {
     /// goes deeper, so the forecast has to fit by a margin.
     pub fn is_worth(&self, target: f64, allowed_ns: f64) -> bool {
         let room_ns = (allowed_ns - self.spent_ns).min(MAX_WALK_NS);
-        MARGIN * self.forecast(target).1 < room_ns
+        MARGIN * self.forecast(target).1 < allowed_ns - self.spent_ns
             && room_ns > (2.0 * self.abandoned_ns).max(1.5 * NODE_NS * self.nodes)
     }
 

@@ -24,6 +24,7 @@ from spinrisk.results.timeline import clocks_may_change
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _PERIODS_AN_HOUR = (1, 2, 4, 6, 12, 60)
 _ROWS_SAMPLED = 200_000
+_DIGITS_AS_ZERO = str.maketrans("123456789", "0" * 9)
 _COUNT = re.compile(
     r"(?:(?P<prefix>he|h|hour|sp|p) ?)?(?P<number>\d{1,6})(?:\.0*|:00)?(?:a|(?P<again>[bx*]))?",
     re.IGNORECASE | re.ASCII,
@@ -53,11 +54,6 @@ def is_time_heading(heading: str) -> bool:
 def looks_like_time(cell: str) -> bool:
     text = cell.strip()[:80]
     return bool(_CLOCK.search(text) or _NUMERIC_DATE.fullmatch(text) or _WORDED_DATE.fullmatch(text))
-
-
-@lru_cache
-def _iso_starts(delimiter: str) -> re.Pattern[str]:
-    return re.compile(rf"(?:\d{{4}}-\d\d-\d\d (?!24)\d\d:\d\d:\d\d{re.escape(delimiter)})+", re.ASCII)
 
 
 class Clock:
@@ -148,12 +144,12 @@ class Clock:
 
     def leading_labels(self, lines: Sequence[str], delimiter: str) -> list[str] | None:
         """Each line's label, if all have just that as their first cell, in the form that `label` gives."""
-        starts = [line[:20] for line in lines]
-        if self._only != 0 or delimiter in "-: " or not _iso_starts(delimiter).fullmatch("".join(starts)):
+        starts, form = "".join([line[:20] for line in lines]), f"0000-00-00 00:00:00{delimiter}" * len(lines)
+        if self._only != 0 or delimiter in "-: " or starts.translate(_DIGITS_AS_ZERO) != form or " 24" in starts:
             return None
-        labels = [start[:19] for start in starts]
+        labels = starts.split(delimiter)[:-1]
         try:
-            return labels if all(map(datetime.fromisoformat, labels)) and min(map(len, starts)) == 20 else None
+            return labels if all(map(datetime.fromisoformat, labels)) else None
         except ValueError:
             return None
 
