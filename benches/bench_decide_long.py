@@ -57,7 +57,16 @@ def bench_rts_gmlc(score, risky_hours, starts):
                 f"; gap median {np.median(gaps):.3%}, worst {max(gaps):.3%}"
             )
         score.row(f"RTS-GMLC hours above 1e-3, {'with' if starts else 'no'} starts, {method}", figure)
-    assert (costs["optimal"] <= costs["transfer"] + 1e-6).all()
+    # The transfer keeps no safety, so it may be cheaper. It can neither beat the bound nor succeed alone.
+    assert all(
+        d.cost_lower_bound <= cost + 1e-6
+        for d, cost in zip(decisions, costs["transfer"], strict=True)
+        if cost < math.inf
+    )
+    assert np.isfinite(costs["optimal"][np.isfinite(costs["transfer"])]).all()
+    dearer = costs["optimal"] > costs["transfer"] + 1e-6
+    most = (costs["optimal"][dearer] / costs["transfer"][dearer] - 1).max(initial=0)
+    score.row("the same: hours dearer than the transfer", f"{dearer.sum()}, by at most {most:.2%}")
 
 
 @pytest.mark.parametrize("starts", [False, True], ids=["redispatch", "schedule"])

@@ -56,6 +56,8 @@ impl<'a> Walk<'a> {
     /// For walks with a cutoff. Gives the guide's step in cells for each MW, and its bounds with nothing enumerated.
     pub fn guide_by(&mut self, cells: usize) -> (f64, Bounds) {
         let span_mw = self.threshold - self.problem.least();
+        // The old guide goes first, so that the new one can take its memory.
+        self.guide = None;
         self.guide = Some(Guide::new(&self.problem.units, span_mw, cells));
         let bounds = self.roots().map(|node| self.unexplored(node)).fold(Bounds::default(), |a, b| a + b);
         (cells as f64 / span_mw, self.padded(bounds))
