@@ -12,6 +12,7 @@ from spinrisk.base.errors import Problem, Problems, bad
 from spinrisk.model.dispatch import check_loadings
 from spinrisk.model.schedule import Chunk
 from spinrisk.results.study import reason
+from spinrisk.risk.kernel.outages import Outages
 from spinrisk.risk.kernel.runtime import __version__
 from spinrisk.studies.commitment import commitment_risks, well_being_columns
 from spinrisk.studies.rate_range import range_columns
@@ -49,16 +50,16 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
     loading *= exposed
     if settings.is_plain:
         rows = settings.outages.prepared_response(settings.rtol).rows(loading, exposed, ramp_left)
+        extra: dict[str, Floats] = {}
+        outages: dict[int, Outages] = {}
     else:
-        rows, largest, extra, outages = step_by_step(settings, loading, exposed, ramp_left, chunk.inputs, problems)
+        rows, extra, outages = step_by_step(settings, loading, exposed, ramp_left, chunk.inputs, problems)
     for step in np.flatnonzero(np.isnan(rows.upper)).tolist():
         found = Problems()
         check_loadings(settings.fleet, loading[step], found)
         problems.setdefault(step, found.found)
         loading[step] = 0.0
-    if settings.is_plain:
-        assert rows.largest_loss_mw is not None
-        largest, extra, outages = rows.largest_loss_mw, {}, {}
+    assert rows.largest_loss_mw is not None
 
     figures = {
         "load_mw": _to_watts(loading.sum(axis=1)),
@@ -66,7 +67,7 @@ def measure(settings: StudySettings, chunk: Chunk) -> Part:
         "cgrr": 0.5 * (rows.lower + rows.upper),
         "cgrr_lower": rows.lower,
         "cgrr_upper": rows.upper,
-        "largest_loss_mw": _to_watts(largest),
+        "largest_loss_mw": _to_watts(rows.largest_loss_mw),
     } | {name: _to_watts(values) for name, values in extra.items()}
     network, more, narrow = {}, {}, rows.converged
     if settings.model.network is not None:

@@ -20,8 +20,8 @@ def step_by_step(
     ramp_left: Floats | None,
     inputs: StepInputs | None,
     problems: dict[int, list[Problem]],
-) -> tuple[Rows, Floats, dict[str, Floats], dict[int, Outages]]:
-    """The risks, the largest losses, any more columns, and each step's outages. A step may get a problem."""
+) -> tuple[Rows, dict[str, Floats], dict[int, Outages]]:
+    """The risks with the largest losses, any more columns, and each step's outages. A step may get a problem."""
     count, converged, each = len(loading_mw), True, {}
     lower, upper, margin, largest = np.full((4, count), np.nan)
     offline, error_sd = np.full((2, count), np.nan)
@@ -52,7 +52,7 @@ def step_by_step(
         more["highest_rate_factor"] = (inputs.rate_factor[:, : len(settings.fleet)] * online).max(axis=1)
     if inputs and inputs.forecast_error is not None:
         more["forecast_sd_mw"] = error_sd
-    return Rows(lower, upper, margin, False, converged), largest, more, each
+    return Rows(lower, upper, margin, False, converged, largest), more, each
 
 
 def largest_loss_mw(outages: Outages, stakes: Stakes) -> float:

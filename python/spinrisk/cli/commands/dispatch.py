@@ -20,10 +20,10 @@ from spinrisk.cli.output import CRITERION_NOT_MET, print_json
 from spinrisk.decide.dispatch.redispatch import redispatch
 from spinrisk.decide.dispatch.schedule import schedule
 from spinrisk.decide.dispatch.settings import TIME_LIMIT_S
-from spinrisk.io.fleet.completion import FleetState, complete
+from spinrisk.io.fleet.completion import FleetState
 from spinrisk.io.fleet.draft import CAP_HOLDS_MIN, Draft
 from spinrisk.io.fleet.labels import column_labels
-from spinrisk.io.fleet.writer import _write, table_columns
+from spinrisk.io.fleet.writer import table_columns, write_columns
 from spinrisk.io.tables.writing import check_table_path
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fields import LABELS
@@ -65,10 +65,8 @@ def command(
         raise bad("--steps", "needs --method transfer")
     check_plot_path(plot)
     check_table_path(output)
-    model = choices.assumptions.read()
-    draft = source.draft(additions := source.additions(model.network))
-    state = given = complete(draft, additions)
-    model = choices.assumptions.for_fleet(model, draft, state)
+    model, given, draft = choices.assumptions.read_with_draft(source)
+    state = given
     if point.load_mw is not None and (choices.interval_min is None or state.loading_mw is None):
         state = _without_more_weather(state, point)
     running = _outset(state, point, choices.interval_min is not None, model.lead_time_h)
@@ -91,7 +89,9 @@ def command(
         save_plot(plot, loading, decision)
     if output is not None:
         columns, groups = _table(given, decision.dispatch), _group_column(draft, choices.assumptions.grouping.group_by)
-        _write(columns | {heading: labels for heading, labels in groups.items() if heading not in columns}, output)
+        write_columns(
+            columns | {heading: labels for heading, labels in groups.items() if heading not in columns}, output
+        )
     if as_json:
         print_json(decision)
     else:

@@ -29,11 +29,15 @@ class ModelFile:
 
     def read_with(self, source: FleetSource) -> tuple[RiskModel, FleetState]:
         """The model and the fleet, each checked against the other."""
+        return self.read_with_draft(source)[:2]
+
+    def read_with_draft(self, source: FleetSource) -> tuple[RiskModel, FleetState, Draft]:
+        """Also the table as it was read, for a command that writes some of it back."""
         model = self.read()
         additions = source.additions(model.network)
         draft = source.draft(additions)
         state = complete(draft, additions)
-        return self.for_fleet(model, draft, state), state
+        return self.for_fleet(model, draft, state), state, draft
 
     def read_alone(self) -> RiskModel:
         """For a command that was given no fleet."""

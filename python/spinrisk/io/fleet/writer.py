@@ -37,7 +37,7 @@ def write_fleet(fleet: Fleet, path: FilePath) -> None:
     >>> sr.read_fleet("fleet.csv") == sr.cases.rts79()
     True
     """
-    _write(table_columns(checks.instance("fleet", fleet, Fleet)), path)
+    write_columns(table_columns(checks.instance("fleet", fleet, Fleet)), path)
 
 
 def write_dispatch(dispatch: Dispatch, path: FilePath) -> None:
@@ -56,7 +56,7 @@ def write_dispatch(dispatch: Dispatch, path: FilePath) -> None:
     >>> sr.read_dispatch("dispatch.csv").loading_mw.tolist()
     [90.0, 40.0]
     """
-    _write(table_columns(checks.instance("dispatch", dispatch, Dispatch)), path)
+    write_columns(table_columns(checks.instance("dispatch", dispatch, Dispatch)), path)
 
 
 def table_columns(model: Fleet | Dispatch) -> dict[str, list[Any]]:
@@ -74,7 +74,7 @@ def table_columns(model: Fleet | Dispatch) -> dict[str, list[Any]]:
     return columns | {name: list(texts) for name in LABELS if any(texts := getattr(fleet, name) or ())}
 
 
-def _write(columns: dict[str, list[Any]], path: FilePath) -> None:
+def write_columns(columns: dict[str, list[Any]], path: FilePath) -> None:
     if not isinstance(path, (str, os.PathLike)):
         raise bad("path", f"must be a file's path, not a {type(path).__name__}")
     if os.fspath(path).lower().endswith((".xlsx", ".xls", ".json", ".m")):

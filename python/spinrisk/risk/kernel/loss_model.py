@@ -101,7 +101,7 @@ class Rows(NamedTuple):
     converged: bool
     """All bounds meet `rtol`."""
     largest_loss_mw: Floats | None = None
-    """The most that one trip takes, where the core has worked it out."""
+    """The most that one trip takes, where a study needs it."""
 
 
 class LossModel(NamedTuple):

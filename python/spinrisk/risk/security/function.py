@@ -11,7 +11,7 @@ import numpy as np
 
 from spinrisk.base import checks
 from spinrisk.base.checks import Indices, frozen
-from spinrisk.base.errors import bad, warn
+from spinrisk.base.errors import bad
 from spinrisk.model.dispatch import Dispatch
 from spinrisk.model.fleet import Fleet
 from spinrisk.model.keywords import ResponseKeywords, takes_model
@@ -175,13 +175,11 @@ def _listed(kind: str, times_h: Sequence[float], risks: Sequence[Risk], rtol: fl
     rows = [(time_h, risk.value, risk.lower, risk.upper) for time_h, risk in zip(times_h, risks, strict=True)]
     times, value, lower, upper = (frozen(np.array(column)) for column in zip(*rows, strict=True))
     if max(map(relative_width, lower, upper)) > max(rtol, LEAST_RTOL):
-        if kind == "own":
-            warn(
-                f"some bounds are wider than rtol={rtol:g}: the states that were not tested, with a probability of up "
-                f"to {(upper - lower).max():.3g}, count as breaches in the upper bound; a greater max_states tests more"
-            )
-        else:
-            warn_wide(rtol)
+        untested = (
+            f"the states that were not tested, with a probability of up to {(upper - lower).max():.3g}, "
+            "count as breaches in the upper bound; a greater max_states tests more"
+        )
+        warn_wide(rtol, cause=untested if kind == "own" else None)
     return SecurityFunction(times, value, lower, upper, None, None, None, (), kind)
 
 

@@ -144,8 +144,10 @@ class Clock:
 
     def leading_labels(self, lines: Sequence[str], delimiter: str) -> list[str] | None:
         """Each line's label, if all have just that as their first cell, in the form that `label` gives."""
+        if self._only != 0 or delimiter in "-: ":
+            return None
         starts, form = "".join([line[:20] for line in lines]), f"0000-00-00 00:00:00{delimiter}" * len(lines)
-        if self._only != 0 or delimiter in "-: " or starts.translate(_DIGITS_AS_ZERO) != form or " 24" in starts:
+        if starts.translate(_DIGITS_AS_ZERO) != form or " 24" in starts:
             return None
         labels = starts.split(delimiter)[:-1]
         try:
